@@ -1,0 +1,7 @@
+export type { Clock } from './clock.js'
+export { createCache } from './create-cache.js'
+export { type WithLifetime, withLifetime } from './lifetime.js'
+export { memoize, type Memoized, type MemoizeOptions } from './memoize.js'
+export { toPrometheus } from './prometheus.js'
+export type * from './types.js'
+export { weighers } from './weighers.js'
