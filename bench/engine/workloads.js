@@ -15,7 +15,7 @@ export function zipf(count, skew, random) {
   return () => {
     const target = random() * cumulative[count - 1]
     let low = 0
-    for (let high = count - 1; low < high; ) {
+    for (let high = count - 1; low < high;) {
       const middle = (low + high) >> 1
       if (cumulative[middle] < target) low = middle + 1
       else high = middle

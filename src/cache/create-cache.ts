@@ -3,7 +3,13 @@ import { systemClock } from './clock.js'
 import { after } from './deadlines.js'
 import { type Entry, Timing } from './entry.js'
 import { Loading } from './loading.js'
-import { checkAdjustable, checkLoadAllOptions, checkLoadOptions, checkOptions, checkSetOptions } from './options.js'
+import {
+  checkAdjustable,
+  checkLoadAllOptions,
+  checkLoadOptions,
+  checkOptions,
+  checkSetOptions,
+} from './options.js'
 import { emptyStats, Table } from './table.js'
 import type * as Api from './types.js'
 
@@ -77,7 +83,11 @@ class Cache<K, V> implements Api.Cache<K, V> {
     return !this.has(key) && this.set(key, value, options)
   }
 
-  compute(key: K, update: (value: V | undefined, key: K) => V | undefined, options?: Api.SetOptions): V | undefined {
+  compute(
+    key: K,
+    update: (value: V | undefined, key: K) => V | undefined,
+    options?: Api.SetOptions,
+  ): V | undefined {
     const entry = this.#table.find(key)
     const value = update(entry && this.#table.references.value(entry), key)
     const current = this.#table.find(key)
@@ -99,7 +109,8 @@ class Cache<K, V> implements Api.Cache<K, V> {
     table.advance()
     // Values held as fallbacks are offered too, or a failed load could bring back what the caller meant to delete.
     const doomed = this.#pairs([...table.entries.values()]).filter(([key, value]) => predicate(value, key))
-    return doomed.filter(([key, value]) => !(this.has(key) && this.peek(key) !== value) && this.delete(key)).length
+    return doomed.filter(([key, value]) => !(this.has(key) && this.peek(key) !== value) && this.delete(key))
+      .length
   }
 
   clear(): void {
@@ -115,13 +126,18 @@ class Cache<K, V> implements Api.Cache<K, V> {
     return value === undefined ? this.#loading.load([key], options)[0] : value
   }
 
-  async loadAll(keys: Iterable<K>, given: Api.BulkLoader<K, V> | Api.LoadAllOptions<K, V> = {}): Promise<Map<K, V>> {
+  async loadAll(
+    keys: Iterable<K>,
+    given: Api.BulkLoader<K, V> | Api.LoadAllOptions<K, V> = {},
+  ): Promise<Map<K, V>> {
     const options = typeof given === 'function' ? { loadAll: given } : given
     checkLoadAllOptions(options, '')
     options.signal?.throwIfAborted()
     const found = new Map([...new Set(keys)].map((key) => [key, this.get(key)]))
     const missing = [...found.keys()].filter((key) => found.get(key) === undefined)
-    const loads = this.#loading.load(missing, options).map(async (value, i) => found.set(missing[i]!, await value))
+    const loads = this.#loading
+      .load(missing, options)
+      .map(async (value, i) => found.set(missing[i]!, await value))
     const { timeoutMs = Infinity } = options
     const { clock = systemClock } = this.#table.options
     await new Promise<unknown>((resolve, reject) => {
@@ -231,7 +247,12 @@ class Cache<K, V> implements Api.Cache<K, V> {
     this.#table.stats = emptyStats()
   }
 
-  #reschedule(key: K, ms: number, name: string, apply: (timing: Timing, time: number, now: number) => void): boolean {
+  #reschedule(
+    key: K,
+    ms: number,
+    name: string,
+    apply: (timing: Timing, time: number, now: number) => void,
+  ): boolean {
     const now = this.#table.advance()
     const time = after(now, ms, name)
     const entry = this.#table.find(key)

@@ -89,17 +89,20 @@ test('changing the durations moves stored entries, but not those with their own 
   expect(cache.has('a')).toBe(false)
 })
 
-test.each([1, 63, 64, 4097, 86_400_000, 1e11])('expireOnTime removes after exactly %i ms, with no traffic', (ms) => {
-  const onRemoval = vi.fn()
-  const cache = createCache({ clock, expireOnTime: true, onRemoval })
-  cache.set('first', 1, { lifetimeMs: ms / 2 })
-  cache.set('a', 1, { lifetimeMs: ms })
-  clock.advance(ms - 1)
-  expect(onRemoval).not.toHaveBeenCalledWith(1, 'a', 'expired')
-  clock.advance(1)
-  expect(onRemoval).toHaveBeenCalledWith(1, 'a', 'expired')
-  expect(clock.timers.size).toBe(0)
-})
+test.each([1, 63, 64, 4097, 86_400_000, 1e11])(
+  'expireOnTime removes after exactly %i ms, with no traffic',
+  (ms) => {
+    const onRemoval = vi.fn()
+    const cache = createCache({ clock, expireOnTime: true, onRemoval })
+    cache.set('first', 1, { lifetimeMs: ms / 2 })
+    cache.set('a', 1, { lifetimeMs: ms })
+    clock.advance(ms - 1)
+    expect(onRemoval).not.toHaveBeenCalledWith(1, 'a', 'expired')
+    clock.advance(1)
+    expect(onRemoval).toHaveBeenCalledWith(1, 'a', 'expired')
+    expect(clock.timers.size).toBe(0)
+  },
+)
 
 test('an evicted entry leaves the wheel, and its timer with it', () => {
   const cache = createCache({ clock, expireOnTime: true, maxCount: 1 })

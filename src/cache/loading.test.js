@@ -62,21 +62,24 @@ test('loadAll asks for missing keys only, joins loads in flight, and can stop wa
   expect(cache.get('slow')).toBe(3)
 })
 
-test.each([100, (value) => value * 100])('a due entry is served while it is refreshed', async (refreshAfterMs) => {
-  const onRemoval = vi.fn()
-  const cache = loading({ refreshAfterMs, onRemoval })
-  cache.set('a', 1)
-  clock.advance(99)
-  cache.get('a')
-  expect(calls).toHaveLength(0)
-  clock.advance(1)
-  expect([cache.get('a'), cache.get('a')]).toEqual([1, 1])
-  expect(calls).toMatchObject([{ previous: 1 }])
-  calls[0].resolve(2)
-  await settle()
-  expect(cache.get('a')).toBe(2)
-  expect(onRemoval.mock.calls).toEqual([[1, 'a', 'refreshed']])
-})
+test.each([100, (value) => value * 100])(
+  'a due entry is served while it is refreshed',
+  async (refreshAfterMs) => {
+    const onRemoval = vi.fn()
+    const cache = loading({ refreshAfterMs, onRemoval })
+    cache.set('a', 1)
+    clock.advance(99)
+    cache.get('a')
+    expect(calls).toHaveLength(0)
+    clock.advance(1)
+    expect([cache.get('a'), cache.get('a')]).toEqual([1, 1])
+    expect(calls).toMatchObject([{ previous: 1 }])
+    calls[0].resolve(2)
+    await settle()
+    expect(cache.get('a')).toBe(2)
+    expect(onRemoval.mock.calls).toEqual([[1, 'a', 'refreshed']])
+  },
+)
 
 test('a failed refresh keeps the value and backs off', async () => {
   const cache = loading({ backoffMs: 10 })
@@ -180,7 +183,20 @@ test('a loader that loads its own key gets an error', async () => {
 test('memoize tells arguments apart, and forgets one call or all', () => {
   const fn = vi.fn()
   const memoized = memoize(fn, { maxCount: 100 })
-  const lists = [[], [1], ['1'], [1n], [1, 2], ['1,2'], [{}], [{}], [undefined], [null], [Symbol()], [Symbol()]]
+  const lists = [
+    [],
+    [1],
+    ['1'],
+    [1n],
+    [1, 2],
+    ['1,2'],
+    [{}],
+    [{}],
+    [undefined],
+    [null],
+    [Symbol()],
+    [Symbol()],
+  ]
   for (const args of [...lists, ...lists]) memoized(...args)
   expect(fn).toHaveBeenCalledTimes(lists.length)
   expect(memoized.delete(1, 2)).toBe(true)

@@ -94,7 +94,8 @@ export class Loading<K, V> {
     const now = this.#table.timeline.now()
     const isHot = refreshAhead && ++timing!.hits >= (refreshAhead.minHits ?? 2)
     if (now < timing!.refreshAt && !(isHot && timing!.expiresAt - now <= refreshAhead.withinMs)) return
-    if (this.#calls.has(key) || this.#refreshes.isFull || now < (this.#setbacks.get(key)?.retryAt ?? 0)) return
+    if (this.#calls.has(key) || this.#refreshes.isFull || now < (this.#setbacks.get(key)?.retryAt ?? 0))
+      return
     this.refresh([key]).catch(this.#table.complain)
   }
 
@@ -184,7 +185,8 @@ export class Loading<K, V> {
   /** Returns the value for the callers: a newer one if a write overtook the load. */
   #store(key: K, loaded: Loaded<V>, isCurrent: boolean): V | undefined {
     const table = this.#table
-    const { value, lifetimeMs } = loaded instanceof WithLifetime ? loaded : { value: loaded, lifetimeMs: undefined }
+    const { value, lifetimeMs } =
+      loaded instanceof WithLifetime ? loaded : { value: loaded, lifetimeMs: undefined }
     if (isCurrent) this.#setbacks.delete(key)
     if (isCurrent && value === undefined) {
       const gone = table.holding(key)

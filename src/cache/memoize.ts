@@ -2,8 +2,10 @@ import { callback, fail } from './checks.js'
 import { createCache } from './create-cache.js'
 import type { CacheOptions, CacheStats, Expiry, RemovalCause } from './types.js'
 
-export interface MemoizeOptions<A extends unknown[], R>
-  extends Pick<CacheOptions<unknown, R>, 'maxCount' | 'maxWeight' | 'eviction' | 'expireOnTime' | 'clock'> {
+export interface MemoizeOptions<A extends unknown[], R> extends Pick<
+  CacheOptions<unknown, R>,
+  'maxCount' | 'maxWeight' | 'eviction' | 'expireOnTime' | 'clock'
+> {
   /** What tells calls apart. Default: all the arguments, each compared as a Map compares keys. */
   key?: (...args: A) => unknown
   /** The weight of a result. For an async function it is given the resolved value. Default: 1. */

@@ -17,7 +17,10 @@ const steps = fc.array(
     step('delete', { key }),
     step('refresh', { key }),
     step('finish', { weight }),
-    step('resize', { maxWeight: fc.integer({ min: 1, max: 150 }), maxCount: fc.integer({ min: 1, max: 12 }) }),
+    step('resize', {
+      maxWeight: fc.integer({ min: 1, max: 150 }),
+      maxCount: fc.integer({ min: 1, max: 12 }),
+    }),
   ),
   { maxLength: 150, size: 'max' },
 )
@@ -99,17 +102,26 @@ async function run(eviction, afterWriteMs, steps) {
     const entries = [...table.entries.values()]
     const values = [...model.values()]
     expect(entries.every((entry) => model.get(entry.id) === entry.held)).toBe(true)
-    expect([entries.length, table.held.count, table.held.weight]).toEqual([model.size, model.size, total(values)])
+    expect([entries.length, table.held.count, table.held.weight]).toEqual([
+      model.size,
+      model.size,
+      total(values),
+    ])
     expect(table.pinned.weight).toBe(total(pinned()))
     expect(table.held.weight <= bounds.maxWeight && model.size <= bounds.maxCount).toBe(true)
     const queued = table.policy.coldestFirst().map((entry) => entry.id)
     expect(queued.sort()).toEqual([...model.keys()].filter((key) => !model.get(key).pin).sort())
     expect(table.timeline.wheel.count).toBe(values.filter((value) => value.expiresAt < Infinity).length)
-    expect([new Set([...left, ...values]).size, left.length + values.length]).toEqual([entered.length, entered.length])
+    expect([new Set([...left, ...values]).size, left.length + values.length]).toEqual([
+      entered.length,
+      entered.length,
+    ])
   }
 }
 
 test.each(['tinylfu', 'lru'])('random operations under %s agree with a simple model', async (eviction) => {
-  const property = fc.asyncProperty(maybe(ms), steps, (afterWriteMs, steps) => run(eviction, afterWriteMs, steps))
+  const property = fc.asyncProperty(maybe(ms), steps, (afterWriteMs, steps) =>
+    run(eviction, afterWriteMs, steps),
+  )
   await fc.assert(property, { seed: 20261221, numRuns: 200 })
 })

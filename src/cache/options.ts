@@ -37,7 +37,8 @@ const checkNames = shape({
     amount((value as { withinMs?: number }).withinMs, `${path}.withinMs`)
   },
   clock(value, path) {
-    for (const name of ['now', 'setTimer'] as const) callback((value as Clock | null)?.[name], `${path}.${name}`)
+    for (const name of ['now', 'setTimer'] as const)
+      callback((value as Clock | null)?.[name], `${path}.${name}`)
   },
 })
 

@@ -10,7 +10,11 @@ export class References<K, V> {
   readonly #registry: FinalizationRegistry<WeakRef<Entry>> | undefined
 
   /** `onCollected` is told of an entry whose key or value is gone. */
-  constructor(weakKeys: boolean | undefined, weakValues: boolean | undefined, onCollected: (entry: Entry) => void) {
+  constructor(
+    weakKeys: boolean | undefined,
+    weakValues: boolean | undefined,
+    onCollected: (entry: Entry) => void,
+  ) {
     if (weakKeys) this.#ids = new WeakMap()
     this.#weakValues = weakValues
     if (!weakKeys && !weakValues) return

@@ -31,7 +31,11 @@ export class Setbacks<K, V> {
     const { errorMs = 0, backoffMs = 1000 } = this.#values.options
     const failures = (this.get(key)?.failures ?? 0) + 1
     const now = this.#values.timeline.now()
-    const cachedUntil = after(now, (typeof errorMs === 'number' ? errorMs : errorMs(error, key)) ?? 0, 'errorMs()')
+    const cachedUntil = after(
+      now,
+      (typeof errorMs === 'number' ? errorMs : errorMs(error, key)) ?? 0,
+      'errorMs()',
+    )
     this.#note(key, { failures, error, retryAt: now + backoff(failures, backoffMs), cachedUntil })
   }
 
@@ -52,7 +56,11 @@ export class Setbacks<K, V> {
   }
 
   #note(key: K, setback: Setback): void {
-    this.#table ??= new Table({ maxCount: MAX_SETBACKS, eviction: 'lru', weakKeys: this.#values.options.weakKeys })
+    this.#table ??= new Table({
+      maxCount: MAX_SETBACKS,
+      eviction: 'lru',
+      weakKeys: this.#values.options.weakKeys,
+    })
     this.#table.write(key, setback)
   }
 }

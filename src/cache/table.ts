@@ -83,7 +83,9 @@ export class Table<K, V> {
   }
 
   isLive(entry: Entry): boolean {
-    return this.entries.get(entry.id) === entry && !entry.timing?.lapsed && !this.references.isCollected(entry)
+    return (
+      this.entries.get(entry.id) === entry && !entry.timing?.lapsed && !this.references.isCollected(entry)
+    )
   }
 
   /** Counts a hit on a live entry. */
@@ -224,7 +226,8 @@ export class Table<K, V> {
         const timing = Object.assign(new Timing(entry), entry.timing)
         timing.deque = timing.previous = timing.next = undefined
         const [value, key] = [this.references.value(entry), this.references.key(entry)]
-        if (newRefresh && !timing.ownRefresh) timing.refreshAt = deadlines.refreshAt(value, key, entry.writtenAt)
+        if (newRefresh && !timing.ownRefresh)
+          timing.refreshAt = deadlines.refreshAt(value, key, entry.writtenAt)
         if (newExpiry && !timing.ownExpiry) {
           // Reads weren't timed until now, so no entry can be called idle yet.
           if (!this.#deadlines.followReads) timing.readAt = now

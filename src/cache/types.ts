@@ -154,7 +154,11 @@ export interface Cache<K, V> extends Iterable<[K, V]> {
   /** Returns whether it stored the value. A present entry is left as it is. */
   setIfAbsent(key: K, value: V, options?: SetOptions): boolean
   /** Stores what `update` makes of the current value, or deletes the entry for `undefined`. Returns the value held. */
-  compute(key: K, update: (value: V | undefined, key: K) => V | undefined, options?: SetOptions): V | undefined
+  compute(
+    key: K,
+    update: (value: V | undefined, key: K) => V | undefined,
+    options?: SetOptions,
+  ): V | undefined
   delete(key: K): boolean
   /** Returns how many entries it deleted. */
   deleteWhere(predicate: (value: V, key: K) => boolean): number

@@ -21,7 +21,8 @@ export const weighers = {
     const known = sized.size ?? sized.length
     if (typeof known === 'number') return known || 1
     const iterator = value[Symbol.iterator]()
-    if ((iterator as unknown) === value) fail('weighers.size would use up an iterator. Store an array of its items.')
+    if ((iterator as unknown) === value)
+      fail('weighers.size would use up an iterator. Store an array of its items.')
     let count = 0
     while (!iterator.next().done) count++
     return count || 1

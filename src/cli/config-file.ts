@@ -1,0 +1,94 @@
+import { readFileSync } from 'node:fs'
+import {
+  findNodeAtLocation,
+  getNodeValue,
+  type Node,
+  type ParseError,
+  parseTree,
+  printParseErrorCode,
+} from 'jsonc-parser'
+import { readManifest } from '../worker/manifest.js'
+import { type CarafeOptions, checkCarafeOptions } from '../worker/options.js'
+
+const CURES: Record<string, string> = {
+  InvalidSymbol: 'Put names and strings in straight double quotes.',
+  PropertyNameExpected: 'Write a name in double quotes here.',
+  ValueExpected: 'Write a value here.',
+  ColonExpected: 'Put a colon after the name.',
+  CommaExpected: 'Put a comma before this.',
+  CloseBraceExpected: 'Close the object with }.',
+  CloseBracketExpected: 'Close the list with ].',
+  EndOfFileExpected: 'Remove what follows the closing brace.',
+  UnexpectedEndOfString: 'Close the string with a double quote.',
+  InvalidEscapeCharacter: 'Write a backslash as \\\\.',
+}
+
+function decode(bytes: Buffer, file: string): string {
+  const [first, second] = bytes
+  const isBigEndian = (first === 0xfe && second === 0xff) || first === 0
+  const encoding = isBigEndian
+    ? 'utf-16be'
+    : (first === 0xff && second === 0xfe) || second === 0
+      ? 'utf-16le'
+      : 'utf-8'
+  try {
+    // The decoder drops a byte-order mark.
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes)
+  } catch {
+    const lossy = new TextDecoder(encoding).decode(bytes)
+    throw new Error(
+      `Carafe: ${file}:${lineAt(lossy, lossy.indexOf('\ufffd'))}: this is not ${encoding} text. Save it as UTF-8.`,
+    )
+  }
+}
+
+function lineAt(text: string, offset: number): number {
+  return text.slice(0, offset).split(/\r\n?|\n/).length
+}
+
+function repeatedName({ type, children = [] }: Node): Node | undefined {
+  const names = type === 'object' ? children.map((property) => property.children![0]!) : []
+  const repeated = names.find((name, i) => names.findIndex(({ value }) => value === name.value) < i)
+  return repeated ?? children.map(repeatedName).find(Boolean)
+}
+
+/** Reads options from JSON as people save it: with comments, trailing commas, a byte-order mark, or in UTF-16. */
+export function readConfig(file: string): CarafeOptions {
+  let bytes: Buffer
+  try {
+    bytes = readFileSync(file)
+  } catch (cause) {
+    throw new Error(
+      `Carafe: can't read ${file} (${(cause as NodeJS.ErrnoException).code}). Check the path after --config.`,
+      { cause },
+    )
+  }
+  const text = decode(bytes, file)
+  const failAt = (offset: number, message: string): never => {
+    throw new Error(`Carafe: ${file}:${lineAt(text, offset)}: ${message}`)
+  }
+  const errors: ParseError[] = []
+  const root = parseTree(text, errors, { allowTrailingComma: true })
+  if (errors[0]) {
+    const code = printParseErrorCode(errors[0].error)
+    failAt(errors[0].offset, `this is not valid JSON (${code}). ${CURES[code] ?? 'Correct it.'}`)
+  }
+  if (root?.type !== 'object') return failAt(0, 'the options must be an object, such as {}.')
+  const repeated = repeatedName(root)
+  if (repeated) failAt(repeated.offset, `"${repeated.value}" is given twice. Remove one.`)
+
+  const { $schema, ...options } = getNodeValue(root) as CarafeOptions & { $schema?: string }
+  try {
+    checkCarafeOptions(options)
+    readManifest(options, 'https://site.invalid/')
+  } catch (error) {
+    // The message's first quotation is the option's path.
+    const message = (error as Error).message.replace(/^Carafe: /, '')
+    const path = (/"([^"]*)"/.exec(message)?.[1]?.match(/[^.[\]]+/g) ?? []).map((part) =>
+      /^\d+$/.test(part) ? +part : part,
+    )
+    while (path.length && !findNodeAtLocation(root, [...path])) path.pop()
+    failAt(findNodeAtLocation(root, path)!.offset, message)
+  }
+  return options
+}

@@ -1,0 +1,158 @@
+import { initialAge } from '../http/age.js'
+import { carafeTtl } from '../http/cache-status.js'
+import { parseDate } from '../http/date.js'
+import { parseGroups } from '../http/invalidation.js'
+import { destinationOf, isEventStream, isWrongType } from '../http/media-type.js'
+import { canonicalUrl, parseNoVarySearch } from '../http/no-vary-search.js'
+import { isPersonal, judge, type Overrides } from '../http/policy.js'
+import { parseContentRange } from '../http/range.js'
+import { answersOffline } from '../http/stale-answers.js'
+import { readerOf } from '../http/syntax.js'
+import type { HeaderReader, Reason } from '../http/types.js'
+import { fieldsToStore, validatorsOf } from '../http/validation.js'
+import { varyingNames } from '../http/vary.js'
+import { type Entry, textBytes } from '../store/entry.js'
+import type { Core } from './core.js'
+import { asDestination, type Exchange } from './exchange.js'
+import { MAX_HEADER_BYTES } from './limits.js'
+import { storedValue } from './lookup.js'
+import type { CacheControlRule } from './options.js'
+import type { Sent } from './send.js'
+
+/** What an opaque response takes of the quota in Chromium, whatever its real size. */
+const OPAQUE_BYTES = 7e6
+
+/**
+ * Decides from a response's headers whether it may be stored. Returns the entry to be, still without its body.
+ * `ageHeaders` are those that have just come, where `sent.response` also has stored ones.
+ */
+export async function admit(
+  core: Core,
+  asked: Exchange,
+  sent: Sent,
+  stored: Entry | undefined,
+  ageHeaders: HeaderReader = sent.response.headers,
+): Promise<Entry | Reason> {
+  const { response, requestedAt, receivedAt } = sent
+  const { headers, redirected } = response
+  const type = headers.get('content-type')
+  const exchange = asked.keep && !asked.destination ? asDestination(asked, destinationOf(type)) : asked
+  const { rules, kind } = exchange
+  const isOpaque = response.type === 'opaque'
+
+  // It hides its Location and its no-store, and could replay a login.
+  if (response.type === 'opaqueredirect' || (redirected && kind !== 'subresource' && !isOpaque))
+    return 'redirect'
+  if (isOpaque && (!rules.opaque || exchange.headers.has('range'))) return 'opaque'
+  if (isEventStream(type)) return 'stream'
+  if (isWrongType(exchange.destination, type)) return 'wrong-type'
+  const range = response.status === 206 ? parseContentRange(headers.get('content-range')) : undefined
+  if (response.status === 206 && (!range || redirected || headers.has('content-encoding'))) return 'bad-range'
+
+  const status = isOpaque || range ? 200 : response.status
+  const verdict = judge(status, headers, receivedAt, await overridesFor(exchange, response, status))
+  if (typeof verdict === 'string') return verdict
+  const { policy, omit } = verdict
+  // The redirect's own headers are hidden, so the copy is good only for offline use.
+  if (redirected) Object.assign(policy, { lifetimeMs: 0, staleWhileRevalidateMs: 0 })
+
+  let fields = fieldsToStore(headers, range ? [...omit, 'content-range', 'content-length'] : omit)
+  if (range) fields = [...fields, ['content-length', `${range.length}`]]
+  if (textBytes(fields) > MAX_HEADER_BYTES) return 'headers-too-long'
+
+  const isShared = !isPersonal(policy) && (policy.public || (kind === 'subresource' && !isOpaque))
+  const owner = isShared ? null : exchange.owner
+  const searchRule = exchange.key.startsWith('http')
+    ? parseNoVarySearch(headers.get('no-vary-search'))
+    : undefined
+  const key = searchRule ? canonicalUrl(exchange.key, searchRule) : exchange.key
+  const vary: Entry['vary'] = []
+  for (const name of varyingNames(headers)) vary.push([name, await storedValue(exchange, name)])
+  const { audience } = exchange
+
+  const entry: Entry = {
+    id: `${key}\n${owner === null && !audience && !vary.length ? '' : JSON.stringify([owner, audience, vary])}`,
+    ...{ key, owner, audience, vary, status, policy, receivedAt },
+    url: exchange.url,
+    statusText: range ? 'OK' : response.statusText,
+    headers: fields,
+    initialAgeMs: initialAge(ageHeaders, requestedAt, receivedAt),
+    clockEpoch: core.time.epoch,
+    invalid: core.uploads.has(exchange.key),
+    pinned: stored?.pinned ?? false,
+    uses: stored?.uses ?? 1,
+    authorized: exchange.authorized,
+    integrity: exchange.integrity,
+    groups: parseGroups(headers.get('cache-groups')),
+    bodyId: core.host.newId(),
+    bodyBytes: isOpaque ? OPAQUE_BYTES : 0,
+    length: range?.length ?? 0,
+    fetchMs: receivedAt - requestedAt,
+    ...(range && { spans: [range.span] }),
+    ...(searchRule && { searchRule }),
+    ...((isOpaque || redirected) && { native: isOpaque ? 'opaque' : 'redirected' }),
+    ...(rules.region !== undefined && { region: rules.region }),
+    ...(rules.keepMs !== undefined && rules.keepMs < Infinity && { deleteAt: receivedAt + rules.keepMs }),
+  }
+  if (sent.isRelayed) return asNearCopy(entry, headers)
+  if (sent.mayBeCached && !distrustBrowser(core, entry, stored)) return 'overtaken'
+  return exchange.keep || isReusable(exchange, entry) ? entry : 'not-reusable'
+}
+
+/** A copy that nothing could ever answer with would only take space and hold somebody's data. */
+function isReusable(exchange: Exchange, entry: Entry): boolean {
+  const { lifetimeMs, staleWhileRevalidateMs, staleIfErrorMs } = entry.policy
+  if (lifetimeMs + staleWhileRevalidateMs + staleIfErrorMs > 0) return true
+  if (entry.status >= 300) return false
+  const laterRequest = { ...exchange, cache: 'default', directives: new Map() } as const
+  return (
+    (exchange.method === 'GET' && validatorsOf(entry).length > 0) ||
+    exchange.cache === 'force-cache' ||
+    answersOffline(laterRequest, entry, exchange.rules.offline)
+  )
+}
+
+/** In front of a Carafe worker, a copy is good for no longer than the worker says. */
+function asNearCopy(entry: Entry, headers: Headers): Entry | Reason {
+  const ttlMs = carafeTtl(headers.get('cache-status')) ?? 0
+  if (!ttlMs || entry.spans || entry.native) return 'not-reusable'
+  const lifetimeMs = Math.min(entry.policy.lifetimeMs, entry.initialAgeMs + ttlMs)
+  return { ...entry, policy: { ...entry.policy, lifetimeMs, staleWhileRevalidateMs: 0 } }
+}
+
+/** Guards against what the browser's cache may have handed back. Returns whether the entry may be stored. */
+function distrustBrowser(core: Core, entry: Entry, stored: Entry | undefined): boolean {
+  const date = readerOf(entry.headers).get('date')
+  // The same response again is no younger for it, whatever the device's clock says, and no more valid.
+  if (stored && date && date === readerOf(stored.headers).get('date')) {
+    entry.initialAgeMs = Math.max(entry.initialAgeMs, Math.min(core.time.ageOf(stored), 2 ** 31 * 1000))
+    entry.invalid ||= stored.invalid
+  }
+  // One from before the partition changed was meant for somebody else. Dates are in whole seconds.
+  const sentBy = (parseDate(date, entry.receivedAt) ?? Infinity) + 1000
+  return entry.owner === null || sentBy >= core.store.state.values.partition.since
+}
+
+async function overridesFor(
+  { rules, request }: Exchange,
+  response: Response,
+  status: number,
+): Promise<Overrides> {
+  const evaluate = async (rule: CacheControlRule | undefined): Promise<string | undefined> => {
+    // A lifetime meant for a route's content must not keep an outage or a refusal.
+    if (typeof rule !== 'function') return status < 400 || status === 404 || status === 410 ? rule : undefined
+    const copy = response.clone()
+    try {
+      const directives: unknown = (await rule(copy, request.clone())) ?? undefined
+      if (directives === undefined || typeof directives === 'string') return directives
+      throw new TypeError('Carafe: a "cacheControl" function must return a string or undefined.')
+    } finally {
+      // Unread, the copy would hold the whole body. If the function is reading it, cancelling fails harmlessly.
+      copy.body?.cancel().catch(() => {})
+    }
+  }
+  return {
+    cacheControl: await evaluate(rules.cacheControl),
+    defaultCacheControl: await evaluate(rules.defaultCacheControl),
+  }
+}

@@ -1,0 +1,133 @@
+import type { Reason } from '../http/types.js'
+
+export type { Reason }
+
+/** An exact URL, or the entries under a prefix, in a `Cache-Groups` group or in a region. */
+export type Selector = string | URL | { prefix: string } | { group: string } | { region: string }
+
+export interface EntryInfo {
+  url: string
+  status: number
+  /** Where the next hit would come from. */
+  tier: 'memory' | 'disk'
+  /** What the entry weighs against the budgets: its body, headers and key. */
+  bytes: number
+  ageMs: number
+  /** How long the response is fresh, counted from age 0. */
+  lifetimeMs: number
+  freshness: 'fresh' | 'stale' | 'invalidated'
+  /** Whether it would answer with the network down. */
+  worksOffline: boolean
+  uses: number
+  pinned: boolean
+  precached: boolean
+  region: string | undefined
+  headers: [name: string, value: string][]
+}
+
+export interface TierStats {
+  entries: number
+  bytes: number
+  budgetBytes: number
+}
+
+export interface Stats {
+  /** Requests answered with no wait for the network, stale answers included. */
+  hits: { memory: number; disk: number }
+  /** Requests that waited for a 304. */
+  revalidations: number
+  misses: number
+  /** Body bytes that came from the cache and not the network. */
+  bytesSaved: number
+  /** For each hit, the time that its response had taken to fetch. */
+  timeSavedMs: number
+  memory: TierStats
+  disk: TierStats & { pinnedBytes: number }
+  regions: Record<string, TierStats>
+}
+
+export interface PrefetchResult {
+  url: string
+  /** Whether the response is stored. */
+  ok: boolean
+  /** If not, why not. */
+  reason?: Reason
+  /** The same, as a sentence. */
+  message?: string
+}
+
+export interface PrefetchProgress extends PrefetchResult {
+  done: number
+  total: number
+}
+
+export interface PrefetchOptions {
+  /** True keeps the entries from eviction and lets them always answer offline; false unpins. Default: as they are. */
+  pin?: boolean
+  /** Called after each URL. */
+  onProgress?: (progress: PrefetchProgress) => void
+  /** Cancels the rest. What is saved by then stays. */
+  signal?: AbortSignal
+}
+
+export type Outcome = 'memory' | 'disk' | 'stale' | 'revalidated' | 'network' | 'fallback' | 'failed'
+
+/** What each event carries, beside what every `Event` has. */
+export interface EventDetails {
+  /** A background refresh or a `put` brought different content. */
+  entrychange: { url: string }
+  /** A stale copy answered because this origin could not be reached. */
+  offline: { origin: string }
+  /** The origin answers again. */
+  online: { origin: string }
+  /** Storage failed. Requests go on, from memory and the network. */
+  storageerror: { message: string }
+  /** Sent only while someone listens. `notStored` says why a response from the network was not kept. */
+  request: {
+    url: string
+    method: string
+    status: number
+    outcome: Outcome
+    reason: Reason
+    notStored: Reason | undefined
+    durationMs: number
+  }
+  /** A worker is downloading its precache. */
+  precacheprogress: { done: number; total: number }
+  /** A new version serves from the next load or, if `waiting`, once the page calls `activateUpdate()`. */
+  versionready: { waiting: boolean }
+}
+
+export type CarafeEvent<T extends keyof EventDetails> = Event & EventDetails[T]
+
+export interface CacheEvents {
+  addEventListener<T extends keyof EventDetails>(
+    type: T,
+    listener: (event: CarafeEvent<T>) => void,
+    options?: AddEventListenerOptions,
+  ): void
+  removeEventListener<T extends keyof EventDetails>(type: T, listener: (event: CarafeEvent<T>) => void): void
+}
+
+export interface CacheVerbs {
+  /** Makes the entries revalidate before their next use. The copies stay, for offline use. */
+  invalidate(selector: Selector): Promise<void>
+  /** Deletes the entries, in every partition. No fetch in flight brings them back. */
+  delete(selector: Selector): Promise<void>
+  /** Deletes everything but the precache. */
+  clear(): Promise<void>
+  /** Asks the origin now. Rejects if it can't be reached, and keeps the copies. */
+  refresh(selector: Selector): Promise<void>
+  /** Saves URLs for offline use. Resolves, with a result for each, once they are on disk. */
+  prefetch(urls: Iterable<string | URL>, options?: PrefetchOptions): Promise<PrefetchResult[]>
+  /** Stores a copy of a response as if a GET had brought it. Rejects if it may not be stored. */
+  put(url: string | URL, response: Response, options?: { pin?: boolean }): Promise<void>
+  /** Switches to a user's entries, or with null to nobody's. It outlives the worker, and deletes nothing. */
+  setPartition(id: string | null): Promise<void>
+  deletePartition(id: string | null): Promise<void>
+  /** The entries that the current partition can read. Default: all of them. */
+  entries(selector?: Selector): Promise<EntryInfo[]>
+  stats(): Promise<Stats>
+}
+
+export interface CacheControls extends CacheVerbs, CacheEvents {}

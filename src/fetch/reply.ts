@@ -1,0 +1,106 @@
+import { remainingLife } from '../http/age.js'
+import { type CacheStatus, formatCacheStatus } from '../http/cache-status.js'
+import { offsetOf, requestedSpan } from '../http/range.js'
+import type { Fields, Reason } from '../http/types.js'
+import { isNotModified } from '../http/validation.js'
+import type { Entry } from '../store/entry.js'
+import type { Outcome } from './api.js'
+import type { Core } from './core.js'
+import type { Exchange } from './exchange.js'
+import type { Copy, Tier } from './lookup.js'
+
+export interface Answer {
+  response: Response
+  outcome: Outcome
+  reason: Reason
+  notStored?: Reason | undefined
+  /** The copy that answered. */
+  copy?: Copy
+}
+
+const hasNoBody = (status: number): boolean => status === 204 || status === 205 || status === 304
+
+/** A rebuilt response has no address of its own, and only what the constructor allows can be rebuilt. */
+export function canRebuild(response: Response): boolean {
+  return !response.redirected && response.status >= 200 && response.status < 600
+}
+
+/** The network's response with our Cache-Status, where it can be given one. */
+export function forward(response: Response, status: CacheStatus, body = response.body): Response {
+  if (!canRebuild(response)) return response
+  const headers = new Headers(response.headers)
+  headers.append('cache-status', formatCacheStatus(status))
+  const { statusText } = response
+  return new Response(hasNoBody(response.status) ? null : body, {
+    status: response.status,
+    statusText,
+    headers,
+  })
+}
+
+export function gatewayTimeout(status: CacheStatus): Response {
+  const headers = { 'cache-status': formatCacheStatus(status), 'cache-control': 'no-store' }
+  return new Response('Carafe: no usable copy, and the network did not answer.', { status: 504, headers })
+}
+
+/** Answers from a copy. Returns undefined if its body turns out to be gone. */
+export async function answerFrom(
+  core: Core,
+  exchange: Exchange,
+  copy: Copy,
+  reason: Reason,
+  status: CacheStatus = {},
+): Promise<Answer | undefined> {
+  const { entry, tier } = copy
+  const ageMs = core.time.ageOf(entry)
+  const ttlMs = entry.precached ? undefined : remainingLife(entry, ageMs)
+  const isPlainHit = ['fresh', 'refresh-ahead', 'precached'].includes(reason)
+  const isValidated = status.forwardedStatus === 304 || !!status.collapsed
+  const outcome: Outcome = isValidated ? 'revalidated' : isPlainHit ? tier : 'stale'
+  const detail: Tier | Reason | undefined = isValidated ? undefined : isPlainHit ? tier : reason
+
+  let { body } = entry
+  if (!body) {
+    const native = await core.store.nativeBody(entry)
+    if (!native) return undefined
+    const isForBrowser =
+      exchange.kind === 'subresource' || /wasm/.test(native.headers.get('content-type') ?? '')
+    const isPlain =
+      exchange.method === 'GET' && !exchange.headers.has('range') && core.host.place === 'worker'
+    if (entry.native !== 'code' || (isForBrowser && isPlain))
+      return { response: native, outcome, reason, copy }
+    body = await native.blob()
+  }
+  const headers: Fields = [
+    ...entry.headers,
+    ['cache-status', formatCacheStatus({ ttlMs, detail, ...status })],
+  ]
+  // RFC 9111 §5.1: Age says that the origin was not asked.
+  if (!isValidated && !entry.precached)
+    headers.push(['age', `${Math.min(Math.floor(ageMs / 1000), 2 ** 31)}`])
+  return { response: build(exchange, entry, body, headers), outcome, reason, copy }
+}
+
+function build(exchange: Exchange, entry: Entry, body: Blob, headers: Fields): Response {
+  const { status, statusText, length } = entry
+  if (isNotModified(exchange.headers, entry)) return new Response(null, { status: 304, headers })
+  if (exchange.method === 'HEAD' || hasNoBody(status))
+    return new Response(null, { status, statusText, headers })
+  const span = requestedSpan(exchange.headers, entry, length)
+  if (span === 'whole') return new Response(body, { status, statusText, headers })
+
+  // The stored bytes are decoded, and a range is of those.
+  const partial = new Headers(
+    headers.filter(([name]) => name !== 'content-encoding' && name !== 'content-length'),
+  )
+  if (span === 'none') {
+    partial.set('content-range', `bytes */${length}`)
+    return new Response(null, { status: 416, statusText: 'Range Not Satisfiable', headers: partial })
+  }
+  const [start, end] = span
+  const offset = entry.spans ? offsetOf(entry.spans, span)! : start
+  partial.set('content-range', `bytes ${start}-${end - 1}/${length}`)
+  partial.set('content-length', `${end - start}`)
+  const part = body.slice(offset, offset + end - start)
+  return new Response(part, { status: 206, statusText: 'Partial Content', headers: partial })
+}

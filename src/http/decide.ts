@@ -1,0 +1,81 @@
+import { parseSeconds } from './syntax.js'
+import type { Reason, RequestFacts, StoredFacts } from './types.js'
+
+export interface Decision {
+  action: 'serve' | 'serve-and-refresh' | 'revalidate' | 'fetch' | 'refuse'
+  reason: Reason
+}
+
+/** An entry is refreshed ahead of time from this many uses on, in the last fifth of its time in the cache. */
+const OFTEN_USED = 3
+const LATE_IN_LIFE = 0.8
+
+/** RFC 9111 §4, and the Fetch standard's cache modes: what to do about a request, given the copy that matches it. */
+export function decide(request: RequestFacts, stored: StoredFacts | undefined, ageMs: number): Decision {
+  const decision = stored
+    ? decideOnCopy(request, stored, ageMs)
+    : ({ action: 'fetch', reason: 'not-stored' } as const)
+  // §5.2.1.7
+  const cacheOnly = request.cache === 'only-if-cached' || request.directives.has('only-if-cached')
+  if (!cacheOnly || decision.action === 'serve') return decision
+  if (decision.action === 'serve-and-refresh') return { ...decision, action: 'serve' }
+  return { action: 'refuse', reason: 'only-if-cached' }
+}
+
+function decideOnCopy(request: RequestFacts, stored: StoredFacts, ageMs: number): Decision {
+  const { cache, directives } = request
+  const { policy } = stored
+  const staleMs = ageMs - policy.lifetimeMs
+
+  if (cache === 'reload') return { action: 'fetch', reason: 'request' }
+  // A copy that was not checked against this hash might fail the page, where the network would not.
+  if (request.integrity && request.integrity !== stored.integrity)
+    return { action: 'fetch', reason: 'integrity' }
+  // §4.4
+  if (stored.invalid) return { action: 'revalidate', reason: 'invalidated' }
+  // §4.1: a worker can't see cookies, so only the origin can tell whether this is the right variant.
+  if (policy.variesByCookie) return { action: 'revalidate', reason: 'vary-cookie' }
+  if (cache === 'force-cache' || cache === 'only-if-cached') {
+    return { action: 'serve', reason: staleMs < 0 ? 'fresh' : 'request-allows-stale' }
+  }
+  // §5.2.2.4: no-cache allows storing, but not reuse without asking.
+  if (policy.noCache) return { action: 'revalidate', reason: 'no-cache' }
+  // §5.2.1.4
+  if (directives.has('no-cache')) return { action: 'revalidate', reason: 'request' }
+
+  // §5.2.1.1 and §5.2.1.3
+  const maxAgeMs = cache === 'no-cache' ? 0 : parseSeconds(directives.get('max-age'))
+  const minFreshMs = parseSeconds(directives.get('min-fresh'))
+  // RFC 8246 §2: a reload leaves a fresh, immutable response alone.
+  const isTooOld = maxAgeMs !== undefined && ageMs >= maxAgeMs && !(policy.immutable && staleMs < 0)
+  if (isTooOld || (minFreshMs !== undefined && -staleMs < minFreshMs)) {
+    return { action: 'revalidate', reason: 'request' }
+  }
+
+  // §4.2
+  if (staleMs < 0) {
+    if (isWorthRefreshing(request, stored, ageMs))
+      return { action: 'serve-and-refresh', reason: 'refresh-ahead' }
+    return { action: 'serve', reason: 'fresh' }
+  }
+  // §5.2.2.2
+  if (policy.mustRevalidate) return { action: 'revalidate', reason: 'stale' }
+  // §5.2.1.2
+  const maxStale = directives.get('max-stale')
+  if (maxStale === '' || staleMs <= (parseSeconds(maxStale) ?? -1)) {
+    return { action: 'serve', reason: 'request-allows-stale' }
+  }
+  // RFC 5861 §3. A request with max-age wants no stale answer (§5.2.1.1).
+  if (staleMs < policy.staleWhileRevalidateMs && maxAgeMs === undefined) {
+    return { action: 'serve-and-refresh', reason: 'stale-while-revalidate' }
+  }
+  return { action: 'revalidate', reason: 'stale' }
+}
+
+function isWorthRefreshing(request: RequestFacts, stored: StoredFacts, ageMs: number): boolean {
+  // A navigation can't be made to pass the browser's cache, which would answer with the same copy.
+  if (stored.uses < OFTEN_USED || stored.policy.immutable || request.kind === 'page') return false
+  // Counted from arrival, or a response that a CDN had held for long would be refreshed at every hit.
+  const heldMs = ageMs - stored.initialAgeMs
+  return heldMs > Math.max(1000, (stored.policy.lifetimeMs - stored.initialAgeMs) * LATE_IN_LIFE)
+}

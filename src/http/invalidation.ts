@@ -1,0 +1,20 @@
+import { resolve } from './policy.js'
+import { parseList } from './structured-fields.js'
+import type { HeaderReader } from './types.js'
+
+/** RFC 9110 §9.2.1, and QUERY. A method that we don't know counts as unsafe. */
+export function isSafe(method: string): boolean {
+  return ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY'].includes(method)
+}
+
+/** RFC 9111 §4.4: the URLs that a successful write outdates. Another origin's are not its to name. */
+export function invalidatedUrls(url: string, headers: HeaderReader): string[] {
+  const prefix = `${new URL(url).origin}/`
+  const named = ['location', 'content-location'].map((name) => resolve(headers.get(name) ?? '', url))
+  return [...new Set([url, ...named])].filter((target): target is string => !!target?.startsWith(prefix))
+}
+
+/** RFC 9875 §2 and §3: a list of strings. */
+export function parseGroups(value: string | null): string[] {
+  return [...new Set(parseList(value))].filter((member) => typeof member === 'string')
+}

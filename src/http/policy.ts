@@ -1,0 +1,105 @@
+import { parseDate } from './date.js'
+import {
+  type Directives,
+  directivesOf,
+  parseDirectives,
+  targetedDirectivesOf,
+  withDefaults,
+} from './directives.js'
+import { storableLifetime } from './semantics.js'
+import { fieldNames, parseSeconds } from './syntax.js'
+import type { HeaderReader, Policy, Reason } from './types.js'
+
+const MAX_HEURISTIC_MS = 24 * 3600 * 1000
+/** The final statuses of RFC 9110 and RFC 6585 whose caching rules we follow. */
+const UNDERSTOOD = /^(20[0-6]|30[0-378]|40\d|41[0-7]|42[126]|50[0-5])$/
+/** These answer one request's conditions or pace, not the URL (RFC 6585 forbids storing the last four). */
+const NEVER_STORED = [304, 412, 416, 428, 429, 431, 511]
+
+/** What the site's options say about a response. */
+export interface Overrides {
+  cacheControl?: string | undefined
+  defaultCacheControl?: string | undefined
+}
+
+export interface Verdict {
+  policy: Policy
+  /** RFC 9111 §5.2.2.4: the fields that `no-cache` names, which are not to be served again. */
+  omit: string[]
+}
+
+/** RFC 9111 §3 and §4.2.1: whether a response may be stored, and on what terms. */
+export function judge(
+  status: number,
+  headers: HeaderReader,
+  now: number,
+  overrides: Overrides = {},
+): Verdict | Reason {
+  const replaced =
+    overrides.cacheControl === undefined
+      ? targetedDirectivesOf(headers)
+      : parseDirectives(overrides.cacheControl)
+  const expires = replaced ? null : headers.get('expires')
+  let directives: Directives = replaced ?? directivesOf(headers)
+  if (overrides.defaultCacheControl) {
+    directives = withDefaults(directives, parseDirectives(overrides.defaultCacheControl), expires !== null)
+  }
+  const vary = fieldNames(headers.get('vary'))
+
+  // §5.2.2.3: must-understand lifts no-store, for a cache that knows the status.
+  if (directives.has('must-understand')) {
+    if (!UNDERSTOOD.test(`${status}`)) return 'status'
+  } else if (directives.has('no-store')) return 'no-store'
+  if (NEVER_STORED.includes(status) || status > 599) return 'status'
+  // §4.1: no request ever matches.
+  if (vary.includes('*')) return 'vary-star'
+
+  // §4.2.1 and §5.3: an invalid max-age or Expires means stale.
+  const maxAgeMs = directives.has('max-age') ? (parseSeconds(directives.get('max-age')) ?? 0) : undefined
+  const lifetimeMs = storableLifetime({
+    status,
+    markedCacheable: directives.has('public') || directives.has('private'),
+    maxAgeMs,
+    date: parseDate(headers.get('date'), now) ?? now,
+    expires: expires === null ? undefined : (parseDate(expires, now) ?? 0),
+    lastModified: parseDate(headers.get('last-modified'), now),
+  })
+  if (lifetimeMs === undefined) return 'status'
+  const isHeuristic = maxAgeMs === undefined && expires === null
+  return {
+    omit: fieldNames(directives.get('no-cache')),
+    policy: {
+      // §4.2.2: a guess from Last-Modified must not pin an old file for months.
+      lifetimeMs: isHeuristic ? Math.min(lifetimeMs, MAX_HEURISTIC_MS) : lifetimeMs,
+      staleWhileRevalidateMs: parseSeconds(directives.get('stale-while-revalidate')) ?? 0,
+      staleIfErrorMs: parseSeconds(directives.get('stale-if-error')) ?? 0,
+      noCache: directives.get('no-cache') === '',
+      mustRevalidate: directives.has('must-revalidate'),
+      immutable: directives.has('immutable'),
+      public: directives.has('public') && !directives.has('private'),
+      private: directives.has('private'),
+      variesByCookie: vary.includes('cookie'),
+    },
+  }
+}
+
+export function isPersonal(policy: Policy): boolean {
+  return policy.private || policy.variesByCookie
+}
+
+/** RFC 9110 §9.3.3: a POST's response stands for its URL only when it says so, and for how long. */
+export function answersGet(url: string, status: number, headers: HeaderReader): boolean {
+  const location = headers.get('content-location')
+  const hasLifetime =
+    (targetedDirectivesOf(headers) ?? directivesOf(headers)).has('max-age') || !!headers.get('expires')
+  return status === 200 && hasLifetime && location !== null && resolve(location, url) === url
+}
+
+/** An absolute URL without its fragment, or undefined for text that is no URL. */
+export function resolve(reference: string, base: string): string | undefined {
+  try {
+    return new URL(reference, base).href.split('#')[0]
+  } catch {
+    return undefined
+  }
+}

@@ -1,0 +1,52 @@
+import { isPersonal } from './policy.js'
+import { parseSeconds } from './syntax.js'
+import type { OfflineMode, RequestFacts, StoredFacts } from './types.js'
+
+/** Whether the origin failed to answer, as opposed to answering that things have changed. */
+export function isTransient(status: number): boolean {
+  return status === 408 || status === 429 || status >= 500
+}
+
+/** Whether a personal copy could belong to somebody who has since left the device. */
+function mayBeAnothers(stored: StoredFacts): boolean {
+  return isPersonal(stored.policy) && !stored.owner && !stored.authorized
+}
+
+/** RFC 9111 §4.2.4 */
+function forbidsStale({ policy }: StoredFacts): boolean {
+  return policy.mustRevalidate || policy.noCache
+}
+
+/** Whether the page's own code asked for the origin's word. A reload asks too, but should work offline. */
+function demandsOrigin({ kind, cache, directives }: RequestFacts): boolean {
+  return kind === 'data' && (cache === 'no-cache' || cache === 'reload' || directives.has('no-cache'))
+}
+
+/** RFC 5861 §4 */
+export function isWithinStaleIfError(request: RequestFacts, stored: StoredFacts, ageMs: number): boolean {
+  const allowedMs = parseSeconds(request.directives.get('stale-if-error')) ?? stored.policy.staleIfErrorMs
+  const isWithin = allowedMs > 0 && ageMs - stored.policy.lifetimeMs < allowedMs
+  return isWithin && !forbidsStale(stored) && !mayBeAnothers(stored)
+}
+
+/** Whether the copy may answer when the network can't. */
+export function answersOffline(
+  request: RequestFacts,
+  stored: StoredFacts,
+  mode: OfflineMode = 'site',
+): boolean {
+  if (mode === 'all' || stored.pinned) return true
+  if (mayBeAnothers(stored) || demandsOrigin(request)) return false
+  const { policy } = stored
+  const wasMeantForReuse = policy.lifetimeMs + policy.staleIfErrorMs + policy.staleWhileRevalidateMs > 0
+  if (wasMeantForReuse && !forbidsStale(stored)) return true
+  return mode === 'site' && (request.kind !== 'data' || policy.public)
+}
+
+/** Whether a slow network counts as offline, unasked. A checkout, a report or a long poll must keep waiting. */
+export function timesOutByDefault(request: RequestFacts, stored: StoredFacts, ageMs: number): boolean {
+  const { policy } = stored
+  if (stored.invalid || policy.variesByCookie) return false
+  if (request.kind === 'subresource' || isWithinStaleIfError(request, stored, ageMs)) return true
+  return request.kind === 'page' && (policy.public || policy.lifetimeMs > 0)
+}

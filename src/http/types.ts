@@ -1,0 +1,110 @@
+import type { Directives } from './directives.js'
+
+/** Header fields with lower-case names, as `Headers` lists them. */
+export type Fields = [name: string, value: string][]
+
+/** The part of `Headers` that reading takes. */
+export type HeaderReader = Pick<Headers, 'get'>
+
+export type RequestKind = 'page' | 'subresource' | 'data'
+
+export type OfflineMode = 'strict' | 'site' | 'all'
+
+export interface RequestFacts {
+  /** Without its fragment. */
+  url: string
+  method: string
+  headers: Headers
+  directives: Directives
+  cache: RequestCache
+  destination: string
+  kind: RequestKind
+  mode: RequestMode
+  integrity: string
+}
+
+/** What a response's headers allow, worked out once when it is stored. */
+export interface Policy {
+  lifetimeMs: number
+  staleWhileRevalidateMs: number
+  staleIfErrorMs: number
+  noCache: boolean
+  mustRevalidate: boolean
+  immutable: boolean
+  public: boolean
+  private: boolean
+  variesByCookie: boolean
+}
+
+/** Byte positions, the end excluded. */
+export type Span = [start: number, end: number]
+
+export interface StoredFacts {
+  status: number
+  headers: Fields
+  policy: Policy
+  /** The device's time when the headers arrived. */
+  receivedAt: number
+  initialAgeMs: number
+  /** How often the device's clock had been set back by then. */
+  clockEpoch: number
+  invalid: boolean
+  pinned: boolean
+  uses: number
+  /** The partition: '' for nobody's, null for everybody's. */
+  owner: string | null
+  /** Whether it was fetched with `Authorization`, and so answers only the same credential. */
+  authorized: boolean
+  /** The `integrity` that the browser checked when it was fetched. */
+  integrity: string
+}
+
+/** Why a request had its outcome, or why its response was not stored. */
+export type Reason =
+  // Served
+  | 'fresh'
+  | 'precached'
+  | 'refresh-ahead'
+  | 'stale-while-revalidate'
+  | 'request-allows-stale'
+  | 'stale-if-error'
+  | 'offline'
+  | 'timeout'
+  | 'retry-after'
+  // Sent to the network
+  | 'not-stored'
+  | 'other-variant'
+  | 'missing-range'
+  | 'stale'
+  | 'no-cache'
+  | 'vary-cookie'
+  | 'invalidated'
+  | 'integrity'
+  | 'request'
+  | 'method'
+  | 'bypass'
+  // Not stored
+  | 'no-store'
+  | 'vary-star'
+  | 'status'
+  | 'redirect'
+  | 'opaque'
+  | 'stream'
+  | 'wrong-type'
+  | 'bad-range'
+  | 'not-reusable'
+  | 'overtaken'
+  | 'too-large'
+  | 'url-too-long'
+  | 'headers-too-long'
+  | 'request-body-too-large'
+  | 'too-many-variants'
+  | 'busy'
+  | 'incomplete'
+  | 'over-budget'
+  | 'storage-error'
+  | 'error'
+  // Not answered
+  | 'only-if-cached'
+  | 'unusable-offline'
+  | 'network-error'

@@ -1,0 +1,36 @@
+import { fieldNames, splitList } from './syntax.js'
+import type { HeaderReader, RequestFacts } from './types.js'
+
+/**
+ * The browser adds these below the worker. They are the same for all its requests, or follow from the request's
+ * mode and origin, or (Cookie, Authorization) have rules of their own.
+ */
+const NOT_COMPARED =
+  /^(accept-encoding|user-agent|origin|host|cookie|authorization|sec-ch-.*|sec-fetch-(site|user))$/
+
+export function varyingNames(headers: HeaderReader): string[] {
+  return [...new Set(fieldNames(headers.get('vary')))].filter((name) => !NOT_COMPARED.test(name)).sort()
+}
+
+/** RFC 9111 §4.1: a request's value for a header, normalised. Null, for an absent one, matches only null. */
+export function varyingValue(request: RequestFacts, name: string): string | null {
+  if (name === 'sec-fetch-dest') return request.destination
+  if (name === 'sec-fetch-mode') return request.mode
+  // The browser's Accept follows from the destination. Naming that lets a copy stored on a page's behalf match.
+  if (name === 'accept' && request.destination) return request.destination
+  const value = request.headers.get(name) ?? (name === 'accept' ? '*/*' : null)
+  if (value === null) return null
+  // The order of equally weighted languages is kept: many servers take the first (RFC 9110 §12.5.4).
+  return splitList(name === 'accept-language' ? value.toLowerCase().replace(/[ \t]/g, '') : value).join()
+}
+
+/** RFC 9111 §4.1: a response in the very language that the request likes best is the one the origin would choose. */
+export function isPreferredLanguage(acceptLanguage: string | null, contentLanguage: string | null): boolean {
+  let best = { language: '', weight: 0 }
+  for (const member of splitList(acceptLanguage?.toLowerCase())) {
+    const [language = '', parameter] = member.split(';')
+    const weight = parameter ? Number(parameter.split('=')[1]) : 1
+    if (weight > best.weight) best = { language: language.trim(), weight }
+  }
+  return best.weight > 0 && best.language === contentLanguage?.toLowerCase()
+}

@@ -1,0 +1,85 @@
+import { type DefaultTreeAdapterTypes as Tree, parse } from 'parse5'
+
+/** A page's bytes as text in which every position maps back to a byte, whatever the real encoding is. */
+interface Source {
+  text: string
+  /** Replaces the text between two positions, leaving every other byte as it is. */
+  splice(start: number, end: number, insertion: string): Buffer
+}
+
+function read(bytes: Buffer): Source {
+  const startsWith = (...marks: number[]): boolean => marks.every((mark, i) => bytes[i] === mark)
+  const isBigEndian = startsWith(0xfe, 0xff) || startsWith(0, 0x3c)
+  const isWide = isBigEndian || startsWith(0xff, 0xfe) || startsWith(0x3c, 0)
+  const skipped = startsWith(0xef, 0xbb, 0xbf) ? 3 : isWide && bytes[0]! >= 0xfe ? 2 : 0
+  // Every other encoding of the web spells markup in ASCII.
+  const [encoding, width] = isWide ? (['utf16le', 2] as const) : (['latin1', 1] as const)
+  const inOrder = (buffer: Buffer): Buffer => (isBigEndian ? Buffer.from(buffer).swap16() : buffer)
+  return {
+    text: inOrder(bytes.subarray(skipped, bytes.length - ((bytes.length - skipped) % width))).toString(
+      encoding,
+    ),
+    splice: (start, end, insertion) =>
+      Buffer.concat([
+        bytes.subarray(0, skipped + start * width),
+        inOrder(Buffer.from(insertion, encoding)),
+        bytes.subarray(skipped + end * width),
+      ]),
+  }
+}
+
+function elements(parent: Tree.ParentNode): Tree.Element[] {
+  const found: Tree.Element[] = []
+  for (const pending = [parent]; pending.length;) {
+    for (const node of pending.pop()!.childNodes) {
+      if (!('tagName' in node)) continue
+      found.push(node)
+      pending.push(node)
+    }
+  }
+  return found
+}
+
+const attribute = (element: Tree.Element, name: string): string | undefined =>
+  element.attrs.find((attr) => attr.name === name)?.value
+
+const isOurTag = (element: Tree.Element): boolean =>
+  element.tagName === 'script' && attribute(element, 'data-carafe') !== undefined
+
+export function scriptTag(src: string, nonce?: string): string {
+  const escape = (text: string): string =>
+    text.replace(/[&"<>]|[^ -~]/gu, (char) => `&#${char.codePointAt(0)};`)
+  return `<script src="${escape(src)}"${nonce ? ` nonce="${escape(nonce)}"` : ''} defer data-carafe></script>`
+}
+
+/** The page with the tag in it. A file with no markup, such as a proof of ownership, is left as it is. */
+export function withTag(bytes: Buffer, src: string, nonce?: string): Buffer {
+  const source = read(bytes)
+  const document = parse(source.text, { sourceCodeLocationInfo: true })
+  const all = elements(document)
+  const ours = all.find(isOurTag)?.sourceCodeLocation
+  if (ours) return source.splice(ours.startOffset, ours.endOffset, scriptTag(src, nonce))
+  const isByHand = all.some((element) => element.tagName === 'script' && attribute(element, 'src') === src)
+  if (isByHand || !/<[a-z!]/i.test(source.text)) return bytes
+
+  // As late in the head as is certain, so that a <meta charset> stays within the first kilobyte.
+  const [html, head] = ['html', 'head'].map((name) => all.find(({ tagName }) => tagName === name)!)
+  const isClosed = (node: Tree.ChildNode): boolean =>
+    'tagName' in node && (!!node.sourceCodeLocation?.endTag || /^(meta|link|base)$/.test(node.tagName))
+  const prologue = document.childNodes.slice(0, document.childNodes.indexOf(html!))
+  const position =
+    head!.childNodes.findLast(isClosed)?.sourceCodeLocation?.endOffset ??
+    head!.sourceCodeLocation?.startTag?.endOffset ??
+    html!.sourceCodeLocation?.startTag?.endOffset ??
+    prologue.at(-1)?.sourceCodeLocation?.endOffset ??
+    0
+  return source.splice(position, position, scriptTag(src, nonce))
+}
+
+export function withoutTag(bytes: Buffer): Buffer {
+  const source = read(bytes)
+  const ours = elements(parse(source.text, { sourceCodeLocationInfo: true })).find(
+    isOurTag,
+  )?.sourceCodeLocation
+  return ours ? source.splice(ours.startOffset, ours.endOffset, '') : bytes
+}

@@ -1,0 +1,64 @@
+import { createHash } from 'node:crypto'
+import type { Draft } from './draft.js'
+
+/** Source maps, precompressed twins and hosts' settings, which no page asks for. */
+const NEVER_REQUESTED = [
+  'sw.js',
+  '**/*.{map,gz,br}',
+  '_headers',
+  '_redirects',
+  '_worker.js',
+  'CNAME',
+  '**/node_modules/**',
+]
+
+export interface FileSelection {
+  /** Globs of the files to precache. Default: all but dot files, source maps and hosts' settings. */
+  include?: string[] | undefined
+  /** Globs of files to leave out. */
+  exclude?: string[] | undefined
+  /** Larger files are left out, and cached when a page uses them. Default: 5e6. */
+  maxFileBytes?: number | undefined
+}
+
+export interface PrecacheList {
+  entries: { url: string; revision: string }[]
+  bytes: number
+  tooLarge: { path: string; bytes: number }[]
+}
+
+export function revisionOf(bytes: Buffer): string {
+  return createHash('sha256').update(bytes).digest('hex').slice(0, 16)
+}
+
+/** A file's path as a URL relative to the worker. */
+export function urlOf(path: string): string {
+  const url = encodeURI(path).replace(/[#?]/g, encodeURIComponent)
+  return url.includes(':') ? `./${url}` : url
+}
+
+export function listPrecache(
+  draft: Draft,
+  { include, exclude = [], maxFileBytes = 5e6 }: FileSelection,
+): PrecacheList {
+  const list: PrecacheList = { entries: [], bytes: 0, tooLarge: [] }
+  const paths = draft.list(include ?? ['**'], [...(include ? ['sw.js'] : NEVER_REQUESTED), ...exclude])
+  if (draft.has('register.js')) paths.push('register.js')
+  for (const path of [...new Set(paths)].sort()) {
+    const bytes = draft.size(path)
+    if (bytes > maxFileBytes && path !== 'register.js') list.tooLarge.push({ path, bytes })
+    else {
+      list.entries.push({ url: urlOf(path), revision: revisionOf(draft.read(path)) })
+      list.bytes += bytes
+    }
+  }
+  return list
+}
+
+export function describePrecache({ entries, bytes, tooLarge }: PrecacheList): string[] {
+  const size = (n: number): string => (n < 1e6 ? `${Math.ceil(n / 1e3)} kB` : `${(n / 1e6).toFixed(1)} MB`)
+  return [
+    `Precache: ${entries.length} files, ${size(bytes)}.`,
+    ...tooLarge.map(({ path, bytes }) => `Left out for its size: ${path} (${size(bytes)}).`),
+  ]
+}

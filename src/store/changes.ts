@@ -1,0 +1,86 @@
+import { canonicalUrl } from '../http/no-vary-search.js'
+import type { Head } from './entry.js'
+
+/** Which entries a change or a listing is about. */
+export type Selection =
+  | { by: 'all' }
+  | { by: 'id'; id: string; key: string }
+  | { by: 'url'; url: string; key: string }
+  | { by: 'prefix'; prefix: string }
+  /** `within` is a prefix of the URL: a server's groups are its origin's alone. */
+  | { by: 'group'; group: string; within: string }
+  | { by: 'region'; region: string }
+  | { by: 'owner'; owner: string }
+  /** Whatever doesn't belong to all partitions. */
+  | { by: 'owned' }
+
+export interface Change {
+  /** 'outdate' leaves the disk alone: it only drops copies in memory and responses on their way. */
+  action: 'delete' | 'invalidate' | 'outdate'
+  selection: Selection
+}
+
+export function selects(selection: Selection, head: Head): boolean {
+  switch (selection.by) {
+    case 'all':
+      return true
+    case 'id':
+      return head.id === selection.id
+    case 'url':
+      return (
+        head.url === selection.url ||
+        head.key === selection.key ||
+        (!!head.searchRule && head.key === canonicalUrl(selection.url, head.searchRule))
+      )
+    case 'prefix':
+      return head.url.startsWith(selection.prefix)
+    case 'group':
+      return head.groups.includes(selection.group) && head.url.startsWith(selection.within)
+    case 'region':
+      return head.region === selection.region
+    case 'owner':
+      return head.owner === selection.owner
+    case 'owned':
+      return head.owner !== null
+  }
+}
+
+/** Precached files belong to a version of the site, and leave only with it. */
+export function affects({ selection }: Change, head: Head): boolean {
+  return (!head.precached || selection.by === 'id') && selects(selection, head)
+}
+
+interface Link {
+  next?: Link & { change: Change; sourceOrder: number }
+}
+
+/** A point in the log. What no mark precedes is garbage, so the log needs no trimming. */
+export interface Mark {
+  readonly order: number
+  readonly link: Link
+}
+
+/** Lets a slow read or fetch find out whether a change overtook it. */
+export class ChangeLog {
+  #last: Link = {}
+  #marks = 0
+
+  mark(): Mark {
+    return { order: ++this.#marks, link: this.#last }
+  }
+
+  /** `source` is the mark of the request that caused the change, which overtakes only those that began earlier. */
+  add(change: Change, source?: Mark): void {
+    const link: NonNullable<Link['next']> = { change, sourceOrder: source?.order ?? Infinity }
+    this.#last = this.#last.next = link
+  }
+
+  /** With `by: 'purges'`, a newer response for the same entry doesn't count. With `'any'`, an older one does. */
+  overtook(mark: Mark, head: Head, by: 'purges' | 'newer' | 'any'): boolean {
+    const least = { purges: Infinity, newer: mark.order + 1, any: 0 }[by]
+    for (let link = mark.link.next; link; link = link.next) {
+      if (link.sourceOrder >= least && affects(link.change, head)) return true
+    }
+    return false
+  }
+}

@@ -1,0 +1,120 @@
+import { type DBSchema, deleteDB, type IDBPDatabase, openDB } from 'idb'
+import type { Clock } from '../cache/clock.js'
+import { backoff } from '../cache/task-queue.js'
+import { LATE, within } from './deadline.js'
+import type { HeadRecord } from './entry.js'
+
+/** The stored format. A change to it takes the next number and a migration in `upgrade`. */
+export const FORMAT = 1
+const OPEN_PATIENCE_MS = 5000
+
+export interface Schema extends DBSchema {
+  heads: {
+    key: string
+    value: HeadRecord
+    indexes: { rank: number; regionRank: [string, number]; deleteAt: number; tags: string }
+  }
+  /** Apart from the heads, so that a 304 or a use doesn't write the body again. */
+  bodies: { key: string; value: Blob | ArrayBuffer }
+  /** Totals and counters, and the precache's current version. */
+  meta: { key: string; value: unknown }
+  /** The few values that every start reads. */
+  state: { key: string; value: { name: string; value: unknown } }
+}
+
+export type Connection = IDBPDatabase<Schema>
+
+function upgrade(db: Connection, from: number): void {
+  if (from < 1) {
+    const heads = db.createObjectStore('heads', { keyPath: 'id' })
+    heads.createIndex('rank', 'rank')
+    heads.createIndex('regionRank', ['region', 'rank'])
+    heads.createIndex('deleteAt', 'deleteAt')
+    heads.createIndex('tags', 'tags', { multiEntry: true })
+    db.createObjectStore('bodies')
+    db.createObjectStore('meta')
+    db.createObjectStore('state', { keyPath: 'name' })
+  }
+}
+
+/** The database could not be opened, as opposed to an operation having failed. */
+export class Unavailable extends Error {}
+
+/** A connection that reopens when it is lost, and gives way to upgrades and deletions. */
+export class Database {
+  readonly isSupported = typeof indexedDB !== 'undefined' && !!indexedDB
+  /** Called when the connection is lost: what was read through it may be gone. */
+  onLost = (): void => {}
+  readonly #name: string
+  readonly #clock: Clock
+  #opening: Promise<Connection> | undefined
+  #open: Connection | undefined
+  #failures = 0
+  #retryAt = 0
+  #destroyed = false
+
+  constructor(name: string, clock: Clock) {
+    this.#name = name
+    this.#clock = clock
+  }
+
+  async run<T>(work: (db: Connection) => Promise<T>): Promise<T> {
+    const db = this.#open ?? (await this.#connect())
+    try {
+      return await work(db)
+    } catch (error) {
+      // Not every browser fires `close` when a connection dies. Then it refuses transactions.
+      if ((error as Error | null)?.name !== 'InvalidStateError' && db === this.#open) throw error
+      this.#lose(db)
+      return work(await this.#connect())
+    }
+  }
+
+  /** Stops using the database, and deletes it. */
+  async destroy(): Promise<void> {
+    this.close()
+    if (this.isSupported) await within(this.#clock, OPEN_PATIENCE_MS, deleteDB(this.#name))
+  }
+
+  close(): void {
+    this.#destroyed = true
+    if (this.#open) this.#lose(this.#open)
+  }
+
+  async #connect(): Promise<Connection> {
+    if (!this.isSupported) throw new Unavailable('IndexedDB is not available.')
+    if (this.#destroyed) throw new Unavailable('The cache was removed.')
+    if (this.#retryAt && this.#clock.now() >= this.#retryAt) {
+      this.#opening = undefined
+      this.#retryAt = 0
+    }
+    const db = await within(this.#clock, OPEN_PATIENCE_MS, (this.#opening ??= this.#openNow()))
+    if (db === LATE) throw new Unavailable('The database did not open in time.')
+    return db
+  }
+
+  async #openNow(): Promise<Connection> {
+    try {
+      const lose = (): void => this.#lose(db)
+      const db: Connection = await openDB<Schema>(this.#name, FORMAT, {
+        upgrade,
+        blocking: lose,
+        terminated: lose,
+      })
+      this.#failures = 0
+      return (this.#open = db)
+    } catch (cause) {
+      this.#retryAt = this.#clock.now() + backoff(++this.#failures, 100)
+      const isNewer = (cause as Error).name === 'VersionError'
+      const why = isNewer ? 'a newer release wrote it, so it is left as it is' : String(cause)
+      throw new Unavailable(`The database can't be opened: ${why}.`, { cause })
+    }
+  }
+
+  #lose(db: Connection): void {
+    db.close()
+    if (db !== this.#open) return
+    this.#open = this.#opening = undefined
+    this.onLost()
+  }
+}

@@ -1,0 +1,117 @@
+import { type Selection, selects } from './changes.js'
+import type { Connection, Database } from './database.js'
+import { type Entry, type Head, isSound, tag } from './entry.js'
+import { BATCH } from './eviction.js'
+import { isTotals, noTotals, type Totals } from './ledger.js'
+import { candidateIds, equivalentKey, startingWith, variantsOf } from './queries.js'
+
+interface Read {
+  key: string
+  resolve: (entries: Entry[]) => void
+  reject: (error: unknown) => void
+}
+
+/** Reads the disk tier. Lookups that arrive while a transaction runs share the next one. */
+export class DiskReader {
+  readonly #database: Database
+  readonly #onDamaged: (id: string, key: string) => void
+  #waiting: Read[] = []
+  #isReading = false
+
+  constructor(database: Database, onDamaged: (id: string, key: string) => void) {
+    this.#database = database
+    this.#onDamaged = onDamaged
+  }
+
+  /** A key's variants, and those stored under the key that No-Vary-Search makes of it. */
+  read(key: string): Promise<Entry[]> {
+    return new Promise((resolve, reject) => {
+      this.#waiting.push({ key, resolve, reject })
+      if (!this.#isReading) void this.#drain()
+    })
+  }
+
+  async list(selection: Selection): Promise<Head[]> {
+    const ids = await this.#database.run((db) => candidateIds(db.transaction('heads').store, selection))
+    const heads: Head[] = []
+    for (let i = 0; i < ids.length; i += BATCH) {
+      const batch = ids.slice(i, i + BATCH)
+      const values = await this.#database.run((db) => {
+        if (selection.by === 'all') return db.getAll('heads', IDBKeyRange.bound(batch[0], batch.at(-1)))
+        const { store } = db.transaction('heads')
+        return Promise.all(batch.map((id) => store.get(id)))
+      })
+      heads.push(...values.filter(isSound).filter((head) => selects(selection, head)))
+    }
+    return heads
+  }
+
+  precachedIds(): Promise<string[]> {
+    return this.#database.run((db) => db.getAllKeysFromIndex('heads', 'tags', tag.precached))
+  }
+
+  async hasNativeBody(bodyId: string): Promise<boolean> {
+    return !!(await this.#database.run((db) => db.getKeyFromIndex('heads', 'tags', tag.nativeBody(bodyId))))
+  }
+
+  async nativeBodyIds(): Promise<Set<string>> {
+    const heads = await this.#database.run((db) =>
+      db.getAllFromIndex('heads', 'tags', startingWith(tag.nativeBody(''))),
+    )
+    return new Set(heads.map((head) => head.bodyId))
+  }
+
+  meta(name: string): Promise<unknown> {
+    return this.#database.run((db) => db.get('meta', name))
+  }
+
+  async totals(): Promise<Totals> {
+    const totals = await this.meta('totals')
+    return isTotals(totals) ? totals : noTotals()
+  }
+
+  async #drain(): Promise<void> {
+    this.#isReading = true
+    while (this.#waiting.length) {
+      let batch: Read[] | undefined
+      try {
+        await this.#database.run((db) => this.#readAll(db, (batch ??= this.#waiting.splice(0))))
+      } catch (error) {
+        for (const read of batch ?? this.#waiting.splice(0)) read.reject(error)
+      }
+    }
+    this.#isReading = false
+  }
+
+  async #readAll(db: Connection, batch: Read[]): Promise<void> {
+    const transaction = db.transaction(['heads', 'bodies'])
+    // A failure reaches us through the requests.
+    transaction.done.catch(() => {})
+    const [heads, bodies] = [transaction.objectStore('heads'), transaction.objectStore('bodies')]
+    const variants = async (key: string): Promise<Entry[]> => {
+      const range = variantsOf(key)
+      const [records, contents] = await Promise.all([heads.getAll(range), bodies.getAll(range)])
+      // With a single variant there is no doubt whose body it is.
+      const isPlain = records.length === 1 && contents.length <= 1
+      const own = isPlain ? contents : await Promise.all(records.map(({ id }) => bodies.get(id)))
+      return records.flatMap((record, i) => this.#toEntry(record, own[i], key) ?? [])
+    }
+    await Promise.all(
+      batch.map(async ({ key, resolve }) => {
+        const exact = await variants(key)
+        const other = exact.length || !key.startsWith('http') ? undefined : await equivalentKey(heads, key)
+        resolve(other && other !== key ? (await variants(other)).filter((entry) => entry.searchRule) : exact)
+      }),
+    )
+  }
+
+  #toEntry(record: unknown, content: Blob | ArrayBuffer | undefined, key: string): Entry | undefined {
+    const body = content instanceof ArrayBuffer ? new Blob([content]) : content
+    if (isSound(record)) {
+      if (record.native) return record
+      if (body instanceof Blob && body.size === record.bodyBytes) return Object.assign(record, { body })
+    }
+    this.#onDamaged((record as Head).id, key)
+    return undefined
+  }
+}

@@ -1,0 +1,142 @@
+import type { Clock } from '../cache/clock.js'
+import { type Applied, applyBatch, type Batch } from './batch.js'
+import { affects, type Change } from './changes.js'
+import { type Database, Unavailable } from './database.js'
+import { weigh } from './entry.js'
+import { BATCH, type Budgets, evict } from './eviction.js'
+import { Ledger } from './ledger.js'
+import type { NativeBodies } from './native-bodies.js'
+import { candidateIds } from './queries.js'
+
+const DEFAULT_DISK_BYTES = 250e6
+const QUOTA_ATTEMPTS = 4
+
+export interface DiskOptions {
+  /** Undefined for the default. */
+  diskBytes: number | undefined
+  regionBytes: Map<string, number>
+}
+
+const nameOf = (error: unknown): string | undefined => (error as Error | null)?.name
+
+/** The transactions that change the disk tier, and the ways to recover when one fails. */
+export class DiskWriter {
+  readonly #database: Database
+  readonly #natives: NativeBodies
+  readonly #clock: Clock
+  readonly #options: DiskOptions
+  #budgets: Promise<Budgets> | undefined
+  #refusesBlobs = false
+
+  constructor(database: Database, natives: NativeBodies, clock: Clock, options: DiskOptions) {
+    this.#database = database
+    this.#natives = natives
+    this.#clock = clock
+    this.#options = options
+  }
+
+  budgets(): Promise<Budgets> {
+    const { diskBytes, regionBytes } = this.#options
+    return (this.#budgets ??= (async () => ({
+      total: diskBytes ?? (await defaultBudget()),
+      regions: regionBytes,
+    }))())
+  }
+
+  async write(batch: Batch): Promise<Applied> {
+    const budgets = await this.budgets()
+    // A pin is a promise, so it has to outlast a power cut.
+    const durability = batch.writes.some(({ pin, entry }) => pin && !entry.precached) ? 'strict' : 'relaxed'
+    const attempt = async (): Promise<Applied> => {
+      for (const { entry } of this.#refusesBlobs ? batch.writes : []) {
+        if (entry.body) batch.buffers.set(entry, await entry.body.arrayBuffer())
+      }
+      return this.#transact(durability, (ledger) => applyBatch(ledger, batch, budgets, this.#clock.now()))
+    }
+    const bytes = batch.writes.reduce((sum, { entry }) => sum + weigh(entry), 0)
+    try {
+      return await this.makingRoom(bytes, attempt)
+    } catch (error) {
+      // WebKit refuses Blobs in private windows, with an error that doesn't say so.
+      const mayBeRefusal = !(error instanceof Unavailable) && nameOf(error) !== 'QuotaExceededError'
+      if (this.#refusesBlobs || !mayBeRefusal || !batch.writes.length) throw error
+      this.#refusesBlobs = true
+      return this.makingRoom(bytes, attempt).catch((second: unknown) => {
+        this.#refusesBlobs = false
+        throw second
+      })
+    }
+  }
+
+  /** Tries a write again after evicting, for as long as the quota is full and something can be evicted. */
+  async makingRoom<T>(bytes: number, write: () => Promise<T>): Promise<T> {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await write()
+      } catch (error) {
+        if (nameOf(error) !== 'QuotaExceededError' || attempt === QUOTA_ATTEMPTS) throw error
+        // A write that exceeds the whole quota is not worth emptying the cache for.
+        if (bytes > (await quota()) || !(await this.#free(2 * bytes, attempt / QUOTA_ATTEMPTS))) throw error
+      }
+    }
+  }
+
+  /** Deletes or invalidates what the change selects, a batch at a time. */
+  async apply(change: Change): Promise<void> {
+    const ids = await this.#database.run((db) =>
+      candidateIds(db.transaction('heads').store, change.selection),
+    )
+    for (let i = 0; i < ids.length; i += BATCH) {
+      const batch = ids.slice(i, i + BATCH)
+      const work = async (ledger: Ledger): Promise<void> => {
+        for (const value of await Promise.all(batch.map((id) => ledger.heads.get(id)))) {
+          const record = ledger.sound(value)
+          if (!record || !affects(change, record)) continue
+          if (change.action === 'delete') ledger.remove(record)
+          else if (!record.invalid) ledger.put({ ...record, invalid: true }, record)
+        }
+      }
+      await this.makingRoom(batch.length * 1000, () => this.#transact('strict', work))
+    }
+  }
+
+  async setMeta(name: string, value: unknown): Promise<void> {
+    await this.makingRoom(1000, () => this.#database.run((db) => db.put('meta', value, name)))
+  }
+
+  /** Evicts the given bytes, or a share of what is unpinned if that is more. Returns whether anything went. */
+  async #free(bytes: number, share: number): Promise<boolean> {
+    let total: number | undefined
+    let freedAny = false
+    for (let isDone = false; !isDone;) {
+      const result = await this.#transact('relaxed', (ledger) => {
+        const { totals } = ledger
+        total ??= totals.bytes - Math.max(bytes, (totals.bytes - totals.pinnedBytes) * share)
+        return evict(ledger, { total: Math.max(0, total), regions: new Map() }, this.#clock.now())
+      })
+      freedAny ||= result.removed.size > 0
+      isDone = result.isDone
+    }
+    return freedAny
+  }
+
+  async #transact<T>(durability: IDBTransactionDurability, work: (ledger: Ledger) => Promise<T>): Promise<T> {
+    const [result, ledger] = await this.#database.run((db) => Ledger.run(db, durability, work))
+    // The records are gone, so a body that can't be deleted now is left to the sweep.
+    await this.#natives.delete(ledger.releasedBodies).catch(() => {})
+    return result
+  }
+}
+
+async function quota(): Promise<number> {
+  try {
+    return (await navigator.storage.estimate()).quota ?? Infinity
+  } catch {
+    // Not every context can estimate. A full quota is then handled when it is met.
+    return Infinity
+  }
+}
+
+async function defaultBudget(): Promise<number> {
+  return Math.min(DEFAULT_DISK_BYTES, Math.floor((await quota()) / 2))
+}

@@ -1,0 +1,105 @@
+import { type SearchRule, withoutQuery } from '../http/no-vary-search.js'
+import type { Span, StoredFacts } from '../http/types.js'
+
+/** All that is known of a stored response but its body. This is the stored format: see docs/architecture.md. */
+export interface Head extends StoredFacts {
+  /** The key, a line feed, and what tells this variant from the key's others. */
+  id: string
+  key: string
+  url: string
+  statusText: string
+  /** A hash of the credential and modes that a request must share to be answered; '' for the usual ones. */
+  audience: string
+  /** The request's values for the headers that `Vary` names, hashed where they could be secret. */
+  vary: [name: string, value: string | null][]
+  groups: string[]
+  searchRule?: SearchRule
+  region?: string
+  precached?: boolean
+  deleteAt?: number
+  /** Changes whenever the body does. */
+  bodyId: string
+  bodyBytes: number
+  /** The length of the whole representation. It exceeds `bodyBytes` only where there are `spans`. */
+  length: number
+  /** The parts that the body holds, if it is not whole. */
+  spans?: Span[]
+  /** Why the body lies in Cache Storage, as the browser's own response. */
+  native?: 'code' | 'redirected' | 'opaque'
+  /** How long the response took to fetch. */
+  fetchMs: number
+}
+
+export interface Entry extends Head {
+  /** Absent where the body is native. */
+  body?: Blob
+}
+
+export interface HeadRecord extends Head {
+  weight: number
+  /** The lowest is evicted first. Absent while pinned, which keeps the record out of the index. */
+  rank?: number
+  tags: string[]
+}
+
+/** What the objects around an entry take up, in memory or in the database's indexes. */
+const OVERHEAD_BYTES = 1000
+
+export function textBytes(headers: Head['headers']): number {
+  return headers.reduce((sum, [name, value]) => sum + name.length + value.length, 0)
+}
+
+export function weigh(head: Head): number {
+  return head.bodyBytes + textBytes(head.headers) + head.id.length + head.url.length + OVERHEAD_BYTES
+}
+
+export const tag = {
+  url: (url: string) => `u${url}`,
+  group: (group: string) => `g${group}`,
+  owner: (owner: string) => `o${owner}`,
+  region: (region: string) => `r${region}`,
+  searchRule: (url: string) => `s${withoutQuery(url)}`,
+  nativeBody: (bodyId: string) => `b${bodyId}`,
+  precached: 'p',
+}
+
+/** The keys under which the `tags` index finds an entry. */
+export function tagsOf(head: Head): string[] {
+  return [
+    tag.url(head.url),
+    ...head.groups.map(tag.group),
+    head.owner !== null && tag.owner(head.owner),
+    head.region !== undefined && tag.region(head.region),
+    head.searchRule && tag.searchRule(head.url),
+    head.native && tag.nativeBody(head.bodyId),
+    head.precached && tag.precached,
+  ].filter((tag) => typeof tag === 'string')
+}
+
+const TEXTS = ['id', 'key', 'url', 'statusText', 'audience', 'bodyId'] as const
+const NUMBERS = [
+  'status',
+  'receivedAt',
+  'initialAgeMs',
+  'bodyBytes',
+  'length',
+  'fetchMs',
+  'uses',
+  'weight',
+] as const
+
+/** Whether what the database gave back is a record that we can use. */
+export function isSound(value: unknown): value is HeadRecord {
+  const record = value as Partial<HeadRecord> | null
+  const isPairs = (list: unknown): boolean =>
+    Array.isArray(list) && list.every((pair) => Array.isArray(pair) && pair.length === 2)
+  return (
+    !!record &&
+    TEXTS.every((name) => typeof record[name] === 'string') &&
+    NUMBERS.every((name) => Number.isFinite(record[name])) &&
+    Number.isFinite(record.policy?.lifetimeMs) &&
+    (record.owner === null || typeof record.owner === 'string') &&
+    Array.isArray(record.groups) &&
+    [record.headers, record.vary, record.spans ?? []].every(isPairs)
+  )
+}

@@ -1,0 +1,14 @@
+/** Absent on plain HTTP, and in older browsers. */
+export function lockManager(): LockManager | undefined {
+  return (globalThis as { navigator?: Partial<Navigator> }).navigator?.locks
+}
+
+export function withLock<T>(name: string, mode: LockMode, work: () => Promise<T>): Promise<T> {
+  return (lockManager()?.request(name, { mode }, work) as Promise<T> | undefined) ?? work()
+}
+
+/** Does the work only if nobody holds the lock, and says whether it did. Without locks, nothing proves that. */
+export async function ifUnlocked(name: string, work: () => Promise<void>): Promise<boolean> {
+  const attempt = async (lock: Lock | null): Promise<boolean> => !!lock && (await work(), true)
+  return !!(await lockManager()?.request(name, { ifAvailable: true }, attempt))
+}

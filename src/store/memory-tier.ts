@@ -1,0 +1,74 @@
+import { createCache } from '../cache/create-cache.js'
+import type { Cache } from '../cache/types.js'
+import { canonicalUrl, type SearchRule, withoutQuery } from '../http/no-vary-search.js'
+import { affects, type Change } from './changes.js'
+import { type Entry, weigh } from './entry.js'
+
+const MAX_SEARCH_RULES = 200
+
+/** A native body lies on disk, so only its head weighs here. */
+const weighInMemory = (entry: Entry): number => weigh(entry) - (entry.body ? 0 : entry.bodyBytes)
+
+/** The engine, holding for each key the variants that were used lately. */
+export class MemoryTier {
+  readonly #variants: Cache<string, Entry[]>
+  readonly #searchRules = createCache<string, SearchRule>({ maxCount: MAX_SEARCH_RULES, eviction: 'lru' })
+  readonly #maxEntryBytes: number
+  #hasSearchRules = false
+
+  constructor(maxBytes: number, maxEntryBytes: number) {
+    this.#maxEntryBytes = maxEntryBytes
+    this.#variants = createCache({
+      maxWeight: maxBytes,
+      weigher: (variants) => variants.reduce((bytes, entry) => bytes + weighInMemory(entry), 0),
+    })
+  }
+
+  get bytes(): number {
+    return this.#variants.weight
+  }
+
+  get(key: string): Entry[] | undefined {
+    const exact = this.#variants.get(key)
+    const rule = !exact && this.#hasSearchRules && this.#searchRules.get(withoutQuery(key))
+    return rule ? this.#variants.get(canonicalUrl(key, rule))?.filter((entry) => entry.searchRule) : exact
+  }
+
+  all(): Entry[] {
+    return [...this.#variants.values()].flat()
+  }
+
+  put(entry: Entry): void {
+    // The newest variant comes first, and the oldest give way where all together would be too heavy.
+    const others = this.#variants.peek(entry.key)?.filter(({ id }) => id !== entry.id) ?? []
+    let room = this.#maxEntryBytes
+    const fits = (variant: Entry): boolean =>
+      weighInMemory(variant) <= room && (room -= weighInMemory(variant)) >= 0
+    this.#keep(entry.key, [entry, ...others].filter(fits))
+    if (!entry.searchRule) return
+    this.#hasSearchRules = true
+    this.#searchRules.set(withoutQuery(entry.key), entry.searchRule)
+  }
+
+  apply(change: Change): void {
+    const { action, selection } = change
+    for (const key of selection.by === 'id' ? [selection.key] : [...this.#variants.keys()]) {
+      const variants = this.#variants.peek(key) ?? []
+      const affected = variants.filter((entry) => affects(change, entry))
+      if (action === 'invalidate') for (const entry of affected) entry.invalid = true
+      else if (affected.length) {
+        const rest = variants.filter((entry) => !affected.includes(entry))
+        this.#keep(key, rest)
+      }
+    }
+  }
+
+  clear(): void {
+    this.#variants.clear()
+  }
+
+  #keep(key: string, variants: Entry[]): void {
+    if (variants.length) this.#variants.set(key, variants)
+    else this.#variants.delete(key)
+  }
+}

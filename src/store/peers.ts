@@ -1,0 +1,85 @@
+import type { Clock } from '../cache/clock.js'
+import { within } from './deadline.js'
+import { lockManager } from './locks.js'
+
+interface Envelope<M> {
+  from: string
+  message?: M
+  /** Set on a message that wants an answer, and on the answer. */
+  ticket?: string
+}
+
+/**
+ * The other contexts that use the same storage: an old or new worker, and caches inside pages.
+ * Each holds a lock for as long as it runs, which tells a sender whose answers to wait for.
+ */
+export class Peers<M> {
+  readonly #id: string
+  readonly #prefix: string
+  readonly #clock: Clock
+  readonly #channel: BroadcastChannel | undefined
+  readonly #answers = new Map<string, (from: string) => void>()
+  #tickets = 0
+  #leave: (() => void) | undefined
+
+  constructor(name: string, id: string, clock: Clock, onMessage: (message: M) => void) {
+    this.#prefix = `${name} peer `
+    this.#id = this.#prefix + id
+    this.#clock = clock
+    if (typeof BroadcastChannel === 'undefined') return
+    this.#channel = new BroadcastChannel(name)
+    this.#channel.onmessage = ({ data }: MessageEvent<Envelope<M> | null>) => {
+      if (!data?.message) return this.#answers.get(data?.ticket ?? '')?.(data!.from)
+      onMessage(data.message)
+      if (data.ticket) this.#post({ ticket: data.ticket })
+    }
+    this.join()
+  }
+
+  join(): void {
+    if (this.#leave) return
+    const left = new Promise<void>((resolve) => (this.#leave = resolve))
+    // Where locks are denied, messages still arrive: only nobody waits for them to.
+    lockManager()
+      ?.request(this.#id, () => left)
+      .catch(() => {})
+  }
+
+  /** For a page that is about to be frozen, and could not answer. */
+  leave(): void {
+    this.#leave?.()
+    this.#leave = undefined
+  }
+
+  tell(message: M): void {
+    this.#post({ message })
+  }
+
+  /** Resolves once every peer has acted on the message or stopped, or `patienceMs` have passed. */
+  async confirm(message: M, patienceMs: number): Promise<void> {
+    const locks = lockManager()
+    const held = (await locks?.query().catch(() => undefined))?.held ?? []
+    const peers = held
+      .map(({ name = '' }) => name)
+      .filter((name) => name.startsWith(this.#prefix) && name !== this.#id)
+    if (!peers.length) return this.tell(message)
+    const ticket = `${this.#id} ${this.#tickets++}`
+    const silent = new Set(peers)
+    const over = new AbortController()
+    const answered = new Promise<void>((resolve) => {
+      const hear = (peer: string): void => void (silent.delete(peer) && !silent.size && resolve())
+      this.#answers.set(ticket, hear)
+      // A peer's lock comes free when it stops. The rejection is our own abort.
+      for (const peer of peers)
+        locks!.request(peer, { signal: over.signal }, () => hear(peer)).catch(() => {})
+    })
+    this.#post({ message, ticket })
+    await within(this.#clock, patienceMs, answered)
+    over.abort()
+    this.#answers.delete(ticket)
+  }
+
+  #post(envelope: Omit<Envelope<M>, 'from'>): void {
+    this.#channel?.postMessage({ ...envelope, from: this.#id })
+  }
+}

@@ -1,0 +1,219 @@
+import type { Clock } from '../cache/clock.js'
+import type { Applied, Write } from './batch.js'
+import { affects, type Change } from './changes.js'
+import { addCounts, noCounts } from './counters.js'
+import type { DiskWriter } from './disk-writer.js'
+import { type Entry, weigh } from './entry.js'
+import { BATCH } from './eviction.js'
+
+/** A write blocks reads, so it waits for the burst of requests around it to pass. */
+const WRITE_DELAY_MS = 100
+const USE_DELAY_MS = 2000
+const MAX_BATCH_BYTES = 8e6
+const MAX_UNAPPLIED = 1000
+const INVALIDATE_ALL: Change = { action: 'invalidate', selection: { by: 'all' } }
+
+/** Why an entry did not reach the disk. */
+export type Refusal = 'over-budget' | 'storage-error' | 'overtaken'
+
+interface Pending extends Write {
+  settle: (refusal: Refusal | undefined) => void
+}
+
+export interface WriteListener {
+  onApplied(applied: Applied): Promise<void>
+  onFault(error: unknown): void
+}
+
+/** Holds what is on its way to the disk, and writes it in order, in batches. */
+export class WriteQueue {
+  /** Counts that are not on disk yet. */
+  counts = noCounts()
+  /** The weight of the entries that are waiting or being written. */
+  bytes = 0
+  readonly #writer: DiskWriter
+  readonly #clock: Clock
+  readonly #listener: WriteListener
+  readonly #waiting = new Map<string, Pending>()
+  /** What lookups must see although the disk doesn't have it yet, by key. */
+  readonly #unwritten = new Map<string, Entry[]>()
+  /** Changes that the disk has not taken yet. They stay here after a failure, and are tried again. */
+  readonly #unapplied = new Set<Change>()
+  #uses = new Map<string, number>()
+  #tail: Promise<unknown> = Promise.resolve()
+  #next:
+    | { delayMs: number; cancel: () => void; done: Promise<void>; resolve: (done: Promise<void>) => void }
+    | undefined
+
+  constructor(writer: DiskWriter, clock: Clock, listener: WriteListener) {
+    this.#writer = writer
+    this.#clock = clock
+    this.#listener = listener
+  }
+
+  get length(): number {
+    return this.#waiting.size
+  }
+
+  unwritten(key: string): Entry[] | undefined {
+    return this.#unwritten.get(key)
+  }
+
+  /** Brings an entry from the disk up to date with the changes that are still on their way there. */
+  amend(entry: Entry): Entry | undefined {
+    for (const change of this.#unapplied) {
+      if (!affects(change, entry)) continue
+      if (change.action === 'delete') return undefined
+      entry.invalid = true
+    }
+    return entry
+  }
+
+  put(write: Write): Promise<Refusal | undefined> {
+    const { entry, replaces } = write
+    const earlier = this.#waiting.get(entry.id)
+    const superseded =
+      replaces === undefined || replaces === entry.id ? undefined : this.#waiting.get(replaces)
+    if (superseded) this.#drop(superseded)
+    this.#hide(entry.key, ({ id }) => id === entry.id || id === replaces)
+    this.#unwritten.set(entry.key, [...(this.#unwritten.get(entry.key) ?? []), entry])
+    this.bytes += weigh(entry) - (earlier ? weigh(earlier.entry) : 0)
+    void this.#schedule(WRITE_DELAY_MS)
+    return new Promise((resolve) => {
+      const settle = (refusal: Refusal | undefined): void => {
+        earlier?.settle(refusal)
+        resolve(refusal)
+      }
+      const pin = write.pin ?? earlier?.pin ?? superseded?.pin
+      this.#waiting.set(entry.id, { entry, pin, replaces: earlier?.replaces ?? replaces, settle })
+    })
+  }
+
+  /** Notes a use, if given one. Resolves once that and the counts are written. */
+  note(usedId?: string): Promise<void> {
+    if (usedId !== undefined) this.#uses.set(usedId, (this.#uses.get(usedId) ?? 0) + 1)
+    return this.#schedule(USE_DELAY_MS)
+  }
+
+  /** Applies a change to what is waiting here. */
+  revise(change: Change): void {
+    if (change.action === 'outdate') return
+    const { selection } = change
+    const keys = selection.by === 'id' ? [selection.key] : [...this.#unwritten.keys()]
+    for (const entry of keys.flatMap((key) => this.#unwritten.get(key) ?? [])) {
+      if (!affects(change, entry)) continue
+      entry.invalid = true
+      if (change.action !== 'delete') continue
+      this.#hide(entry.key, (other) => other === entry)
+      const pending = this.#waiting.get(entry.id)
+      if (pending) this.#drop(pending)
+    }
+  }
+
+  /** Makes reads respect a change from now on, and puts it ahead of all later writes. */
+  expect(change: Change): void {
+    if (change.action === 'outdate') return
+    // A disk that stays broken must not gather changes for ever. Distrusting everything covers invalidations.
+    if (this.#unapplied.size >= MAX_UNAPPLIED && change.action === 'invalidate')
+      this.#unapplied.add(INVALIDATE_ALL)
+    else this.#unapplied.add(change)
+  }
+
+  /** Applies a change to the disk, after the writes that are under way. */
+  apply(change: Change): Promise<void> {
+    this.expect(change)
+    return this.#enqueue(() => this.#applyChanges())
+  }
+
+  /** Resolves once all that was waiting has been written, or has failed. */
+  flush(): Promise<void> {
+    const next = this.#next
+    this.#next = undefined
+    next?.cancel()
+    const done = this.#enqueue(() => this.#writeAll())
+    next?.resolve(done)
+    return done
+  }
+
+  #schedule(delayMs: number): Promise<void> {
+    if (this.#next && this.#next.delayMs <= delayMs) return this.#next.done
+    const earlier = this.#next
+    earlier?.cancel()
+    let resolve!: (done: Promise<void>) => void
+    const done = new Promise<void>((settle) => (resolve = settle))
+    earlier?.resolve(done)
+    this.#next = { delayMs, done, resolve, cancel: this.#clock.setTimer(() => void this.flush(), delayMs) }
+    return done
+  }
+
+  #enqueue(task: () => Promise<void>): Promise<void> {
+    const done = this.#tail.then(task)
+    // The task's own caller hears of its failure.
+    this.#tail = done.catch(() => {})
+    return done
+  }
+
+  async #applyChanges(): Promise<void> {
+    for (const change of this.#unapplied) {
+      await this.#writer.apply(change)
+      this.#unapplied.delete(change)
+    }
+  }
+
+  async #writeAll(): Promise<void> {
+    // Only what waits now, so that steady traffic can't keep a caller of `flush` waiting for ever.
+    let left = this.#waiting.size
+    for (let isDone = false; !isDone;) {
+      let writes: Pending[] | undefined
+      let counts = noCounts()
+      let refusal: Refusal = 'over-budget'
+      let applied: Applied | undefined
+      try {
+        while (this.#unapplied.size) await this.#applyChanges()
+        writes = this.#take()
+        const uses = this.#uses
+        ;[counts, this.counts, this.#uses] = [this.counts, counts, new Map()]
+        applied = await this.#writer.write({ writes, uses, counts, buffers: new Map() })
+        await this.#listener.onApplied(applied)
+      } catch (error) {
+        refusal = 'storage-error'
+        if (!applied) this.counts = addCounts(counts, this.counts)
+        this.#listener.onFault(error)
+      }
+      writes ??= this.#take()
+      for (const pending of writes)
+        this.#finish(pending, applied?.written.has(pending.entry) ? undefined : refusal)
+      left -= writes.length
+      isDone = (left <= 0 || !this.#waiting.size) && applied?.isWithinBudget !== false
+    }
+  }
+
+  #take(): Pending[] {
+    const writes: Pending[] = []
+    let bytes = 0
+    for (const pending of this.#waiting.values()) {
+      if (writes.length === BATCH || bytes > MAX_BATCH_BYTES) break
+      this.#waiting.delete(pending.entry.id)
+      writes.push(pending)
+      bytes += weigh(pending.entry)
+    }
+    return writes
+  }
+
+  #drop(pending: Pending): void {
+    this.#waiting.delete(pending.entry.id)
+    this.#finish(pending, 'overtaken')
+  }
+
+  #finish({ entry, settle }: Pending, refusal: Refusal | undefined): void {
+    this.bytes -= weigh(entry)
+    this.#hide(entry.key, (other) => other === entry)
+    settle(refusal)
+  }
+
+  #hide(key: string, isHidden: (entry: Entry) => boolean): void {
+    const rest = this.#unwritten.get(key)?.filter((entry) => !isHidden(entry))
+    if (rest?.length) this.#unwritten.set(key, rest)
+    else this.#unwritten.delete(key)
+  }
+}

@@ -1,0 +1,41 @@
+import { type EventChannel, openEventChannel } from '../fetch/event-channel.js'
+import { activeWorker, call } from './call.js'
+
+/** Does for the worker what only a page can: tells it what loaded before it was there, and when the network is back. */
+export function attend(registration: ServiceWorkerRegistration, wasControlled: boolean): EventChannel {
+  const { serviceWorker } = navigator
+  // The worker may not be ours, and nobody waits for these.
+  const tell = (name: 'warm' | 'online', ...args: unknown[]): void =>
+    void call(() => activeWorker(registration), name, args).catch(() => {})
+
+  if (!wasControlled && location.href.startsWith(registration.scope)) {
+    tell('warm', performance.getEntriesByType('navigation')[0]?.name ?? location.href, [])
+    new PerformanceObserver((list) => {
+      const missed = (list.getEntries() as PerformanceResourceTiming[]).filter(
+        ({ workerStart, initiatorType }) => !workerStart && /^(link|script|css|im|other)/.test(initiatorType),
+      )
+      if (missed.length)
+        tell(
+          'warm',
+          null,
+          missed.map(({ name }) => name),
+        )
+    }).observe({ type: 'resource', buffered: true })
+  }
+  addEventListener('online', () => tell('online'))
+
+  let isUnregistered = false
+  return openEventChannel(registration.scope, (type) => {
+    isUnregistered ||= type === 'unregistered'
+    // An unregistered worker still serves open tabs, and forgets that it should store nothing when it restarts.
+    if (type === 'ping' && isUnregistered) {
+      const worker = serviceWorker.controller
+      const standDown = (other: unknown): unknown =>
+        other ?? (worker && call(() => Promise.resolve(worker), 'unregister'))
+      serviceWorker
+        .getRegistration()
+        .then(standDown)
+        .catch(() => {})
+    }
+  })
+}

@@ -1,0 +1,84 @@
+import type { CacheControls, CacheVerbs, Stats } from '../fetch/api.js'
+import type { EventChannel } from '../fetch/event-channel.js'
+import { requestPersistence } from '../fetch/persistence.js'
+import type { Call } from '../worker/protocol.js'
+import { activeWorker, call, type CallOptions, stateChange } from './call.js'
+
+export interface CarafeHandle extends CacheControls {
+  /** False where no worker could be registered. The verbs then act on an empty cache that stores nothing. */
+  available: boolean
+  /** Why it is not available. */
+  reason: string | undefined
+  /** Lets a waiting version take over. Resolves, once it has, with whether there was one. */
+  activateUpdate(): Promise<boolean>
+  /** Deletes Carafe's data and unregisters its worker. */
+  unregister(): Promise<void>
+}
+
+/** The handle on a registration's worker, or on nothing if there is only a reason why there is none. */
+export function connect(target: ServiceWorkerRegistration | string, channel: EventChannel): CarafeHandle {
+  const reason = typeof target === 'string' ? target : undefined
+  const registration = target as ServiceWorkerRegistration
+  const ask = <T>(name: Call['carafe'], args: unknown[], empty?: T, options?: CallOptions): Promise<T> =>
+    reason
+      ? Promise.resolve(empty!)
+      : (call(() => activeWorker(registration), name, args, options) as Promise<T>)
+  // A URL object can't be sent.
+  const plain = (value: unknown): unknown => (value instanceof URL ? value.href : value)
+  const simple = [
+    'invalidate',
+    'delete',
+    'clear',
+    'refresh',
+    'setPartition',
+    'deletePartition',
+    'unregister',
+  ] as const
+  const tier = { entries: 0, bytes: 0, budgetBytes: 0 }
+
+  return {
+    ...channel.events,
+    ...(Object.fromEntries(
+      simple.map((name) => [
+        name,
+        (argument: unknown) => ask(name, /^[cu]/.test(name) ? [] : [plain(argument)]),
+      ]),
+    ) as unknown as Pick<CacheVerbs & CarafeHandle, (typeof simple)[number]>),
+    available: !reason,
+    reason,
+    entries: (selector) => ask('entries', [plain(selector)], []),
+    stats: () =>
+      ask<Stats>('stats', [], {
+        ...{ hits: { memory: 0, disk: 0 }, revalidations: 0, misses: 0, bytesSaved: 0, timeSavedMs: 0 },
+        ...{ memory: tier, disk: { ...tier, pinnedBytes: 0 }, regions: {} },
+      }),
+    async prefetch(urls, { onProgress, signal, ...options } = {}) {
+      const list = [...urls].map(String)
+      if (!reason) requestPersistence(options)
+      const failed = list.map((url) => ({ url, ok: false, reason: 'bypass' as const, message: reason }))
+      // A lone string is passed on whole, for the worker to refuse.
+      return ask('prefetch', [typeof urls === 'string' ? urls : list, options], failed, {
+        onProgress,
+        signal,
+      })
+    },
+    async put(url, response, options) {
+      const { status, statusText, headers } = response
+      if (!reason) requestPersistence(options)
+      await ask('put', [
+        plain(url),
+        await response.clone().blob(),
+        { status, statusText, headers: [...headers] },
+        options,
+      ])
+    },
+    async activateUpdate() {
+      const worker = reason ? null : (registration.installing ?? registration.waiting)
+      if (!worker) return false
+      if (worker.state === 'installing') await stateChange(worker)
+      if (worker.state === 'installed') await call(() => Promise.resolve(worker), 'activateUpdate')
+      while (!/^(activated|redundant)/.test(worker.state)) await stateChange(worker)
+      return worker.state === 'activated'
+    },
+  }
+}

@@ -1,0 +1,41 @@
+import { openEventChannel } from '../fetch/event-channel.js'
+import { attend } from './attend.js'
+import { type CarafeHandle, connect } from './connect.js'
+import { isSupported, start } from './start.js'
+
+export type * from '../fetch/api.js'
+export type { CarafeHandle }
+
+export interface RegisterOptions {
+  /** The worker's script. Default: the one that is registered or that the page's tag registers, else `'/sw.js'`. */
+  url?: string | URL
+  /** Default: the script's folder. */
+  scope?: string
+  /** Default: `'classic'`. */
+  type?: WorkerType
+}
+
+/** Registers the worker and returns the page's handle on its cache. It never rejects for want of a worker: see `available`. */
+export async function register({ url, ...options }: RegisterOptions = {}): Promise<CarafeHandle> {
+  const [unknown] = Object.keys(options).filter((name) => name !== 'scope' && name !== 'type')
+  if (unknown)
+    throw new TypeError(`Carafe: unknown option "${unknown}". There are "url", "scope" and "type".`)
+  const without = (reason: string): CarafeHandle => connect(reason, openEventChannel())
+  if (!isSupported())
+    return without('Carafe: there are no service workers here. They need a browser, on HTTPS or localhost.')
+  const tag = document.querySelector<HTMLScriptElement>('script[data-carafe]')
+  if (tag?.dataset.carafe === 'off') return without('Carafe: nothing is cached in development.')
+
+  const { serviceWorker } = navigator
+  const wasControlled = !!serviceWorker.controller
+  const existing =
+    url || tag || options.scope ? undefined : await serviceWorker.getRegistration().catch(() => undefined)
+  const registration =
+    existing ?? (await start(String(url ?? (tag ? new URL('sw.js', tag.src) : '/sw.js')), options))
+  if (typeof registration === 'string') return without(registration)
+  const channel = attend(registration, wasControlled)
+  // A version that was waiting before this page came is announced once the caller has had its turn to listen.
+  const announcement = { type: 'versionready', waiting: true }
+  setTimeout(() => registration.waiting && registration.active && channel.dispatch(announcement))
+  return connect(registration, channel)
+}

@@ -1,0 +1,20 @@
+import type { Occasion } from '../fetch/exchange.js'
+
+export function occasionOf(event: ExtendableEvent | undefined): Occasion {
+  const { request, preloadResponse, clientId } = (event ?? {}) as Partial<FetchEvent>
+  const isNavigation = request?.mode === 'navigate' && request.method === 'GET'
+  const preload = isNavigation ? (preloadResponse as Promise<Response | undefined> | undefined) : undefined
+  // Whoever uses the response hears of its failure. Offline, the cache may answer without it.
+  preload?.catch(() => {})
+  return {
+    preload,
+    clientId,
+    waitUntil(promise) {
+      try {
+        event?.waitUntil(promise)
+      } catch {
+        // The event is over. The work goes on, unless the browser stops the worker, which loses only that work.
+      }
+    },
+  }
+}

@@ -1,0 +1,146 @@
+import type { Core } from '../fetch/core.js'
+import type { Exchange, Occasion } from '../fetch/exchange.js'
+import { type Answer, answerFrom } from '../fetch/reply.js'
+import { pause } from '../store/deadline.js'
+import { ifUnlocked, withLock } from '../store/locks.js'
+import { storageName } from '../store/names.js'
+import type { OldVersion } from '../store/state.js'
+import { only } from '../store/store.js'
+import { idOf, installFiles } from './install.js'
+import { findFile, type PrecacheFile } from './manifest.js'
+
+declare const self: ServiceWorkerGlobalScope
+
+/** A page that reloads is still a client during its navigation, so the look for closed tabs comes a little later. */
+const TIDY_DELAY_MS = 1000
+
+/** Serves the precache, and keeps each earlier version's files until its last tab has closed. */
+export class Precache {
+  readonly offlinePage: string | undefined
+  readonly #core: Core
+  readonly #files: Map<string, PrecacheFile>
+  readonly #lock: string
+  #isTidyDue = false
+
+  constructor(core: Core, files: Map<string, PrecacheFile>, offlinePage: string | undefined) {
+    this.#core = core
+    this.#files = files
+    this.offlinePage = offlinePage
+    this.#lock = `${storageName(core.host.scope)} precache`
+  }
+
+  covers(url: string, isPage: boolean): boolean {
+    return !!findFile(this.#files, url, isPage)?.file.isListed
+  }
+
+  async install(): Promise<void> {
+    const { store } = this.#core
+    if (!this.#files.size) return
+    await store.ready('last-resort')
+    // Without storage the site still needs this worker: the one that it replaces may be the reason for a rollback.
+    if (!store.isWritable) return
+    await withLock(this.#lock, 'exclusive', () => installFiles(this.#core, [...this.#files.values()]))
+  }
+
+  /** Hands the open tabs to the version that they were loaded from. */
+  async activate(): Promise<void> {
+    const { store } = this.#core
+    await store.ready()
+    if (!store.isWritable) return
+    const previous = await store.reader.meta('precache')
+    const files = new Map(
+      [...this.#files].filter(([, file]) => file.isListed).map(([name, { key }]) => [name, key]),
+    )
+    if (previous instanceof Map && previous.size) {
+      const { oldVersions } = store.state.values
+      const clientIds = (await liveClientIds()).filter(
+        (id) => !oldVersions.some((old) => old.clientIds.includes(id)),
+      )
+      const isSame =
+        previous.size === files.size && [...files].every(([name, key]) => previous.get(name) === key)
+      const version = { files: previous as OldVersion['files'], clientIds }
+      if (!isSame && clientIds.length) await store.share('oldVersions', [version, ...oldVersions])
+    }
+    await store.writer.setMeta('precache', files)
+    await this.#tidy()
+  }
+
+  async answer(exchange: Exchange): Promise<Answer | undefined> {
+    const { oldVersions } = this.#core.store.state.values
+    if (!this.#files.size && !oldVersions.length) return undefined
+    if (oldVersions.length) this.#tidySoon(exchange)
+    const { url, method, kind, cache, clientId = '' } = exchange
+    const isPage = kind === 'page'
+    if ((method !== 'GET' && method !== 'HEAD') || (kind === 'data' && cache === 'reload')) return undefined
+
+    const inOld = (version: OldVersion | undefined): string | undefined =>
+      version && !isPage ? findFile(version.files, url, false)?.file : undefined
+    const found = findFile(this.#files, url, isPage) ?? findFile(this.#files, exchange.key, isPage)
+    const current = found?.file.isListed ? found : undefined
+    if (current?.isFolder) {
+      const folder = new URL(url)
+      folder.pathname += '/'
+      return { response: Response.redirect(folder), outcome: 'memory', reason: 'precached' }
+    }
+    // A worker that an old tab starts is a new client, and may want a chunk that only an old version has.
+    const own = oldVersions.find(({ clientIds }) => clientIds.includes(clientId))
+    const key = inOld(own) ?? current?.file.key ?? oldVersions.map(inOld).find(Boolean)
+    return key === undefined ? undefined : this.#serve(exchange, key)
+  }
+
+  async standIn(exchange: Exchange, url: string, only?: 'listed'): Promise<Answer | undefined> {
+    const found = findFile(this.#files, url, true)
+    if (!found || (only && !found.file.isListed) || !/^(GET|HEAD)$/.test(exchange.method)) return undefined
+    return this.#serve(exchange, found.file.key)
+  }
+
+  async #serve(exchange: Exchange, key: string): Promise<Answer | undefined> {
+    const { store } = this.#core
+    const mark = store.log.mark()
+    const held = store.peek(key)[0]
+    // The network may have moved on to another version, so the disk is worth waiting for.
+    const entry = held ?? (await store.read(key, 'last-resort'))[0]
+    if (!entry || (entry.native === 'redirected' && exchange.request.redirect !== 'follow')) return undefined
+    if (!held) store.promote(entry, mark)
+    return answerFrom(this.#core, exchange, { entry, tier: held?.body ? 'memory' : 'disk' }, 'precached')
+  }
+
+  #tidySoon({ waitUntil }: Occasion): void {
+    if (this.#isTidyDue) return
+    this.#isTidyDue = true
+    const tidying = pause(this.#core.clock, TIDY_DELAY_MS).then(async () => {
+      this.#isTidyDue = false
+      const live = await liveClientIds()
+      const { oldVersions } = this.#core.store.state.values
+      if (oldVersions.some(({ clientIds }) => !clientIds.some((id) => live.includes(id)))) await this.#tidy()
+    })
+    waitUntil(tidying.catch(this.#core.reporter.storageFault))
+  }
+
+  /** Deletes the files that neither this version nor an open tab's has. */
+  async #tidy(): Promise<void> {
+    const { store } = this.#core
+    await ifUnlocked(this.#lock, async () => {
+      // A newer worker's files are in no list of ours. It tidies when it activates.
+      const { installing, waiting } = self.registration
+      if ([installing, waiting].some((worker) => worker && /^install/.test(worker.state))) return
+      const live = await liveClientIds()
+      const kept = store.state.values.oldVersions.filter(({ clientIds }) =>
+        clientIds.some((id) => live.includes(id)),
+      )
+      const keys = [...this.#files.values()]
+        .map(({ key }) => key)
+        .concat(kept.flatMap(({ files }) => [...files.values()]))
+      const wanted = new Set(keys.map(idOf))
+      const unwanted = (await store.reader.precachedIds()).filter((id) => !wanted.has(id))
+      await store.change(
+        unwanted.map((id) => ({ action: 'delete', selection: only({ id, key: id.slice(0, -1) }) })),
+      )
+      await store.share('oldVersions', kept)
+    })
+  }
+}
+
+async function liveClientIds(): Promise<string[]> {
+  return (await self.clients.matchAll({ type: 'all' })).map(({ id }) => id)
+}

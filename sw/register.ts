@@ -1,0 +1,14 @@
+import { attend } from '../src/window/attend.js'
+import { isSupported, start } from '../src/window/start.js'
+
+const script = document.currentScript as HTMLScriptElement | null
+
+if (!script?.src) console.error('Carafe: load register.js with <script src>, and not inline or as a module.')
+else if (isSupported()) {
+  // This is how register() and the inspector find the worker before it is registered.
+  script.dataset.carafe ??= ''
+  const wasControlled = !!navigator.serviceWorker.controller
+  void start(new URL('sw.js', script.src).href).then((registration) => {
+    if (typeof registration !== 'string') attend(registration, wasControlled)
+  })
+}

@@ -1,0 +1,56 @@
+import { chmodSync, copyFileSync, rmSync } from 'node:fs'
+import type { EnvironmentOptions } from 'vite'
+import { defineConfig } from 'vitest/config'
+import { MARKER } from './src/site/marker.js'
+
+const ENTRIES = ['cache', 'fetch', 'worker', 'window', 'inspector', 'vite'].map(
+  (name) => `src/${name}/index.ts`,
+)
+
+/** A self-contained classic script. */
+function script(name: string, credits = ''): EnvironmentOptions {
+  const output = { postBanner: MARKER + credits }
+  const lib = {
+    entry: `sw/${name}.ts`,
+    name: 'carafe',
+    formats: ['iife' as const],
+    fileName: () => `${name}.js`,
+  }
+  return {
+    consumer: 'client',
+    build: { lib, target: 'es2022', emptyOutDir: false, rolldownOptions: { output } },
+  }
+}
+
+export default defineConfig({
+  publicDir: false,
+  define: { 'process.env.NODE_ENV': '"production"' },
+  environments: {
+    modules: {
+      consumer: 'server',
+      build: {
+        target: 'es2022',
+        emptyOutDir: false,
+        rolldownOptions: {
+          input: [...ENTRIES, 'src/cli/main.ts'],
+          preserveEntrySignatures: 'strict',
+          output: { preserveModules: true, preserveModulesRoot: 'src', entryFileNames: '[name].js' },
+        },
+      },
+    },
+    sw: script(
+      'sw',
+      '\n/*! MIT. Includes idb (ISC), workbox-core (MIT), http-cache-semantics (BSD-2-Clause). */',
+    ),
+    register: script('register'),
+  },
+  builder: {
+    async buildApp(builder) {
+      rmSync('dist', { recursive: true, force: true })
+      for (const name of ['modules', 'sw', 'register']) await builder.build(builder.environments[name]!)
+      copyFileSync('src/cli/config.schema.json', 'dist/config.schema.json')
+      chmodSync('dist/cli/main.js', 0o755)
+    },
+  },
+  test: { include: ['src/**/*.test.js'], testTimeout: 60_000 },
+})
