@@ -32,7 +32,7 @@ const layers = LAYERS.map((layer, i) => {
 })
 
 export default defineConfig(
-  { ignores: ['dist', 'test-results'] },
+  { ignores: ['**/dist', 'test-results'] },
   js.configs.recommended,
   {
     files: ['**/*.ts'],

@@ -1,6 +1,7 @@
 import { chmodSync, copyFileSync, rmSync } from 'node:fs'
 import type { EnvironmentOptions } from 'vite'
 import { defineConfig } from 'vitest/config'
+import { toAscii } from './src/site/ascii.js'
 import { MARKER } from './src/site/marker.js'
 
 const ENTRIES = ['cache', 'fetch', 'worker', 'window', 'inspector', 'vite'].map(
@@ -24,6 +25,16 @@ function script(name: string, credits = ''): EnvironmentOptions {
 
 export default defineConfig({
   publicDir: false,
+  plugins: [
+    {
+      // A classic script is read in its page's encoding, whatever that is.
+      name: 'ascii',
+      applyToEnvironment: ({ config }) => config.consumer === 'client',
+      generateBundle(_, bundle) {
+        for (const file of Object.values(bundle)) if (file.type === 'chunk') file.code = toAscii(file.code)
+      },
+    },
+  ],
   define: { 'process.env.NODE_ENV': '"production"' },
   environments: {
     modules: {
@@ -43,11 +54,13 @@ export default defineConfig({
       '\n/*! MIT. Includes idb (ISC), workbox-core (MIT), http-cache-semantics (BSD-2-Clause). */',
     ),
     register: script('register'),
+    inspector: script('inspector'),
   },
   builder: {
     async buildApp(builder) {
       rmSync('dist', { recursive: true, force: true })
-      for (const name of ['modules', 'sw', 'register']) await builder.build(builder.environments[name]!)
+      for (const name of ['modules', 'sw', 'register', 'inspector'])
+        await builder.build(builder.environments[name]!)
       copyFileSync('src/cli/config.schema.json', 'dist/config.schema.json')
       chmodSync('dist/cli/main.js', 0o755)
     },

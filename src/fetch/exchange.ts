@@ -66,7 +66,9 @@ export async function describe(
   rules: Rules,
   occasion: Occasion,
 ): Promise<Exchange | Reason> {
-  const { headers, destination, method, cache, mode, integrity, signal } = request
+  const { headers, destination, method, mode, integrity, signal } = request
+  // Chromium reports any request with If-Range as 'no-cache', but a copy can answer that condition itself.
+  const cache = request.cache === 'no-cache' && headers.has('if-range') ? 'default' : request.cache
   const url = withoutFragment(request.url)
   if (url.length > MAX_URL_LENGTH) return 'url-too-long'
   const mark = core.store.log.mark()

@@ -1,6 +1,7 @@
 import { remainingLife } from '../http/age.js'
 import { type CacheStatus, formatCacheStatus } from '../http/cache-status.js'
 import { offsetOf, requestedSpan } from '../http/range.js'
+import { readerOf } from '../http/syntax.js'
 import type { Fields, Reason } from '../http/types.js'
 import { isNotModified } from '../http/validation.js'
 import type { Entry } from '../store/entry.js'
@@ -71,10 +72,11 @@ export async function answerFrom(
       return { response: native, outcome, reason, copy }
     body = await native.blob()
   }
-  const headers: Fields = [
-    ...entry.headers,
-    ['cache-status', formatCacheStatus({ ttlMs, detail, ...status })],
-  ]
+  // Given a name twice, Chromium can lose the second value on the way to the page.
+  const headers = entry.headers.filter(([name]) => name !== 'cache-status')
+  const upstream =
+    headers.length < entry.headers.length ? `${readerOf(entry.headers).get('cache-status')}, ` : ''
+  headers.push(['cache-status', upstream + formatCacheStatus({ ttlMs, detail, ...status })])
   // RFC 9111 §5.1: Age says that the origin was not asked.
   if (!isValidated && !entry.precached)
     headers.push(['age', `${Math.min(Math.floor(ageMs / 1000), 2 ** 31)}`])

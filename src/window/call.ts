@@ -15,8 +15,9 @@ export function stateChange(worker: ServiceWorker): Promise<unknown> {
 
 export async function activeWorker(registration: ServiceWorkerRegistration): Promise<ServiceWorker> {
   for (;;) {
-    const worker = registration.active ?? registration.waiting ?? registration.installing
-    if (!worker || worker.state === 'redundant') {
+    const { active, waiting, installing } = registration
+    const worker = [active, waiting, installing].find((worker) => worker && worker.state !== 'redundant')
+    if (!worker) {
       throw new Error('Carafe: the worker failed to install or was removed. Its console says why.')
     }
     if (worker.state === 'activated') return worker

@@ -71,7 +71,7 @@ export function createCarafe(options: CarafeOptions = {}): Carafe {
     reporter.announce('unregistered')
   }
 
-  self.addEventListener('message', (event) => onMessage(core, event, unregister))
+  self.addEventListener('message', (event) => onMessage(core, event, { isListening, unregister }))
   self.addEventListener('install', (event) => {
     const isUpdate = !!self.registration.active
     const installed = precache.install().then(() => {

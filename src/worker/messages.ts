@@ -13,8 +13,14 @@ declare const self: ServiceWorkerGlobalScope
 /** The page gives up on a worker that has been silent for several of these. */
 const HEARTBEAT_MS = 1000
 
+export interface Owner {
+  /** Whether Carafe is the whole worker, and not a route in somebody else's. */
+  isListening: boolean
+  unregister(): Promise<void>
+}
+
 /** Runs a page's call, if the message is one. */
-export function onMessage(core: Core, event: ExtendableMessageEvent, unregister: () => Promise<void>): void {
+export function onMessage(core: Core, event: ExtendableMessageEvent, owner: Owner): void {
   const call = event.data as Partial<Call> | null
   const [port] = event.ports
   if (typeof call?.carafe !== 'string' || !port) return
@@ -31,7 +37,7 @@ export function onMessage(core: Core, event: ExtendableMessageEvent, unregister:
     stop = core.clock.setTimer(beat, HEARTBEAT_MS)
   }
   beat()
-  const context = { occasion: occasionOf(event), signal: aborter.signal, reply, unregister }
+  const context = { occasion: occasionOf(event), signal: aborter.signal, reply, owner }
   event.waitUntil(
     run(core, call, context)
       .then((value) => reply({ done: true, value }))
@@ -49,7 +55,7 @@ interface Context {
   occasion: Occasion
   signal: AbortSignal
   reply: (message: Reply) => void
-  unregister: () => Promise<void>
+  owner: Owner
 }
 
 async function run(
@@ -57,11 +63,13 @@ async function run(
   { carafe: name, args, base }: Partial<Call>,
   context: Context,
 ): Promise<unknown> {
-  const { occasion, signal, reply } = context
+  const { occasion, signal, reply, owner } = context
   if (!Array.isArray(args) || typeof base !== 'string') fail('a message from the page was malformed.')
   const verbs = createVerbs(core, base, occasion)
   switch (name) {
     case 'warm':
+      // We don't know which URLs another worker's routes give us.
+      if (!owner.isListening) return undefined
       listOf(text)(args[1], 'resources')
       return warm(core, typeof args[0] === 'string' ? args[0] : null, args[1] as string[], occasion)
     case 'online':
@@ -70,7 +78,7 @@ async function run(
       // It settles only once the worker activates, which waits for this very event in some browsers.
       return void self.skipWaiting()
     case 'unregister':
-      return context.unregister()
+      return owner.unregister()
     case 'prefetch': {
       const options = {
         ...(args[1] as object),

@@ -1,0 +1,19 @@
+export const byId = (id) => document.getElementById(id)
+
+export function make(tag, properties, ...children) {
+  const element = Object.assign(document.createElement(tag), properties)
+  element.append(...children)
+  return element
+}
+
+/** A URL's JSON, or undefined if neither the server nor the cache has it. */
+export async function read(url) {
+  const response = await fetch(url).catch(() => undefined)
+  return response?.ok ? response.json() : undefined
+}
+
+/** Checks a group's radio button, and reports later choices. */
+export function bindSwitch(id, value, onChange) {
+  for (const input of byId(id).elements) input.checked = input.value === value
+  byId(id).addEventListener('change', ({ target }) => onChange(target.value))
+}

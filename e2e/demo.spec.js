@@ -1,0 +1,85 @@
+import { build } from 'vite'
+import { startOrigin } from '../demo/origin/server.js'
+import { seriousViolations } from './harness/accessibility.js'
+import { ROOT } from './harness/bundle.js'
+import { expect, test as base } from './harness/test.js'
+
+const test = base.extend({
+  async demo({ site }, use) {
+    const outDir = site.temporaryFolder()
+    await build({ configFile: `${ROOT}demo/vite.config.js`, logLevel: 'error', build: { outDir } })
+    const { url, stop } = await startOrigin(outDir, 0)
+    const { page } = site
+    const setServer = async (mode) => {
+      const answered = page.waitForResponse(/switches/)
+      await page.getByLabel(mode).check()
+      await answered
+    }
+    await page.goto(url)
+    await expect(page.locator('#conditions-note')).toHaveText('Report 1')
+    await use({
+      page,
+      stop,
+      setServer,
+      press: (name) => page.getByRole('button', { name, exact: true }).click(),
+    })
+    stop()
+  },
+})
+
+test('the list updates in place, and survives a failing server and a slow one', async ({
+  demo: { page, press, setServer },
+}) => {
+  const latest = page.locator('.requests li').first()
+  await expect(async () => {
+    await press('Check again')
+    await expect(page.locator('#conditions .changed')).not.toHaveCount(0, { timeout: 500 })
+  }).toPass()
+  await expect(page.locator('.requests')).toContainText('The stale copy answered while a refresh runs.')
+  for (const [mode, why] of [
+    ['failing', 'The server failed'],
+    ['slow', 'too slow'],
+  ]) {
+    await page.getByRole('tab', { name: 'Entries' }).click()
+    await page.getByRole('option', { name: /api\/conditions/ }).click()
+    await setServer(mode)
+    await press('Invalidate')
+    await expect(page.getByRole('option', { name: /api\/conditions/ })).toContainText('invalidated')
+    await press('Check again')
+    await expect(latest).toContainText(why)
+  }
+})
+
+test('photos are evicted under their budget', async ({ demo: { page, press } }) => {
+  await expect(page.locator('#photos span')).toHaveText(Array(3).fill(/disk|memory/))
+  await press('Load three more')
+  await press('Load three more')
+  await expect(page.locator('#photos').getByText('evicted').first()).toBeVisible()
+})
+
+test('each user has their own plan, and saved guides open with the server gone', async ({
+  demo: { page, press, setServer, stop },
+}) => {
+  await setServer('unreachable')
+  await page.getByLabel('Ranger').check()
+  await expect(page.locator('#plan')).toContainText('no copy')
+  await press('Maps')
+  await expect(page.locator('#guide')).toContainText('not saved')
+  await page.getByLabel('Hiker').check()
+  await expect(page.locator('#plan')).toContainText('Ridge Loop')
+  await setServer('normal')
+  await press('Save for offline')
+  await expect(page.locator('#saved')).toHaveText('Saved 6 of 6')
+  stop()
+  await page.reload()
+  await expect(page.locator('#conditions li')).toHaveCount(4)
+  await press('Maps')
+  await expect(page.locator('#guide')).toContainText('two landmarks')
+})
+
+test('the demo can be installed, is accessible, and fits a phone', async ({ site, demo: { page } }) => {
+  expect((await site.devtools('Page.getInstallabilityErrors')).installabilityErrors).toEqual([])
+  expect(await seriousViolations(page)).toEqual([])
+  await page.setViewportSize({ width: 360, height: 740 })
+  expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360)
+})

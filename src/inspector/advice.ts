@@ -1,0 +1,74 @@
+import type { EntryInfo, Reason } from '../fetch/api.js'
+import { readerOf } from '../http/syntax.js'
+
+export interface Advice {
+  problem: string
+  cure: string
+  header: string
+  urls: string[]
+}
+
+const MONTH_MS = 30 * 86_400_000
+const FOR_OFFLINE = 'Carafe-Cache-Control: max-age=0, stale-if-error=86400'
+
+/** A bundler's hash is long and mixes digits with letters, or capitals with small letters, as no word does. */
+export function isHashed(url: string): boolean {
+  const hash = /[.-]([\w-]{8}|[\da-f]{8,})\.(?:m?js|css|woff2?|png|jpe?g|svg|webp|avif|wasm)$/.exec(
+    url.split('?')[0]!,
+  )?.[1]
+  return (
+    !!hash && /[a-z]/i.test(hash) && (/\d.*[a-z].*\d|^[\da-f]+$/i.test(hash) || /[A-Z].*[A-Z]/.test(hash))
+  )
+}
+
+/** `unstored` has, for each URL whose last response was not kept, the reason. */
+export function advise(entries: EntryInfo[], unstored: Map<string, Reason>, origin: string): Advice[] {
+  const header = (entry: EntryInfo, name: string): string => readerOf(entry.headers).get(name) ?? ''
+  const isPersonal = (entry: EntryInfo): boolean =>
+    /private/i.test(header(entry, 'cache-control')) || /cookie/i.test(header(entry, 'vary'))
+  const where = (test: (entry: EntryInfo) => boolean): string[] =>
+    entries.filter((entry) => !entry.precached && entry.status === 200 && test(entry)).map(({ url }) => url)
+  const because = (reason: Reason): string[] =>
+    [...unstored].filter(([, why]) => why === reason).map(([url]) => url)
+
+  const all: Advice[] = [
+    {
+      problem: 'A hashed file has no long lifetime',
+      cure: 'Its name changes with its content, so it never needs asking for again. Send:',
+      header: 'Cache-Control: public, max-age=31536000, immutable',
+      urls: where(({ url, lifetimeMs }) => isHashed(url) && lifetimeMs < MONTH_MS),
+    },
+    {
+      problem: 'A response has no validator',
+      cure: 'Once stale, it is downloaded whole. With a tag, a 304 would do. Send:',
+      header: 'ETag: "a-hash-of-the-content"',
+      // CORS may hide another origin's validators.
+      urls: where(
+        (entry) =>
+          entry.url.startsWith(origin) &&
+          entry.lifetimeMs < MONTH_MS &&
+          !header(entry, 'etag') &&
+          !header(entry, 'last-modified'),
+      ),
+    },
+    {
+      problem: "Won't work offline: it is personal",
+      cure: 'Call setPartition(userId) to tie it to its owner, and for data send:',
+      header: 'Carafe-Cache-Control: private, max-age=0, stale-if-error=86400',
+      urls: where((entry) => !entry.worksOffline && isPersonal(entry)),
+    },
+    {
+      problem: "Won't work offline: it may not be reused unasked",
+      cure: 'It has no lifetime, or says no-cache or must-revalidate. If an old copy is better than none, send:',
+      header: FOR_OFFLINE,
+      urls: [...where((entry) => !entry.worksOffline && !isPersonal(entry)), ...because('not-reusable')],
+    },
+    {
+      problem: "Won't work offline: it says no-store",
+      cure: 'That is right for secrets. To let only this cache keep anything else, send:',
+      header: FOR_OFFLINE,
+      urls: because('no-store'),
+    },
+  ]
+  return all.filter(({ urls }) => urls.length)
+}

@@ -1,0 +1,111 @@
+import type { CacheControls, Reason } from '../fetch/api.js'
+import { advise } from './advice.js'
+import { adviceView } from './advice-view.js'
+import { element } from './dom.js'
+import { type Act, EntriesView } from './entries-view.js'
+import { Overview } from './overview.js'
+import { RequestsView } from './requests-view.js'
+import { tabs } from './tabs.js'
+
+const MAX_UNSTORED = 200
+const LEAST_PAUSE_MS = 300
+
+/** The inspector's content, kept up to date with one cache until `signal` aborts. */
+export class Panel {
+  readonly node: HTMLElement
+  readonly #status = element('p', { role: 'status', class: 'quiet' })
+  readonly #overview = new Overview()
+  readonly #requests = new RequestsView()
+  readonly #entries = new EntriesView((...args) => this.#act(...args))
+  readonly #advice = element('div')
+  readonly #unstored = new Map<string, Reason>()
+  readonly #signal: AbortSignal
+  #cache: CacheControls | undefined
+  #view = 'Requests'
+  #isOutdated = false
+  #isLoading = false
+
+  constructor(signal: AbortSignal) {
+    this.#signal = signal
+    const panels = {
+      Requests: element('div', {}, ...this.#requests.nodes),
+      Entries: element('div', {}, ...this.#entries.nodes),
+      Advice: this.#advice,
+    }
+    const top = element('div', { class: 'top' }, element('strong', {}, 'Carafe'), this.#status)
+    const views = tabs(panels, (view) => ((this.#view = view), this.#reload()))
+    this.node = element('section', { 'aria-label': 'Carafe inspector' }, top, this.#overview.node, ...views)
+    const timer = setInterval(() => {
+      this.#overview.drawChart()
+      if (this.#view === 'Entries') this.#entries.list.draw()
+    }, 1000)
+    signal.addEventListener('abort', () => clearInterval(timer))
+  }
+
+  say(text: string): void {
+    this.#status.textContent = text
+  }
+
+  follow(cache: CacheControls): void {
+    const options = { signal: this.#signal }
+    this.#cache = cache
+    this.say('')
+    cache.addEventListener(
+      'request',
+      (request) => {
+        const { url, method, reason, notStored, outcome } = request
+        if (reason === 'bypass') return
+        this.#requests.add(request)
+        if (reason !== 'method') this.#overview.count(outcome)
+        this.#unstored.delete(url)
+        if (notStored && method === 'GET' && this.#unstored.size < MAX_UNSTORED)
+          this.#unstored.set(url, notStored)
+        this.#reload()
+      },
+      options,
+    )
+    cache.addEventListener('entrychange', () => this.#reload(), options)
+    cache.addEventListener('offline', () => this.say('Serving offline'), options)
+    cache.addEventListener('online', () => this.say('Back online'), options)
+    cache.addEventListener('storageerror', ({ message }) => this.say(`Storage failed: ${message}`), options)
+    this.#reload()
+  }
+
+  readonly #act: Act = (action, done) => {
+    if (!this.#cache) return
+    void action(this.#cache)
+      .then(() => this.say(done), this.#fail)
+      .then(() => this.#reload())
+  }
+
+  readonly #fail = (error: unknown): void => this.say((error as Error).message)
+
+  #reload(): void {
+    this.#isOutdated = true
+    if (this.#cache && !this.#isLoading) void this.#load(this.#cache)
+  }
+
+  async #load(cache: CacheControls): Promise<void> {
+    this.#isLoading = true
+    while (this.#isOutdated && !this.#signal.aborted) {
+      this.#isOutdated = false
+      const startedAt = performance.now()
+      try {
+        const [stats, entries] = await Promise.all([
+          cache.stats(),
+          this.#view === 'Requests' ? undefined : cache.entries(),
+        ])
+        this.#overview.showStats(stats)
+        if (entries) this.#entries.show(entries)
+        if (entries)
+          this.#advice.replaceChildren(...adviceView(advise(entries, this.#unstored, `${location.origin}/`)))
+      } catch (error) {
+        this.#fail(error)
+      }
+      // However large the cache, looking at it takes at most a quarter of the worker's time.
+      const pauseMs = Math.max(LEAST_PAUSE_MS, 3 * (performance.now() - startedAt))
+      await new Promise((resolve) => setTimeout(resolve, Math.min(pauseMs, 5000)))
+    }
+    this.#isLoading = false
+  }
+}
