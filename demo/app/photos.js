@@ -19,7 +19,7 @@ export function startPhotos(carafe) {
           : 'in memory'
         : item.wasStored
           ? 'evicted'
-          : 'not stored'
+          : 'not kept'
     }
   }
 

@@ -5,7 +5,7 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 const bundles = new Map()
 
 /** Bundles source text that imports the built package, or a dependency, as an app would. */
-export function bundle(source, format = 'iife') {
+export function bundle(source, { format = 'iife', transform } = {}) {
   const entry = `${ROOT}entry.js`
   const make = async () => {
     const [{ output }] = await build({
@@ -16,6 +16,7 @@ export function bundle(source, format = 'iife') {
       plugins: [
         {
           name: 'entry',
+          transform,
           enforce: 'pre',
           resolveId: (id) => (id === entry ? id : null),
           load: (id) => (id === entry ? source : null),

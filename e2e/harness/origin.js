@@ -31,7 +31,7 @@ export class Origin {
   clockOffset = 0
   #replies = new Map()
   #folder
-  #server = createServer((request, response) => this.#handle(request, response))
+  #server = createServer({ maxHeaderSize: 1e5 }, (request, response) => this.#handle(request, response))
 
   async start(port = this.port ?? 0) {
     await once(this.#server.listen(port, '127.0.0.1'), 'listening')

@@ -1,3 +1,4 @@
+import { once } from 'node:events'
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -32,6 +33,27 @@ export class Site extends Origin {
   async restartBrowser() {
     await this.context.close()
     await this.startBrowser()
+  }
+
+  /** Kills the browser as a crash would, with no time to write anything. */
+  async killBrowser() {
+    const session = await this.context.browser().newBrowserCDPSession()
+    const { processInfo } = await session.send('SystemInfo.getProcessInfo')
+    const closed = once(this.context, 'close')
+    // Playwright makes the browser the leader of its own process group.
+    process.kill(-processInfo.find(({ type }) => type === 'browser').id, 'SIGKILL')
+    await closed
+  }
+
+  setQuota(quotaSize) {
+    return this.devtools('Storage.overrideQuotaForOrigin', { origin: this.url, quotaSize })
+  }
+
+  wipeStorage() {
+    return this.devtools('Storage.clearDataForOrigin', {
+      origin: this.url,
+      storageTypes: 'indexeddb,cache_storage',
+    })
   }
 
   async close() {

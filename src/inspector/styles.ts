@@ -32,7 +32,7 @@ input::placeholder { color: var(--quiet) }
 .empty { padding: 24px 12px; text-align: center }
 .url, code, dl { font: 12px/1.5 ui-monospace, monospace }
 .url { overflow: hidden; text-overflow: ellipsis; white-space: nowrap }
-.overview { display: grid; grid-template-columns: 1fr 1fr; gap: 16px; padding: 12px }
+.overview { display: grid; grid-template-columns: 3fr 2fr; gap: 16px; padding: 12px }
 .meters, .chart { display: flex; flex-direction: column; gap: 6px }
 .meter { display: flex; flex-wrap: wrap; justify-content: space-between; gap: 2px 6px }
 .bar { display: block; width: 100%; height: 5px; border-radius: 3px; background: var(--line); overflow: hidden }
@@ -45,7 +45,7 @@ svg { flex: 1 1 48px; width: 100%; min-height: 0; border-radius: 6px; background
 [role=tab][aria-selected=true] { color: var(--text); font-weight: 600; box-shadow: 0 -2px var(--cool) inset }
 .panel { display: flex; flex: 1; flex-direction: column; min-height: 0; overflow: auto }
 .requests li {
-  display: grid; grid-template-columns: 84px 1fr auto; gap: 0 8px; align-items: center;
+  display: grid; grid-template-columns: 96px 1fr auto; gap: 0 8px; align-items: center;
   padding: 6px 12px; border-bottom: 1px solid var(--raised);
 }
 .why { grid-column: 2 / -1 }

@@ -17,7 +17,7 @@ export interface Write {
 
 export interface Batch {
   writes: Write[]
-  /** Bodies as buffers, for a browser that refuses Blobs. */
+  /** The bodies that are written as buffers and not as Blobs. */
   buffers: Map<Entry, ArrayBuffer>
   uses: Map<string, number>
   counts: Counts

@@ -1,13 +1,13 @@
 import { type Selection, selects } from './changes.js'
 import type { Connection, Database } from './database.js'
-import { type Entry, type Head, isSound, tag } from './entry.js'
+import { type Entry, type Head, type HeadRecord, isSound, tag } from './entry.js'
 import { BATCH } from './eviction.js'
 import { isTotals, noTotals, type Totals } from './ledger.js'
 import { candidateIds, equivalentKey, startingWith, variantsOf } from './queries.js'
 
 interface Read {
   key: string
-  resolve: (entries: Entry[]) => void
+  resolve: (entries: Promise<Entry[]>) => void
   reject: (error: unknown) => void
 }
 
@@ -88,30 +88,47 @@ export class DiskReader {
     // A failure reaches us through the requests.
     transaction.done.catch(() => {})
     const [heads, bodies] = [transaction.objectStore('heads'), transaction.objectStore('bodies')]
-    const variants = async (key: string): Promise<Entry[]> => {
+    const variants = async (key: string): Promise<[record: HeadRecord, content: unknown][]> => {
       const range = variantsOf(key)
-      const [records, contents] = await Promise.all([heads.getAll(range), bodies.getAll(range)])
+      const [records, contents] = await Promise.all([heads.getAll(range), bodies.getAll(range, 2)])
       // With a single variant there is no doubt whose body it is.
       const isPlain = records.length === 1 && contents.length <= 1
       const own = isPlain ? contents : await Promise.all(records.map(({ id }) => bodies.get(id)))
-      return records.flatMap((record, i) => this.#toEntry(record, own[i], key) ?? [])
+      return records.map((record, i) => [record, own[i]])
     }
     await Promise.all(
       batch.map(async ({ key, resolve }) => {
-        const exact = await variants(key)
-        const other = exact.length || !key.startsWith('http') ? undefined : await equivalentKey(heads, key)
-        resolve(other && other !== key ? (await variants(other)).filter((entry) => entry.searchRule) : exact)
+        let found = await variants(key)
+        const other = found.length || !key.startsWith('http') ? undefined : await equivalentKey(heads, key)
+        if (other && other !== key) found = (await variants(other)).filter(([record]) => record.searchRule)
+        const entries = Promise.all(
+          found.map(([record, content]) => this.#toEntry(record, content, other ?? key)),
+        )
+        resolve(entries.then((all) => all.filter((entry) => !!entry)))
       }),
     )
   }
 
-  #toEntry(record: unknown, content: Blob | ArrayBuffer | undefined, key: string): Entry | undefined {
-    const body = content instanceof ArrayBuffer ? new Blob([content]) : content
+  async #toEntry(record: unknown, content: unknown, key: string): Promise<Entry | undefined> {
     if (isSound(record)) {
       if (record.native) return record
-      if (body instanceof Blob && body.size === record.bodyBytes) return Object.assign(record, { body })
+      const body = await readableBody(content)
+      if (body?.size === record.bodyBytes) return Object.assign(record, { body })
     }
     this.#onDamaged((record as Head).id, key)
     return undefined
   }
+}
+
+/** A Blob is a handle on a file, which can be lost by itself. Once it is in a response, that is too late to find out. */
+async function readableBody(content: unknown): Promise<Blob | undefined> {
+  if (content instanceof ArrayBuffer) return new Blob([content])
+  if (!(content instanceof Blob)) return undefined
+  return content
+    .slice(-1)
+    .arrayBuffer()
+    .then(
+      () => content,
+      () => undefined,
+    )
 }

@@ -10,6 +10,8 @@ import { candidateIds } from './queries.js'
 
 const DEFAULT_DISK_BYTES = 250e6
 const QUOTA_ATTEMPTS = 4
+/** A Blob is a file of its own on disk. Smaller bodies are cheaper and safer inside the database. */
+const MAX_INLINE_BYTES = 32_000
 
 export interface DiskOptions {
   /** Undefined for the default. */
@@ -17,7 +19,7 @@ export interface DiskOptions {
   regionBytes: Map<string, number>
 }
 
-const nameOf = (error: unknown): string | undefined => (error as Error | null)?.name
+const isQuotaError = (error: unknown): boolean => (error as Error | null)?.name === 'QuotaExceededError'
 
 /** The transactions that change the disk tier, and the ways to recover when one fails. */
 export class DiskWriter {
@@ -48,9 +50,11 @@ export class DiskWriter {
     // A pin is a promise, so it has to outlast a power cut.
     const durability = batch.writes.some(({ pin, entry }) => pin && !entry.precached) ? 'strict' : 'relaxed'
     const attempt = async (): Promise<Applied> => {
-      for (const { entry } of this.#refusesBlobs ? batch.writes : []) {
-        if (entry.body) batch.buffers.set(entry, await entry.body.arrayBuffer())
-      }
+      const inlining = batch.writes.map(async ({ entry }) => {
+        if (!entry.body || (entry.bodyBytes > MAX_INLINE_BYTES && !this.#refusesBlobs)) return
+        batch.buffers.set(entry, await entry.body.arrayBuffer())
+      })
+      await Promise.all(inlining)
       return this.#transact(durability, (ledger) => applyBatch(ledger, batch, budgets, this.#clock.now()))
     }
     const bytes = batch.writes.reduce((sum, { entry }) => sum + weigh(entry), 0)
@@ -58,7 +62,7 @@ export class DiskWriter {
       return await this.makingRoom(bytes, attempt)
     } catch (error) {
       // WebKit refuses Blobs in private windows, with an error that doesn't say so.
-      const mayBeRefusal = !(error instanceof Unavailable) && nameOf(error) !== 'QuotaExceededError'
+      const mayBeRefusal = !(error instanceof Unavailable) && !isQuotaError(error)
       if (this.#refusesBlobs || !mayBeRefusal || !batch.writes.length) throw error
       this.#refusesBlobs = true
       return this.makingRoom(bytes, attempt).catch((second: unknown) => {
@@ -74,7 +78,7 @@ export class DiskWriter {
       try {
         return await write()
       } catch (error) {
-        if (nameOf(error) !== 'QuotaExceededError' || attempt === QUOTA_ATTEMPTS) throw error
+        if (!isQuotaError(error) || attempt === QUOTA_ATTEMPTS) throw error
         // A write that exceeds the whole quota is not worth emptying the cache for.
         if (bytes > (await quota()) || !(await this.#free(2 * bytes, attempt / QUOTA_ATTEMPTS))) throw error
       }
@@ -88,15 +92,21 @@ export class DiskWriter {
     )
     for (let i = 0; i < ids.length; i += BATCH) {
       const batch = ids.slice(i, i + BATCH)
-      const work = async (ledger: Ledger): Promise<void> => {
+      const work = (action: Change['action']) => async (ledger: Ledger) => {
         for (const value of await Promise.all(batch.map((id) => ledger.heads.get(id)))) {
           const record = ledger.sound(value)
           if (!record || !affects(change, record)) continue
-          if (change.action === 'delete') ledger.remove(record)
+          if (action === 'delete' && (change.action === 'delete' || !record.pinned)) ledger.remove(record)
           else if (!record.invalid) ledger.put({ ...record, invalid: true }, record)
         }
       }
-      await this.makingRoom(batch.length * 1000, () => this.#transact('strict', work))
+      try {
+        await this.makingRoom(batch.length * 1000, () => this.#remove('strict', work(change.action)))
+      } catch (error) {
+        // With no room for the mark, a copy must go rather than pass for valid.
+        if (!isQuotaError(error)) throw error
+        await this.#remove('strict', work('delete'))
+      }
     }
   }
 
@@ -109,7 +119,7 @@ export class DiskWriter {
     let total: number | undefined
     let freedAny = false
     for (let isDone = false; !isDone;) {
-      const result = await this.#transact('relaxed', (ledger) => {
+      const result = await this.#remove('relaxed', (ledger) => {
         const { totals } = ledger
         total ??= totals.bytes - Math.max(bytes, (totals.bytes - totals.pinnedBytes) * share)
         return evict(ledger, { total: Math.max(0, total), regions: new Map() }, this.#clock.now())
@@ -120,8 +130,20 @@ export class DiskWriter {
     return freedAny
   }
 
-  async #transact<T>(durability: IDBTransactionDurability, work: (ledger: Ledger) => Promise<T>): Promise<T> {
-    const [result, ledger] = await this.#database.run((db) => Ledger.run(db, durability, work))
+  /** A full quota refuses every transaction that puts anything, even the totals that follow a deletion. */
+  #remove<T>(durability: IDBTransactionDurability, work: (ledger: Ledger) => Promise<T>): Promise<T> {
+    return this.#transact(durability, work).catch((error: unknown) => {
+      if (!isQuotaError(error)) throw error
+      return this.#transact(durability, work, false)
+    })
+  }
+
+  async #transact<T>(
+    durability: IDBTransactionDurability,
+    work: (ledger: Ledger) => Promise<T>,
+    keepsTotals = true,
+  ): Promise<T> {
+    const [result, ledger] = await this.#database.run((db) => Ledger.run(db, durability, work, keepsTotals))
     // The records are gone, so a body that can't be deleted now is left to the sweep.
     await this.#natives.delete(ledger.releasedBodies).catch(() => {})
     return result

@@ -51,14 +51,16 @@ export class Ledger {
     this.#bodies = unwrap(transaction).objectStore('bodies')
   }
 
+  /** With `keepsTotals` false it puts no totals, and leaves the next transaction to add them up. */
   static async run<T>(
     db: Connection,
     durability: IDBTransactionDurability,
     work: (ledger: Ledger) => Promise<T>,
+    keepsTotals = true,
   ): Promise<[T, Ledger]> {
     const transaction = db.transaction(STORES, 'readwrite', { durability })
     const ledger = new Ledger(transaction)
-    const working = ledger.#work(work)
+    const working = ledger.#work(work, keepsTotals)
     try {
       return [(await Promise.all([working, transaction.done]))[0], ledger]
     } catch (error) {
@@ -101,13 +103,13 @@ export class Ledger {
     return region === undefined ? this.totals : (this.totals.regions.get(region) ?? noUsage())
   }
 
-  async #work<T>(work: (ledger: Ledger) => Promise<T>): Promise<T> {
+  async #work<T>(work: (ledger: Ledger) => Promise<T>, keepsTotals: boolean): Promise<T> {
     const stored = await this.meta.get('totals')
     if (isTotals(stored)) this.totals = stored
     else await this.#recount()
     const result = await work(this)
     if (this.#needsRecount) await this.#recount()
-    if (this.#changed) await this.meta.put(this.totals, 'totals')
+    if (this.#changed) await (keepsTotals ? this.meta.put(this.totals, 'totals') : this.meta.delete('totals'))
     return result
   }
 

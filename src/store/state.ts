@@ -90,6 +90,10 @@ export class State {
     })
   }
 
+  erase(name: keyof Values): Promise<void> {
+    return this.#database.run((db) => db.delete('state', name))
+  }
+
   async #read(): Promise<void> {
     if (this.isLoaded) return
     const records = await this.#database.run((db) => db.getAll('state'))

@@ -194,6 +194,10 @@ export class Store {
     this.state.stage(name, value)
     try {
       if (!this.isDestroyed) await this.writer.makingRoom(1000, () => this.state.save())
+    } catch (error) {
+      // The old value must not come back with the next start. A deletion needs no room, though it may fail too.
+      await this.state.erase(name).catch(this.#options.onFault)
+      throw error
     } finally {
       await this.#peers.confirm({ state: [name, value] }, PEER_PATIENCE_MS)
     }

@@ -3,7 +3,11 @@ import type { Occasion } from '../fetch/exchange.js'
 export function occasionOf(event: ExtendableEvent | undefined): Occasion {
   const { request, preloadResponse, clientId } = (event ?? {}) as Partial<FetchEvent>
   const isNavigation = request?.mode === 'navigate' && request.method === 'GET'
-  const preload = isNavigation ? (preloadResponse as Promise<Response | undefined> | undefined) : undefined
+  const preloading = isNavigation ? (preloadResponse as Promise<Response | undefined> | undefined) : undefined
+  // Firefox resolves with an error response where the standard rejects.
+  const preload = preloading?.then((response) =>
+    response?.type === 'error' ? Promise.reject(new TypeError('Failed to fetch')) : response,
+  )
   // Whoever uses the response hears of its failure. Offline, the cache may answer without it.
   preload?.catch(() => {})
   return {

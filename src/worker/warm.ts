@@ -51,9 +51,7 @@ async function warmOne(core: Core, url: string, isPage: boolean, occasion: Occas
   if (lookup.copy) return
 
   const now = core.time.now()
-  const cached = new Request(url, { cache: 'only-if-cached', mode: 'same-origin' })
-  // A miss in the browser's cache is a network error.
-  const response = await core.host.fetch(cached).catch(() => undefined)
+  const response = (await obeysOnlyIfCached(core)) ? await fromBrowsersCache(core, url) : undefined
   if (!response?.ok) {
     if (guess && !isPage) await fetchToKeep(core, exchange, lookup)
     return
@@ -65,4 +63,23 @@ async function warmOne(core: Core, url: string, isPage: boolean, occasion: Occas
   const arrival = await receive(core, asDestination(exchange, destination), sent, lookup)
   discard(arrival)
   await arrival.kept
+}
+
+function fromBrowsersCache(core: Core, url: string): Promise<Response | undefined> {
+  // A miss there is a network error.
+  return core.host
+    .fetch(new Request(url, { cache: 'only-if-cached', mode: 'same-origin' }))
+    .catch(() => undefined)
+}
+
+let probe: Promise<boolean> | undefined
+
+/** With no cache of its own, as in a private window, WebKit sends such a request to the origin. A harmless URL tells. */
+function obeysOnlyIfCached(core: Core): Promise<boolean> {
+  return (probe ??= fromBrowsersCache(core, `${withoutQuery(core.settings.base)}?${core.host.newId()}`).then(
+    (response) => {
+      void response?.body?.cancel()
+      return !response
+    },
+  ))
 }

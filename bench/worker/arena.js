@@ -1,0 +1,161 @@
+import { randomBytes } from 'node:crypto'
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
+import { createServer } from 'node:http'
+import { tmpdir } from 'node:os'
+import { extname, join } from 'node:path'
+import { Readable } from 'node:stream'
+import { pipeline } from 'node:stream/promises'
+import { setTimeout as delay } from 'node:timers/promises'
+import { once } from 'node:events'
+import { ROOT } from '../../e2e/harness/bundle.js'
+import { pageScript } from '../../e2e/harness/scripts.js'
+import { Browser } from './browser.js'
+import { CONTENDERS } from './contenders.js'
+
+const NOISE = randomBytes(2e6)
+const DAY = { 'cache-control': 'public, max-age=86400' }
+const TYPES = { '.html': 'text/html', '.js': 'text/javascript', '.css': 'text/css' }
+export const ROUND_TRIP_MS = 150
+
+function* noise(bytes) {
+  for (let left = bytes; left > 0; left -= NOISE.length) yield NOISE.subarray(0, left)
+}
+
+/** An origin for one contender. What is under /far/ is reveal.js's deck, a round trip away and always to be revalidated. */
+async function startOrigin(worker) {
+  const origin = { requests: 0, bytes: 0 }
+  const kit = await pageScript()
+  const server = createServer(async (request, response) => {
+    const [, kind, ...rest] = request.url.split('?')[0].split('/')
+    const send = (type, body, headers = DAY) => {
+      origin.bytes += Buffer.byteLength(body)
+      response
+        .writeHead(200, { 'content-type': type, 'content-length': Buffer.byteLength(body), ...headers })
+        .end(body)
+    }
+    const binary = { ...DAY, 'content-type': 'application/octet-stream' }
+    const reveal = (path) => readFileSync(`${ROOT}node_modules/reveal.js/${path}`)
+    if (kind === 'sw.js') return send('text/javascript', worker, {})
+    if (kind === 'favicon.ico') return response.writeHead(204, DAY).end()
+    origin.requests++
+    if (kind === 'kit.js') send('text/javascript', kit)
+    else if (kind === 'many') send('text/plain', 'x')
+    else if (kind === 'big.js') send('text/javascript', reveal('dist/plugin/highlight.js'))
+    else if (kind === 'script')
+      send('text/html', '<script src="/big.js"></script><script>ranAt = performance.now()</script>')
+    else if (kind === 'slow')
+      response
+        .writeHead(200, binary)
+        .write(NOISE.subarray(0, 2000), () => delay(100).then(() => response.end('.')))
+    else if (kind === 'hit' || kind === 'miss') {
+      response.writeHead(200, { ...binary, 'content-length': rest[0] })
+      if (rest[0] <= NOISE.length) response.end(NOISE.subarray(0, rest[0]))
+      else await pipeline(Readable.from(noise(Number(rest[0]))), response)
+    } else if (kind === 'far') {
+      await delay(ROUND_TRIP_MS)
+      const headers = { 'cache-control': 'public, max-age=0, must-revalidate', etag: '"1"' }
+      if (request.headers['if-none-match']) response.writeHead(304, headers).end()
+      else
+        send(
+          TYPES[extname(rest.at(-1))] ?? 'text/html',
+          rest[0] ? reveal(rest.join('/')) : '<p>page',
+          headers,
+        )
+    } else send('text/html', '<!doctype html>')
+  })
+  await once(server.listen(0, '127.0.0.1'), 'listening')
+  return Object.assign(origin, {
+    url: `http://127.0.0.1:${server.address().port}`,
+    stop: () => server.close().closeAllConnections(),
+  })
+}
+
+/** One browser on one profile on disk, with an origin and a tab for each contender. */
+export class Arena {
+  #profile = mkdtempSync(join(tmpdir(), 'carafe-'))
+  browser = new Browser(this.#profile)
+  players = []
+
+  async enter(name, script = CONTENDERS[name]()) {
+    const worker = await script
+    const player = { name, origin: await startOrigin(worker), tab: await this.browser.newTab() }
+    await player.tab.goto(player.origin.url)
+    if (worker) {
+      await player.tab.run(async () => {
+        const controlled = new Promise((resolve) => (navigator.serviceWorker.oncontrollerchange = resolve))
+        await navigator.serviceWorker.register('/sw.js')
+        await controlled
+      })
+    }
+    this.players.push(player)
+    return player
+  }
+
+  /** Every player's samples, taken in turns that start with another player in each round. */
+  async takeTurns(rounds, sample, beforeRound) {
+    const samples = Object.fromEntries(this.players.map(({ name }) => [name, []]))
+    for (let round = 0; round < rounds; round++) {
+      await beforeRound?.()
+      for (let i = 0; i < this.players.length; i++) {
+        const player = this.players[(i + round) % this.players.length]
+        samples[player.name].push(...[await sample(player, round)].flat())
+      }
+    }
+    return samples
+  }
+
+  /** Lets the last player's background writes end, so that they are not charged to the next. */
+  rest(ms = 250) {
+    return delay(ms)
+  }
+
+  async stopWorkers() {
+    const { tab } = this.players[0]
+    await tab.send('ServiceWorker.enable')
+    await tab.send('ServiceWorker.stopAllWorkers')
+    await tab.send('ServiceWorker.disable')
+    await this.rest(100)
+  }
+
+  async restart() {
+    await this.browser.close()
+    this.browser = new Browser(this.#profile)
+    for (const player of this.players) player.tab = await this.browser.newTab()
+    await this.rest(1000)
+  }
+
+  async close() {
+    await this.browser.close()
+    for (const { origin } of this.players) origin.stop()
+    rmSync(this.#profile, { recursive: true, force: true, maxRetries: 5 })
+  }
+}
+
+export async function inArena(names, play) {
+  const arena = new Arena()
+  try {
+    for (const name of names) await arena.enter(name)
+    return await play(arena)
+  } finally {
+    await arena.close()
+  }
+}
+
+/** In the page: the milliseconds that each group of simultaneous fetches takes, bodies read. */
+export async function timeFetches(groups) {
+  const times = []
+  for (const urls of groups) {
+    const start = performance.now()
+    await Promise.all(urls.map(async (url) => (await fetch(url)).arrayBuffer()))
+    times.push(performance.now() - start)
+  }
+  return times
+}
+
+/** Times fetches that have to be hits. */
+export async function timeHits({ name, origin, tab }, groups) {
+  const before = origin.requests
+  const times = await tab.run(timeFetches, groups)
+  if (origin.requests !== before) throw new Error(`A hit of ${name} reached the origin.`)
+  return times
+}

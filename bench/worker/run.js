@@ -1,0 +1,17 @@
+// Usage: npm run bench -- [PART...] [--rounds N] [--quick]
+import { parseArgs } from 'node:util'
+import { machine } from '../report.js'
+import { inPage, paths } from './paths.js'
+import { manyEntries, memory } from './scale.js'
+import { farSite, largeScript } from './visits.js'
+
+const PARTS = { paths, 'in-page': inPage, script: largeScript, site: farSite, entries: manyEntries, memory }
+const options = { quick: { type: 'boolean' }, rounds: { type: 'string', default: '9' } }
+const { values, positionals } = parseArgs({ options, allowPositionals: true })
+
+console.log(machine())
+for (const name of positionals.length ? positionals : Object.keys(PARTS)) {
+  if (!Object.hasOwn(PARTS, name))
+    throw new Error(`There is no part "${name}". There are: ${Object.keys(PARTS).join(', ')}.`)
+  await PARTS[name](values.quick ? 1 : Number(values.rounds), values.quick)
+}

@@ -1,0 +1,171 @@
+// Runs in the browser under test, as a module. It needs no driver: it steers the origin and reports by fetch.
+
+const control = (command, body) =>
+  fetch(`/control?${command}`, { method: 'POST', body }).then((response) => response.text())
+const count = async (path) => Number(await control('count', path))
+const get = (url, init) => kit.summary(fetch(url, init))
+const text = async (url, init) => ((result) => result.body ?? result.error)(await get(url, init))
+const event = (target, type) =>
+  new Promise((resolve) => target.addEventListener(type, resolve, { once: true }))
+
+function same(actual, expected) {
+  const [a, b] = [actual, expected].map((value) => JSON.stringify(value))
+  if (a !== b) throw new Error(`${a} is not ${b}`)
+}
+
+async function frame(src) {
+  const element = Object.assign(document.createElement('iframe'), { src })
+  await event(document.body.appendChild(element), 'load')
+  return element.contentWindow
+}
+
+/** The first visit. */
+const ONLINE = {
+  async 'the first visit is stored, and the page is not asked for again'() {
+    const hasOwnCache = 'error' in (await get('/uncached', { cache: 'only-if-cached', mode: 'same-origin' }))
+    while ((await carafe.entries({ prefix: '/first' })).length < (hasOwnCache ? 2 : 1));
+    same(await count('/first.html'), 1)
+    // Without a cache to copy it from, the page is stored when it is next fetched.
+    if (!hasOwnCache) await get('/first.html')
+  },
+  async 'a fresh copy is a memory hit'() {
+    await get('/fresh')
+    const { body, cache } = await get('/fresh')
+    same([body, cache.endsWith('detail=memory')], ['v1', true])
+  },
+  async 'a body is written to disk, and read from there'() {
+    await get('/large')
+    await carafe.stats()
+    const { body, cache } = await get('/large')
+    same([body.length, cache.endsWith('detail=disk')], [300_000, true])
+  },
+  async 'a stale copy is revalidated'() {
+    await get('/tagged')
+    const { body, cache } = await get('/tagged')
+    same([body, cache.includes('fwd-status=304')], ['tagged', true])
+  },
+  async 'a stale answer is followed by the refreshed one'() {
+    await get('/swr')
+    const changed = event(carafe, 'entrychange')
+    same(
+      [await text('/swr'), new URL((await changed).url).pathname, await text('/swr')],
+      ['v1', '/swr', 'v2'],
+    )
+  },
+  async 'concurrent requests share a fetch'() {
+    same([...new Set(await Promise.all(Array.from({ length: 20 }, () => text('/shared'))))], ['v1'])
+  },
+  async 'a write invalidates, and a POST read is keyed by its body'() {
+    const post = (url, body) => text(url, { method: 'POST', body })
+    same([await text('/note'), await post('/note', 'x'), await text('/note')], ['v1', 'v2', 'v3'])
+    same(
+      [await post('/query', 'a'), await post('/query', 'b'), await post('/query', 'a')],
+      ['v1', 'v2', 'v1'],
+    )
+  },
+  async 'credentials and partitions are kept apart'() {
+    const as = (authorization) => text('/token', { headers: { authorization } })
+    same([await as('a'), await as('b'), await as('a')], ['v1', 'v2', 'v1'])
+    const inPartition = (id) => carafe.setPartition(id).then(() => text('/mine'))
+    same(
+      [await inPartition('a'), await inPartition('b'), await inPartition('a'), await inPartition(null)],
+      ['v1', 'v2', 'v1', 'v3'],
+    )
+  },
+  async 'redirects end at the right address'() {
+    same([(await frame('/docs')).location.pathname, (await frame('/styled.html')).ran], ['/docs/', true])
+    same(new URL((await get('/docs')).url).pathname, '/docs/')
+    while ((await carafe.entries({ prefix: '/latest' })).length < 2);
+  },
+  async 'ranges are cut from a copy, and parts are joined'() {
+    const range = (bytes) =>
+      get('/digits', { headers: { range: `bytes=${bytes}` } }).then(({ status, body }) => [status, body])
+    same(
+      [await range('0-4'), await range('5-9')],
+      [
+        [206, '01234'],
+        [206, '56789'],
+      ],
+    )
+    await carafe.stats()
+    same(
+      [await range('3-6'), await range('10-'), await text('/digits'), await count('/digits')],
+      [[206, '3456'], [416, ''], '0123456789', 2],
+    )
+  },
+  async 'a body streams while it is stored'() {
+    const reader = (await fetch('/stream')).body.getReader()
+    same((await reader.read()).value.length > 0, true)
+    await control('finish')
+    while (!(await reader.read()).done);
+    same([(await text('/stream')).endsWith('end'), await count('/stream')], [true, 1])
+  },
+  async 'server-sent events arrive'() {
+    const source = new EventSource('/events')
+    same((await event(source, 'message')).data, 'hello')
+    source.close()
+  },
+  async "the page's handle manages the cache"() {
+    await carafe.put('/put', new Response('put', { headers: { 'cache-control': 'max-age=600' } }))
+    same(await text('/put'), 'put')
+    await carafe.delete('/put')
+    same((await get('/put')).status, 404)
+    await carafe.refresh('/fresh')
+    same(await text('/fresh'), 'v2')
+    await carafe.invalidate('/fresh')
+    same(await text('/fresh'), 'v3')
+    same(
+      (await carafe.prefetch(['/saved', '/big.js'])).map(({ ok }) => ok),
+      [true, true],
+    )
+    same((await carafe.stats()).hits.memory > 0, true)
+  },
+  async 'a cache in the page stands in front of the worker'() {
+    const near = kit.createHttpCache()
+    const read = async () => (await near.fetch('/near')).text()
+    same([await read(), await read(), await carafe.delete('/near').then(read)], ['v1', 'v1', 'v2'])
+  },
+}
+
+/** After a reload with the origin down. */
+const OFFLINE = {
+  async 'the page opens offline, with its style'() {
+    same(getComputedStyle(document.body).color, 'rgb(1, 2, 3)')
+  },
+  async 'copies, prefetched and precached files answer offline'() {
+    same(
+      [await text('/saved'), await text('/precached.txt'), await kit.load('script', { src: '/big.js' })],
+      ['v1', 'v1', true],
+    )
+    same([await text('/never'), (await get('/tagged')).status], ['TypeError', 504])
+  },
+  async 'offline, redirects still end at the right address, and an unknown page is offlinePage'() {
+    const styled = await frame('/styled.html')
+    same([styled.ran, styled.getComputedStyle(styled.document.body).color], [true, 'rgb(4, 5, 6)'])
+    same(
+      [(await frame('/docs')).location.pathname, (await frame('/unknown')).document.body.textContent],
+      ['/docs/', 'offline page'],
+    )
+  },
+  async 'unregister leaves nothing'() {
+    await carafe.unregister()
+    same(
+      [await navigator.serviceWorker.getRegistrations(), await caches.keys(), await indexedDB.databases()],
+      [[], [], []],
+    )
+  },
+}
+
+const isOffline = sessionStorage.isOffline
+await kit.connect().then(kit.controlled)
+for (const [name, check] of Object.entries(isOffline ? OFFLINE : ONLINE)) {
+  const late = new Promise((_, reject) => setTimeout(reject, 20_000, new Error('It did not finish.')))
+  const error = await Promise.race([check(), late]).then(() => undefined, String)
+  await control('result', JSON.stringify({ name, error }))
+}
+if (isOffline) await control('done', navigator.userAgent)
+else {
+  sessionStorage.isOffline = true
+  await control('down')
+  location.reload()
+}

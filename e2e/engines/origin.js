@@ -1,0 +1,82 @@
+import { readFileSync } from 'node:fs'
+import { HOUR, Origin, REVALIDATE } from '../harness/origin.js'
+import { built, pageScript } from '../harness/scripts.js'
+import { html } from '../harness/site.js'
+
+const OPTIONS = {
+  memoryBytes: 400_000,
+  precache: ['/precached.txt'],
+  offlinePage: '/offline.html',
+  routes: [
+    { match: '/(control|uncached)', bypass: true },
+    { match: '/query', methods: ['POST'] },
+  ],
+}
+
+/** The site that the checks run on. `finished` resolves with the browser's name once they all have. */
+export async function startSite(onResult) {
+  const origin = await new Origin().start()
+  let isDown = false
+  let stream, finish
+  const finished = new Promise((resolve) => (finish = resolve))
+  const handle = (path, reply) =>
+    origin.handle(path, (request, response) => (isDown ? void response.destroy() : reply(request, response)))
+  const serve = (path, headers, body, status) => handle(path, () => ({ headers, body, status }))
+  const file = (path, body) => serve(path, { ...REVALIDATE, etag: '"1"' }, body)
+
+  file(
+    '/first.html',
+    html('<link rel="stylesheet" href="/first.css"><script type="module" src="/checks.js"></script>'),
+  )
+  file('/first.css', 'body { color: rgb(1, 2, 3) }')
+  file('/checks.js', readFileSync(new URL('checks.js', import.meta.url)))
+  file('/kit.js', await pageScript())
+  file('/sw.js', `self.CARAFE_OPTIONS=${JSON.stringify(OPTIONS)};${built('sw.js')}`)
+  file('/offline.html', '<body>offline page')
+  file('/docs/', 'docs')
+  file(
+    '/styled.html',
+    '<link rel="stylesheet" href="/latest.css"><script type="module" src="/latest.js"></script><body>',
+  )
+  file('/v2/main.css', '@import "part.css";')
+  file('/v2/part.css', 'body { color: rgb(4, 5, 6) }')
+  file('/v2/main.js', 'import "./part.js"')
+  file('/v2/part.js', 'self.ran = true')
+  file('/big.js', `//${'x'.repeat(100_000)}`)
+  for (const [path, location] of Object.entries({
+    '/docs': '/docs/',
+    '/latest.css': '/v2/main.css',
+    '/latest.js': '/v2/main.js',
+  })) {
+    serve(path, { location }, '', 302)
+  }
+  for (const path of ['/fresh', '/shared', '/note', '/query', '/token', '/mine', '/near']) serve(path, HOUR)
+  for (const path of ['/saved', '/precached.txt']) serve(path, REVALIDATE)
+  for (const path of ['/never', '/unknown']) serve(path, {}, '', 404)
+  serve('/large', HOUR, 'x'.repeat(300_000))
+  serve('/tagged', { 'cache-control': 'no-cache', etag: '"1"' }, 'tagged')
+  serve('/swr', { 'cache-control': 'max-age=0, stale-while-revalidate=600' })
+  serve('/digits', { ...HOUR, etag: '"1"' }, '0123456789')
+  handle(
+    '/stream',
+    (_, response) =>
+      void (stream = response.writeHead(200, { ...HOUR, 'content-type': 'application/json' })).write(
+        'x'.repeat(2000),
+      ),
+  )
+  handle(
+    '/events',
+    (_, response) =>
+      void response.writeHead(200, { 'content-type': 'text/event-stream' }).write('data: hello\n\n'),
+  )
+
+  const commands = {
+    count: (path) => origin.count(path),
+    finish: () => void stream.end('end'),
+    down: () => (isDown = true),
+    result: (json) => onResult(JSON.parse(json)),
+    done: finish,
+  }
+  origin.handle('/control', ({ url, body }) => ({ body: `${commands[url.split('?')[1]](body)}` }))
+  return { origin, url: `${origin.url}/first.html`, finished }
+}

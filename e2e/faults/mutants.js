@@ -1,0 +1,38 @@
+import { bundle } from '../harness/bundle.js'
+
+/** For each check, a bug that it has to catch: a built module, a piece of it, and what replaces that piece. */
+export const MUTANTS = {
+  body: [
+    'fetch/download.js',
+    'new Blob(this.#chunks)',
+    'new Blob([new Blob(this.#chunks).slice(0, -1), "?"])',
+  ],
+  user: ['fetch/lookup.js', 'entry.owner === exchange.owner', 'true'],
+  age: ['http/decide.js', 'if (staleMs < 0) {', 'if (true) {'],
+  failed: [
+    'store/disk-reader.js',
+    'Object.assign(record, { body })',
+    'Object.assign(record, { body, policy: { ...record.policy, lifetimeMs: 1e9 }, status: 500 })',
+  ],
+  totals: ['store/ledger.js', 'if (old) this.#count(old, -1);', ''],
+  orphan: ['store/ledger.js', 'else this.#bodies.delete(record.id);', ''],
+  budget: [
+    'store/eviction.js',
+    'ledger.usage(region).bytes - budget',
+    'ledger.usage(region).bytes - 2 * budget',
+  ],
+  lost: ['store/batch.js', 'pin ?? gone.some((record) => record.pinned)', 'pin ?? false'],
+}
+
+export function mutantWorker(name) {
+  const [file, piece, replacement] = MUTANTS[name]
+  const transform = (code, id) => {
+    if (!id.endsWith(`dist/${file}`)) return null
+    if (!code.includes(piece)) throw new Error(`${file} no longer has: ${piece}`)
+    return code.replace(piece, replacement)
+  }
+  return bundle(
+    `import { createCarafe } from 'carafe-cache/sw'\ncreateCarafe(self.CARAFE_OPTIONS).listen() // ${name}`,
+    { transform },
+  )
+}
