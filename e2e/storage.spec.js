@@ -116,6 +116,19 @@ for (const [name, harm] of Object.entries({
   })
 }
 
+test('wiping storage in the middle of reads and writes leaves no call hanging', async ({ site }) => {
+  site.serve('/a', HOUR)
+  await site.open({ memoryBytes: 0 })
+  for (let round = 0; round < 15; round++) {
+    const burst = site.page.evaluate(() =>
+      Promise.all(Array.from({ length: 40 }, (_, i) => fetch(`/a?${i}`).then(({ status }) => status))),
+    )
+    await Promise.all([site.call('stats'), site.wipeStorage()])
+    expect(new Set(await burst)).toEqual(new Set([200]))
+  }
+  await eventually(async () => (await site.get('/a?last'), site.stored('/a?last'))).toHaveLength(1)
+})
+
 test('when opening the database hangs, memory and the network serve, until it opens', async ({ site }) => {
   site.serve('/a', HOUR)
   site.deploy()

@@ -23,7 +23,12 @@ async function makeRequests(plan) {
       const { path, method, token, stall } = step
       const from = Date.now()
       const headers = { ...(token && { authorization: token }), ...(stall && { 'x-stall': '1' }) }
-      const { status, body = '', cache, error } = await kit.summary(fetch(path, { method, headers }))
+      const {
+        status,
+        body = '',
+        cache,
+        error,
+      } = await kit.summary(fetch(path, { method, headers, signal: AbortSignal.timeout(20_000) }))
       const label = body.split('\n', 1)[0]
       const bytes = Number(label.split(' ')[3])
       const isIntact = bytes > 0 && body === `${label}\n`.repeat(bytes / label.length + 1).slice(0, bytes)

@@ -3,6 +3,7 @@ import { combine, offsetOf } from '../http/range.js'
 import { readerOf } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
 import { strongValidator } from '../http/validation.js'
+import { readBlob } from '../store/deadline.js'
 import type { Entry } from '../store/entry.js'
 import type { Core } from './core.js'
 import type { Exchange } from './exchange.js'
@@ -106,14 +107,19 @@ export async function keepPart(core: Core, exchange: Exchange, part: Entry, body
 
 /** Whether a new body is the one that was stored. It errs on the side of "changed". */
 export async function isSameContent(core: Core, stored: Entry, entry: Entry, body: Blob): Promise<boolean> {
-  if (stored.status !== entry.status || stored.bodyBytes !== body.size) return false
+  if (
+    core.store.reader.isLost(stored.body) ||
+    stored.status !== entry.status ||
+    stored.bodyBytes !== body.size
+  )
+    return false
   const etag = readerOf(entry.headers).get('etag')
   if (etag && etag === strongValidator(stored)) return true
   try {
     const old = stored.body ?? (await (await core.store.natives.get(stored.bodyId))!.blob())
     for (let at = 0; at < body.size; at += 2 ** 20) {
       const slices = [old, body].map(
-        async (blob) => new Uint8Array(await blob.slice(at, at + 2 ** 20).arrayBuffer()),
+        async (blob) => new Uint8Array(await readBlob(core.clock, blob.slice(at, at + 2 ** 20))),
       )
       const [a, b] = await Promise.all(slices)
       if (!a!.every((byte, i) => byte === b![i])) return false

@@ -83,7 +83,7 @@ export async function lookUp(core: Core, exchange: Exchange, patience?: Patience
     entries = await store.read(exchange.key, patience)
     entry = await choose(core, exchange, entries)
     tier = 'disk'
-    if (entry) store.promote(entry, mark)
+    entry &&= await store.promote(entry, mark, patience)
   }
   const variants = entries.filter((other) => belongsTo(exchange, other)).length
   if (!entry) return { miss: variants ? 'other-variant' : 'not-stored', variants }

@@ -61,6 +61,7 @@ export async function answerFrom(
   const detail: Tier | Reason | undefined = isValidated ? undefined : isPlainHit ? tier : reason
 
   let { body } = entry
+  if (core.store.reader.isLost(body)) return undefined
   if (!body) {
     const native = await core.store.nativeBody(entry)
     if (!native) return undefined
@@ -70,7 +71,8 @@ export async function answerFrom(
       exchange.method === 'GET' && !exchange.headers.has('range') && core.host.place === 'worker'
     if (entry.native !== 'code' || (isForBrowser && isPlain))
       return { response: native, outcome, reason, copy }
-    body = await native.blob()
+    body = await core.store.copyOf(native)
+    if (!body) return undefined
   }
   // Given a name twice, Chromium can lose the second value on the way to the page.
   const headers = entry.headers.filter(([name]) => name !== 'cache-status')

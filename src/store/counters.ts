@@ -1,5 +1,14 @@
 /** What `stats()` reports, added up on disk by every context. */
-export const noCounts = () => ({
+export interface Counts {
+  memoryHits: number
+  diskHits: number
+  revalidations: number
+  misses: number
+  bytesSaved: number
+  timeSavedMs: number
+}
+
+export const noCounts = (): Counts => ({
   memoryHits: 0,
   diskHits: 0,
   revalidations: 0,
@@ -7,8 +16,6 @@ export const noCounts = () => ({
   bytesSaved: 0,
   timeSavedMs: 0,
 })
-
-export type Counts = ReturnType<typeof noCounts>
 
 /** `stored` is whatever the database held. */
 export function addCounts(stored: unknown, more: Counts): Counts {

@@ -45,10 +45,13 @@ export class Database {
   readonly isSupported = typeof indexedDB !== 'undefined' && !!indexedDB
   /** Called when the connection is lost: what was read through it may be gone. */
   onLost = (): void => {}
+  /** How many connections have been lost. */
+  generation = 0
   readonly #name: string
   readonly #clock: Clock
   #opening: Promise<Connection> | undefined
   #open: Connection | undefined
+  readonly #working = new Set<(error: Error) => void>()
   #failures = 0
   #retryAt = 0
   #destroyed = false
@@ -61,12 +64,12 @@ export class Database {
   async run<T>(work: (db: Connection) => Promise<T>): Promise<T> {
     const db = this.#open ?? (await this.#connect())
     try {
-      return await work(db)
+      return await this.#watch(work(db))
     } catch (error) {
       // Not every browser fires `close` when a connection dies. Then it refuses transactions.
       if ((error as Error | null)?.name !== 'InvalidStateError' && db === this.#open) throw error
       this.#lose(db)
-      return work(await this.#connect())
+      return this.#watch(work(await this.#connect()))
     }
   }
 
@@ -79,6 +82,14 @@ export class Database {
   close(): void {
     this.#destroyed = true
     if (this.#open) this.#lose(this.#open)
+  }
+
+  /** When Chromium closes a connection by force, some of its transactions never end. */
+  #watch<T>(working: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.#working.add(reject)
+      void working.then(resolve, reject).finally(() => this.#working.delete(reject))
+    })
   }
 
   async #connect(): Promise<Connection> {
@@ -96,18 +107,23 @@ export class Database {
   async #openNow(): Promise<Connection> {
     try {
       const lose = (): void => this.#lose(db)
+      const terminated = (): void => {
+        lose()
+        for (const reject of this.#working) reject(new Error('The browser closed the database.'))
+        this.#working.clear()
+      }
       const db: Connection = await openDB<Schema>(this.#name, FORMAT, {
         upgrade,
         blocking: lose,
-        terminated: lose,
+        terminated,
       })
       this.#failures = 0
       return (this.#open = db)
     } catch (cause) {
       this.#retryAt = this.#clock.now() + backoff(++this.#failures, 100)
       const isNewer = (cause as Error).name === 'VersionError'
-      const why = isNewer ? 'a newer release wrote it, so it is left as it is' : String(cause)
-      throw new Unavailable(`The database can't be opened: ${why}.`, { cause })
+      const why = isNewer ? 'a newer release wrote it, so it is left as it is.' : String(cause)
+      throw new Unavailable(`The database can't be opened: ${why}`, { cause })
     }
   }
 
@@ -115,6 +131,7 @@ export class Database {
     db.close()
     if (db !== this.#open) return
     this.#open = this.#opening = undefined
+    this.generation++
     this.onLost()
   }
 }

@@ -1,13 +1,17 @@
+import type { Clock } from '../cache/clock.js'
 import { type Selection, selects } from './changes.js'
 import type { Connection, Database } from './database.js'
+import { readBlob } from './deadline.js'
 import { type Entry, type Head, type HeadRecord, isSound, tag } from './entry.js'
 import { BATCH } from './eviction.js'
 import { isTotals, noTotals, type Totals } from './ledger.js'
 import { candidateIds, equivalentKey, startingWith, variantsOf } from './queries.js'
 
+const MAX_COPIED_BYTES = 1e6
+
 interface Read {
   key: string
-  resolve: (entries: Promise<Entry[]>) => void
+  resolve: (entries: Entry[]) => void
   reject: (error: unknown) => void
 }
 
@@ -15,10 +19,14 @@ interface Read {
 export class DiskReader {
   readonly #database: Database
   readonly #onDamaged: (id: string, key: string) => void
+  readonly #clock: Clock
+  /** The connection through which each Blob was read. */
+  readonly #generations = new WeakMap<Blob, number>()
   #waiting: Read[] = []
   #isReading = false
 
-  constructor(database: Database, onDamaged: (id: string, key: string) => void) {
+  constructor(database: Database, clock: Clock, onDamaged: (id: string, key: string) => void) {
+    this.#clock = clock
     this.#database = database
     this.#onDamaged = onDamaged
   }
@@ -29,6 +37,31 @@ export class DiskReader {
       this.#waiting.push({ key, resolve, reject })
       if (!this.#isReading) void this.#drain()
     })
+  }
+
+  /** Whether a body came through a connection that has since been lost, and its file perhaps with it. */
+  isLost(body: Blob | undefined): boolean {
+    return !!body && (this.#generations.get(body) ?? Infinity) < this.#database.generation
+  }
+
+  isHandle(body: Blob | undefined): body is Blob {
+    return !!body && this.#generations.has(body)
+  }
+
+  /**
+   * A Blob from the database is a handle on a file, which can be lost or wiped. Once it is in a response it is too
+   * late to find that out, so a body is copied into memory, or probed if it is large. Undefined means damaged.
+   */
+  async secure(handle: Blob): Promise<Blob | undefined> {
+    try {
+      const isSmall = handle.size <= MAX_COPIED_BYTES
+      const bytes = await readBlob(this.#clock, isSmall ? handle : handle.slice(-1))
+      return isSmall ? new Blob([bytes]) : handle
+    } catch (error) {
+      // Neither a slow disk nor a lost connection shows that the record is damaged.
+      if ((error as Error).name === 'TimeoutError' || this.isLost(handle)) throw error
+      return undefined
+    }
   }
 
   async list(selection: Selection): Promise<Head[]> {
@@ -101,34 +134,19 @@ export class DiskReader {
         let found = await variants(key)
         const other = found.length || !key.startsWith('http') ? undefined : await equivalentKey(heads, key)
         if (other && other !== key) found = (await variants(other)).filter(([record]) => record.searchRule)
-        const entries = Promise.all(
-          found.map(([record, content]) => this.#toEntry(record, content, other ?? key)),
-        )
-        resolve(entries.then((all) => all.filter((entry) => !!entry)))
+        resolve(found.flatMap(([record, content]) => this.#toEntry(record, content, other ?? key) ?? []))
       }),
     )
   }
 
-  async #toEntry(record: unknown, content: unknown, key: string): Promise<Entry | undefined> {
+  #toEntry(record: unknown, content: unknown, key: string): Entry | undefined {
+    if (content instanceof Blob) this.#generations.set(content, this.#database.generation)
+    const body = content instanceof ArrayBuffer ? new Blob([content]) : content
     if (isSound(record)) {
       if (record.native) return record
-      const body = await readableBody(content)
-      if (body?.size === record.bodyBytes) return Object.assign(record, { body })
+      if (body instanceof Blob && body.size === record.bodyBytes) return Object.assign(record, { body })
     }
     this.#onDamaged((record as Head).id, key)
     return undefined
   }
-}
-
-/** A Blob is a handle on a file, which can be lost by itself. Once it is in a response, that is too late to find out. */
-async function readableBody(content: unknown): Promise<Blob | undefined> {
-  if (content instanceof ArrayBuffer) return new Blob([content])
-  if (!(content instanceof Blob)) return undefined
-  return content
-    .slice(-1)
-    .arrayBuffer()
-    .then(
-      () => content,
-      () => undefined,
-    )
 }

@@ -2,6 +2,7 @@ import type { Clock } from '../cache/clock.js'
 import { type Applied, applyBatch, type Batch } from './batch.js'
 import { affects, type Change } from './changes.js'
 import { type Database, Unavailable } from './database.js'
+import { readBlob } from './deadline.js'
 import { weigh } from './entry.js'
 import { BATCH, type Budgets, evict } from './eviction.js'
 import { Ledger } from './ledger.js'
@@ -52,18 +53,20 @@ export class DiskWriter {
     const attempt = async (): Promise<Applied> => {
       const inlining = batch.writes.map(async ({ entry }) => {
         if (!entry.body || (entry.bodyBytes > MAX_INLINE_BYTES && !this.#refusesBlobs)) return
-        batch.buffers.set(entry, await entry.body.arrayBuffer())
+        batch.buffers.set(entry, await readBlob(this.#clock, entry.body))
       })
       await Promise.all(inlining)
       return this.#transact(durability, (ledger) => applyBatch(ledger, batch, budgets, this.#clock.now()))
     }
     const bytes = batch.writes.reduce((sum, { entry }) => sum + weigh(entry), 0)
+    const { generation } = this.#database
     try {
       return await this.makingRoom(bytes, attempt)
     } catch (error) {
       // WebKit refuses Blobs in private windows, with an error that doesn't say so.
       const mayBeRefusal = !(error instanceof Unavailable) && !isQuotaError(error)
-      if (this.#refusesBlobs || !mayBeRefusal || !batch.writes.length) throw error
+      const hasBlobs = batch.writes.some(({ entry }) => entry.body && !batch.buffers.has(entry))
+      if (!hasBlobs || !mayBeRefusal || generation !== this.#database.generation) throw error
       this.#refusesBlobs = true
       return this.makingRoom(bytes, attempt).catch((second: unknown) => {
         this.#refusesBlobs = false

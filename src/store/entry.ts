@@ -54,12 +54,12 @@ export function weigh(head: Head): number {
 }
 
 export const tag = {
-  url: (url: string) => `u${url}`,
-  group: (group: string) => `g${group}`,
-  owner: (owner: string) => `o${owner}`,
-  region: (region: string) => `r${region}`,
-  searchRule: (url: string) => `s${withoutQuery(url)}`,
-  nativeBody: (bodyId: string) => `b${bodyId}`,
+  url: (url: string): string => `u${url}`,
+  group: (group: string): string => `g${group}`,
+  owner: (owner: string): string => `o${owner}`,
+  region: (region: string): string => `r${region}`,
+  searchRule: (url: string): string => `s${withoutQuery(url)}`,
+  nativeBody: (bodyId: string): string => `b${bodyId}`,
   precached: 'p',
 }
 

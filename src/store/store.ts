@@ -2,7 +2,7 @@ import type { Clock } from '../cache/clock.js'
 import type { Applied, Write } from './batch.js'
 import { type Change, ChangeLog, type Mark, type Selection } from './changes.js'
 import { Database } from './database.js'
-import { LATE, within } from './deadline.js'
+import { LATE, readBlob, within } from './deadline.js'
 import { DiskReader } from './disk-reader.js'
 import { type DiskOptions, DiskWriter } from './disk-writer.js'
 import type { Entry, Head } from './entry.js'
@@ -69,7 +69,7 @@ export class Store {
     this.memory = new MemoryTier(memoryBytes, this.hasDisk ? memoryBytes / 2 : memoryBytes)
     this.natives = new NativeBodies(name, scope)
     this.state = new State(this.#database)
-    this.reader = new DiskReader(this.#database, (id, key) => void this.discardDamaged({ id, key }))
+    this.reader = new DiskReader(this.#database, clock, (id, key) => void this.discardDamaged({ id, key }))
     this.writer = new DiskWriter(this.#database, this.natives, clock, options)
     this.queue = new WriteQueue(this.writer, clock, {
       onApplied: (applied) => this.#afterWrite(applied),
@@ -79,6 +79,7 @@ export class Store {
     this.#database.onLost = () => {
       // A Blob from a wiped database can't be read any more.
       this.memory.clear()
+      this.queue.withdraw(({ body }) => this.reader.isLost(body))
       this.state.markUnsaved()
       this.#isSwept = false
     }
@@ -124,9 +125,18 @@ export class Store {
     }
   }
 
-  /** Keeps an entry that was read after `mark` in memory. */
-  promote(entry: Entry, mark: Mark): void {
-    if (!this.log.overtook(mark, entry, 'any')) this.memory.put(entry)
+  /** Makes an entry that was read after `mark` safe to serve, and keeps it in memory. Undefined if it can't be read. */
+  async promote(read: Entry, mark: Mark, patience: Patience = 'brief'): Promise<Entry | undefined> {
+    const { reader, log } = this
+    let entry = read
+    if (reader.isHandle(read.body)) {
+      const body = await this.#patiently(async () => (await reader.secure(read.body!)) ?? null, patience)
+      if (body === null && !log.overtook(mark, read, 'any')) void this.discardDamaged(read)
+      if (!body) return undefined
+      entry = { ...read, body }
+    }
+    if (!log.overtook(mark, entry, 'any') && !reader.isLost(entry.body)) this.memory.put(entry)
+    return entry
   }
 
   /** The response in Cache Storage. An entry whose body is gone is removed. */
@@ -143,10 +153,18 @@ export class Store {
     return response ?? undefined
   }
 
+  /** A native body as a Blob in memory, which no wipe can cut short. */
+  copyOf(native: Response): Promise<Blob | undefined> {
+    return this.#patiently(
+      async () => new Blob([await readBlob(this.#options.clock, await native.blob())]),
+      'last-resort',
+    )
+  }
+
   /** Stores in memory at once. Resolves when the disk has it too, or with the reason why not. */
   async put(write: Write, source?: Mark): Promise<Refusal | undefined> {
     const { entry, replaces } = write
-    if (this.isDestroyed) return 'overtaken'
+    if (this.isDestroyed || this.reader.isLost(entry.body)) return 'overtaken'
     this.log.add({ action: 'outdate', selection: only(entry) }, source)
     if (replaces !== undefined && replaces !== entry.id) {
       this.#applyHere({ action: 'outdate', selection: only({ id: replaces, key: replaces.split('\n')[0]! }) })
@@ -253,7 +271,7 @@ export class Store {
     }))
     if (changes.length) this.#peers.tell({ changes })
     await this.state.save()
-    this.#isSwept ||= await this.natives.sweep(() => this.reader.nativeBodyIds())
+    if (!this.#isSwept) this.#isSwept = await this.natives.sweep(() => this.reader.nativeBodyIds())
   }
 
   async #patiently<T>(start: () => Promise<T>, patience: Patience): Promise<T | undefined> {

@@ -103,11 +103,12 @@ export class WriteQueue {
     for (const entry of keys.flatMap((key) => this.#unwritten.get(key) ?? [])) {
       if (!affects(change, entry)) continue
       entry.invalid = true
-      if (change.action !== 'delete') continue
-      this.#hide(entry.key, (other) => other === entry)
-      const pending = this.#waiting.get(entry.id)
-      if (pending) this.#drop(pending)
+      if (change.action === 'delete') this.#withdraw(entry)
     }
+  }
+
+  withdraw(isUnwanted: (entry: Entry) => boolean): void {
+    for (const entry of [...this.#unwritten.values()].flat()) if (isUnwanted(entry)) this.#withdraw(entry)
   }
 
   /** Makes reads respect a change from now on, and puts it ahead of all later writes. */
@@ -172,7 +173,9 @@ export class WriteQueue {
         while (this.#unapplied.size) await this.#applyChanges()
         writes = this.#take()
         const uses = this.#uses
-        ;[counts, this.counts, this.#uses] = [this.counts, counts, new Map()]
+        this.#uses = new Map()
+        counts = this.counts
+        this.counts = noCounts()
         applied = await this.#writer.write({ writes, uses, counts, buffers: new Map() })
         await this.#listener.onApplied(applied)
       } catch (error) {
@@ -198,6 +201,12 @@ export class WriteQueue {
       bytes += weigh(pending.entry)
     }
     return writes
+  }
+
+  #withdraw(entry: Entry): void {
+    this.#hide(entry.key, (other) => other === entry)
+    const pending = this.#waiting.get(entry.id)
+    if (pending) this.#drop(pending)
   }
 
   #drop(pending: Pending): void {

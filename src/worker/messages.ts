@@ -93,8 +93,6 @@ async function run(
     }
     default:
       if (!Object.hasOwn(verbs, name!)) fail(`this worker is too old to know "${name}".`)
-      return (verbs[name as keyof CacheVerbs] as (...args: unknown[]) => Promise<unknown>)(
-        ...(args as unknown[]),
-      )
+      return (verbs[name as keyof CacheVerbs] as (...args: unknown[]) => Promise<unknown>)(...args)
   }
 }

@@ -99,9 +99,9 @@ export class Precache {
     const mark = store.log.mark()
     const held = store.peek(key)[0]
     // The network may have moved on to another version, so the disk is worth waiting for.
-    const entry = held ?? (await store.read(key, 'last-resort'))[0]
+    const [read] = held ? [] : await store.read(key, 'last-resort')
+    const entry = held ?? (read && (await store.promote(read, mark, 'last-resort')))
     if (!entry || (entry.native === 'redirected' && exchange.request.redirect !== 'follow')) return undefined
-    if (!held) store.promote(entry, mark)
     return answerFrom(this.#core, exchange, { entry, tier: held?.body ? 'memory' : 'disk' }, 'precached')
   }
 
