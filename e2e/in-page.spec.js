@@ -83,6 +83,17 @@ test('under a Carafe worker it is a near cache: one copy on disk, and invalidati
   expect((await near('/a')).body).toBe('v5')
 })
 
+test("a memory-only near cache leaves the worker's disk tier alone", async ({ site }) => {
+  site.serve('/a', HOUR)
+  await site.open()
+  const near = await withCache(site.page, undefined, { diskBytes: 0 })
+  await near('/a')
+  await site.call('stats')
+  await near('/a')
+  await site.page.evaluate('cache.stats()')
+  expect((await site.dump()).heads.map(({ url }) => url)).toContain(`${site.url}/a`)
+})
+
 test("under somebody else's worker it keeps its own disk copy, and the browser's cache undoes nothing", async ({
   site,
 }) => {

@@ -34,10 +34,8 @@ function measure(size, universe, operations, rounds) {
     ),
   )
   const random = seededRandom(size)
-  const shuffled = urls
-    .map((url) => [random(), url])
-    .sort(([a], [b]) => a - b)
-    .map(([, url]) => url)
+  // Popularity must not follow the order in memory.
+  const shuffled = urls.map((_, i) => urls[(i * 7919) % universe])
   const draw = zipf(universe, 0.8, random)
   const contenders = MAKERS.map((make, i) => {
     const before = heldBytes()
@@ -64,7 +62,7 @@ export function reportSpeed(isQuick) {
     ['get-or-set', 4, 3],
   ]) {
     const medians = sizes.map((size) => {
-      const contenders = measure(size, size * factor, isQuick ? 20_000 : 1e6, isQuick ? 1 : 9)
+      const contenders = measure(size, size * factor, isQuick ? 20_000 : 500_000, isQuick ? 1 : 9)
       const [ours, theirs] = contenders.map(({ times }) => median(times))
       rows.push([
         `${name}, ${size.toLocaleString('en')} entries (ns)`,

@@ -4,7 +4,7 @@ import { bundle } from '../harness/bundle.js'
 export const MUTANTS = {
   body: [
     'fetch/download.js',
-    'new Blob(this.#chunks)',
+    'join(this.#chunks, bytes)',
     'new Blob([new Blob(this.#chunks).slice(0, -1), "?"])',
   ],
   user: ['fetch/lookup.js', 'entry.owner === exchange.owner', 'true'],

@@ -28,9 +28,14 @@ export class Deque<T extends Linked<T>> {
   }
 
   moveToBack(node: T): void {
-    if (node === this.last) return
-    this.remove(node)
-    this.push(node)
+    const { previous, next } = node
+    if (!next) return
+    if (previous) previous.next = next
+    else this.first = next
+    next.previous = previous
+    node.next = undefined
+    node.previous = this.last
+    this.last = this.last!.next = node
   }
 
   *[Symbol.iterator](): Generator<T> {

@@ -3,28 +3,34 @@ import type { Deque, Linked } from './deque.js'
 /** One value under one key. A write makes a new entry, so identity tells whether a value is still current. */
 export class Entry implements Linked<Entry> {
   /** The key, or a WeakRef to it. */
-  readonly id: unknown
+  declare readonly id: unknown
   /** The value, or a WeakRef to it. */
-  readonly held: unknown
+  declare readonly held: unknown
   /** Absent while the entry has no deadline, which keeps the clock off the path of a hit. */
-  timing: Timing | undefined
+  declare timing: Timing | undefined
   /** Absent while the entry is pinned. */
-  deque: Deque<Entry> | undefined
-  previous: Entry | undefined
-  next: Entry | undefined
-  uses = 0
+  declare deque: Deque<Entry> | undefined
+  declare previous: Entry | undefined
+  declare next: Entry | undefined
+  declare uses: number
   /** The sketch's epoch when `uses` was last aged. */
-  epoch = 0
+  declare epoch: number
   /** The policy's tick at the last use. */
-  usedAt = 0
-  hash = 0
-  readonly weight: number
-  readonly createdAt: number
-  readonly writtenAt: number
+  declare usedAt: number
+  /** Used since it last went to the back of the protected segment. */
+  declare isReferenced: boolean
+  declare hash: number
+  declare readonly weight: number
+  declare readonly createdAt: number
+  declare readonly writtenAt: number
 
+  // Assigned here and not as class fields, which V8 defines several times more slowly.
   constructor(id: unknown, held: unknown, weight: number, createdAt: number, writtenAt: number) {
     this.id = id
     this.held = held
+    this.timing = this.deque = this.previous = this.next = undefined
+    this.uses = this.epoch = this.usedAt = this.hash = 0
+    this.isReferenced = false
     this.weight = weight
     this.createdAt = createdAt
     this.writtenAt = writtenAt

@@ -17,11 +17,12 @@ export class Lane extends Deque<Entry> {
 export class Segment {
   readonly lanes: Lane[] = []
   size = 0
+  #lastLane: Lane | undefined
 
   push(entry: Entry, size: number): void {
     const sizeClass = size === 1 ? 0 : Math.floor(Math.log2(size))
-    let lane = this.lanes.find((lane) => lane.sizeClass === sizeClass)
-    if (!lane) this.lanes.push((lane = new Lane(this, sizeClass)))
+    let lane = this.#lastLane
+    if (lane?.sizeClass !== sizeClass) lane = this.#lastLane = this.#laneFor(sizeClass)
     lane.push(entry)
     this.size += size
   }
@@ -34,5 +35,11 @@ export class Segment {
       if (entry && (!lowest || score(entry) < score(lowest))) lowest = entry
     }
     return lowest
+  }
+
+  #laneFor(sizeClass: number): Lane {
+    let lane = this.lanes.find((lane) => lane.sizeClass === sizeClass)
+    if (!lane) this.lanes.push((lane = new Lane(this, sizeClass)))
+    return lane
   }
 }

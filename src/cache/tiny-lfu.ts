@@ -65,9 +65,15 @@ export class TinyLfu implements Policy {
 
   touch(entry: Entry): void {
     this.#countUse(entry)
-    if (segmentOf(entry) !== this.#probation) return entry.deque!.moveToBack(entry)
-    this.#move(entry, this.#protected)
-    this.#trimProtected()
+    const segment = segmentOf(entry)
+    // Most hits are on protected entries. They only leave a mark, and move when their turn to leave comes.
+    // Between lanes of different sizes, though, the true order of use decides.
+    if (segment === this.#protected && segment.lanes.length === 1) entry.isReferenced = true
+    else if (segment !== this.#probation) entry.deque!.moveToBack(entry)
+    else {
+      this.#move(entry, this.#protected)
+      this.#trimProtected()
+    }
   }
 
   remove(entry: Entry): void {
@@ -130,7 +136,9 @@ export class TinyLfu implements Policy {
     while (this.#protected.size > this.#mainCapacity() * PROTECTED_SHARE) {
       const entry = this.#protected.lowest(this.#recency)
       if (!entry) return
-      this.#move(entry, this.#probation)
+      if (entry.isReferenced) entry.deque!.moveToBack(entry)
+      else this.#move(entry, this.#probation)
+      entry.isReferenced = false
     }
   }
 

@@ -1,4 +1,5 @@
 import type { Reason } from '../http/types.js'
+import { asBlob, type Body, sizeOf } from '../store/body.js'
 import type { Entry } from '../store/entry.js'
 import type { Core } from './core.js'
 import { Download } from './download.js'
@@ -46,15 +47,15 @@ export function capture(
   // The page is given the original then, because a rebuilt response loses its address and its compiled code.
   const original = draft.native || keeping.mayBeLargeCode(core, response) ? response.clone() : undefined
 
-  async function store(body: Blob): Promise<keeping.Kept> {
-    const entry: Entry = { ...draft, bodyBytes: body.size, fetchMs: core.clock.now() - sent.requestedAt }
-    if (span && body.size < draft.length) return keeping.keepPart(core, exchange, entry, body)
-    entry.length = body.size
+  async function store(body: Body): Promise<keeping.Kept> {
+    const entry: Entry = { ...draft, bodyBytes: sizeOf(body), fetchMs: core.clock.now() - sent.requestedAt }
+    if (span && sizeOf(body) < draft.length) return keeping.keepPart(core, exchange, entry, asBlob(body))
+    entry.length = sizeOf(body)
     delete entry.spans
     const isNews = exchange.isBackground && stored && stored.status === entry.status
     const hasChanged = isNews && !(await keeping.isSameContent(core, stored, entry, body))
     let kept: keeping.Kept | undefined
-    if (original && (entry.native || body.size >= keeping.MIN_CODE_BYTES)) {
+    if (original && (entry.native || sizeOf(body) >= keeping.MIN_CODE_BYTES)) {
       const native: Entry = { native: 'code', ...entry }
       kept = await keeping.keepNative(core, native, original, () => keep(native)).catch(failed)
     }
@@ -81,7 +82,9 @@ export function capture(
     onEnd(body) {
       if (typeof body === 'string') settle(keeping.dropped(body))
       else
-        settle(expected === undefined || body.size === expected ? store(body) : keeping.dropped('incomplete'))
+        settle(
+          expected === undefined || sizeOf(body) === expected ? store(body) : keeping.dropped('incomplete'),
+        )
     },
   })
   if (original) void download.run()

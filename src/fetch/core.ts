@@ -60,7 +60,16 @@ export class Core {
     this.reporter = new Reporter(scope, clock)
     const { memoryBytes, diskBytes, regionBytes } = this.settings
     const onFault = this.reporter.storageFault
-    this.store = new Store({ scope, clock, newId, memoryBytes, diskBytes, regionBytes, onFault })
+    this.store = new Store({
+      scope,
+      clock,
+      newId,
+      memoryBytes,
+      diskBytes,
+      regionBytes,
+      onFault,
+      isGuest: host.place === 'page',
+    })
     this.time = new Timekeeper(clock, host.monotonic, this.store)
     this.uploads = createCache<string, true>({ clock, maxCount: 100, expiry: { afterWriteMs: UPLOAD_MS } })
   }

@@ -1,4 +1,5 @@
 import type { Reason } from '../http/types.js'
+import { type Body, join } from '../store/body.js'
 
 type Chunk = Uint8Array<ArrayBuffer>
 
@@ -18,7 +19,7 @@ export interface DownloadOptions {
   /** Whether to go on when every reader has cancelled. */
   isWanted(): boolean
   /** Called once, before any reader sees the end, so that its next request finds the entry. */
-  onEnd(body: Blob | Reason): void
+  onEnd(body: Body | Reason): void
 }
 
 /** Gathers a body for the cache while any number of readers stream it. */
@@ -65,7 +66,8 @@ export class Download {
     if (this.#hasStarted) return
     this.#hasStarted = true
     try {
-      for (let bytes = 0; ;) {
+      let bytes = 0
+      for (;;) {
         const { value } = await this.#reader.read()
         if (this.#isOver) return
         if (!value) break
@@ -78,7 +80,7 @@ export class Download {
         }
         this.#chunks.push(value)
       }
-      this.#end(new Blob(this.#chunks))
+      this.#end(join(this.#chunks, bytes))
       for (const { controller } of this.#readers) controller.close()
     } catch (error) {
       this.#end('incomplete')
@@ -118,7 +120,7 @@ export class Download {
     }
   }
 
-  #end(body: Blob | Reason): void {
+  #end(body: Body | Reason): void {
     if (this.#isOver) return
     this.#isOver = true
     this.#chunks = []

@@ -3,7 +3,7 @@ import { combine, offsetOf } from '../http/range.js'
 import { readerOf } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
 import { strongValidator } from '../http/validation.js'
-import { readBlob } from '../store/deadline.js'
+import { asBlob, type Body, readBody } from '../store/body.js'
 import type { Entry } from '../store/entry.js'
 import type { Core } from './core.js'
 import type { Exchange } from './exchange.js'
@@ -95,9 +95,8 @@ export async function keepPart(core: Core, exchange: Exchange, part: Entry, body
 
   const spans = held.spans ?? [[0, held.length]]
   const isHeld = offsetOf(spans, part.spans![0]!) !== undefined
-  const all = isHeld
-    ? { spans, body: held.body! }
-    : combine({ spans, body: held.body! }, { spans: part.spans!, body })
+  const before = { spans, body: asBlob(held.body!) }
+  const all = isHeld ? before : combine(before, { spans: part.spans!, body })
   if (all.body.size > core.settings.maxEntryBytes) return dropped('too-large')
   const entry: Entry = { ...part, ...all, bodyBytes: all.body.size, bodyId: (isHeld ? held : part).bodyId }
   if (core.store.log.overtook(exchange.mark, entry, 'purges')) return dropped('overtaken')
@@ -106,20 +105,20 @@ export async function keepPart(core: Core, exchange: Exchange, part: Entry, body
 }
 
 /** Whether a new body is the one that was stored. It errs on the side of "changed". */
-export async function isSameContent(core: Core, stored: Entry, entry: Entry, body: Blob): Promise<boolean> {
+export async function isSameContent(core: Core, stored: Entry, entry: Entry, body: Body): Promise<boolean> {
   if (
     core.store.reader.isLost(stored.body) ||
     stored.status !== entry.status ||
-    stored.bodyBytes !== body.size
+    stored.bodyBytes !== entry.bodyBytes
   )
     return false
   const etag = readerOf(entry.headers).get('etag')
   if (etag && etag === strongValidator(stored)) return true
   try {
     const old = stored.body ?? (await (await core.store.natives.get(stored.bodyId))!.blob())
-    for (let at = 0; at < body.size; at += 2 ** 20) {
+    for (let at = 0; at < entry.bodyBytes; at += 2 ** 20) {
       const slices = [old, body].map(
-        async (blob) => new Uint8Array(await readBlob(core.clock, blob.slice(at, at + 2 ** 20))),
+        async (whole) => new Uint8Array(await readBody(core.clock, whole.slice(at, at + 2 ** 20))),
       )
       const [a, b] = await Promise.all(slices)
       if (!a!.every((byte, i) => byte === b![i])) return false

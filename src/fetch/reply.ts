@@ -4,6 +4,7 @@ import { offsetOf, requestedSpan } from '../http/range.js'
 import { readerOf } from '../http/syntax.js'
 import type { Fields, Reason } from '../http/types.js'
 import { isNotModified } from '../http/validation.js'
+import { asBlob, type Body } from '../store/body.js'
 import type { Entry } from '../store/entry.js'
 import type { Outcome } from './api.js'
 import type { Core } from './core.js'
@@ -74,6 +75,10 @@ export async function answerFrom(
     body = await core.store.copyOf(native)
     if (!body) return undefined
   }
+  // A second use shows that the Blob will pay. It is made after this response has left.
+  if (tier === 'memory' && entry.body instanceof ArrayBuffer && core.host.place === 'worker') {
+    core.clock.setTimer(() => (entry.body = asBlob(entry.body!)), 0)
+  }
   // Given a name twice, Chromium can lose the second value on the way to the page.
   const headers = entry.headers.filter(([name]) => name !== 'cache-status')
   const upstream =
@@ -85,7 +90,7 @@ export async function answerFrom(
   return { response: build(exchange, entry, body, headers), outcome, reason, copy }
 }
 
-function build(exchange: Exchange, entry: Entry, body: Blob, headers: Fields): Response {
+function build(exchange: Exchange, entry: Entry, body: Body, headers: Fields): Response {
   const { status, statusText, length } = entry
   if (isNotModified(exchange.headers, entry)) return new Response(null, { status: 304, headers })
   if (exchange.method === 'HEAD' || hasNoBody(status))

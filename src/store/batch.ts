@@ -1,3 +1,4 @@
+import { asBlob } from './body.js'
 import { addCounts, type Counts } from './counters.js'
 import type { Entry, HeadRecord } from './entry.js'
 import { type Budgets, evict, toRecord } from './eviction.js'
@@ -60,7 +61,10 @@ export async function applyBatch(
     const record = toRecord({ ...entry, pinned, uses: old?.uses ?? entry.uses }, ledger.totals.floor)
     if (!fits(ledger, budgets, record, gone)) continue
     if (other) ledger.remove(other)
-    const body = old?.bodyId === entry.bodyId ? undefined : (batch.buffers.get(entry) ?? entry.body)
+    const body =
+      old?.bodyId === entry.bodyId
+        ? undefined
+        : (batch.buffers.get(entry) ?? (entry.body && asBlob(entry.body)))
     ledger.put(record, old, body)
     for (const { id } of gone) records.delete(id)
     records.set(entry.id, record)

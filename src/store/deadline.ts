@@ -13,13 +13,3 @@ export function within<T>(clock: Clock, ms: number, promise: Promise<T>): Promis
 export function pause(clock: Clock, ms: number): Promise<void> {
   return new Promise((resolve) => clock.setTimer(resolve, ms))
 }
-
-const READ_PATIENCE_MS = 5000
-
-/** Reading a Blob whose file has been wiped can hang for ever, in place of failing. */
-export async function readBlob(clock: Clock, blob: Blob): Promise<ArrayBuffer> {
-  // At the least a megabyte a second.
-  const buffer = await within(clock, READ_PATIENCE_MS + blob.size / 1000, blob.arrayBuffer())
-  if (buffer === LATE) throw new DOMException('A stored body could not be read in time.', 'TimeoutError')
-  return buffer
-}

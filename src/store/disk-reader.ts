@@ -1,7 +1,7 @@
 import type { Clock } from '../cache/clock.js'
 import { type Selection, selects } from './changes.js'
 import type { Connection, Database } from './database.js'
-import { readBlob } from './deadline.js'
+import { type Body, readBody, sizeOf } from './body.js'
 import { type Entry, type Head, type HeadRecord, isSound, tag } from './entry.js'
 import { BATCH } from './eviction.js'
 import { isTotals, noTotals, type Totals } from './ledger.js'
@@ -21,7 +21,7 @@ export class DiskReader {
   readonly #onDamaged: (id: string, key: string) => void
   readonly #clock: Clock
   /** The connection through which each Blob was read. */
-  readonly #generations = new WeakMap<Blob, number>()
+  readonly #generations = new WeakMap<Body, number>()
   #waiting: Read[] = []
   #isReading = false
 
@@ -40,11 +40,11 @@ export class DiskReader {
   }
 
   /** Whether a body came through a connection that has since been lost, and its file perhaps with it. */
-  isLost(body: Blob | undefined): boolean {
+  isLost(body: Body | undefined): boolean {
     return !!body && (this.#generations.get(body) ?? Infinity) < this.#database.generation
   }
 
-  isHandle(body: Blob | undefined): body is Blob {
+  isHandle(body: Body | undefined): body is Blob {
     return !!body && this.#generations.has(body)
   }
 
@@ -52,11 +52,11 @@ export class DiskReader {
    * A Blob from the database is a handle on a file, which can be lost or wiped. Once it is in a response it is too
    * late to find that out, so a body is copied into memory, or probed if it is large. Undefined means damaged.
    */
-  async secure(handle: Blob): Promise<Blob | undefined> {
+  async secure(handle: Blob): Promise<Body | undefined> {
     try {
       const isSmall = handle.size <= MAX_COPIED_BYTES
-      const bytes = await readBlob(this.#clock, isSmall ? handle : handle.slice(-1))
-      return isSmall ? new Blob([bytes]) : handle
+      const bytes = await readBody(this.#clock, isSmall ? handle : handle.slice(-1))
+      return isSmall ? bytes : handle
     } catch (error) {
       // Neither a slow disk nor a lost connection shows that the record is damaged.
       if ((error as Error).name === 'TimeoutError' || this.isLost(handle)) throw error
@@ -141,10 +141,10 @@ export class DiskReader {
 
   #toEntry(record: unknown, content: unknown, key: string): Entry | undefined {
     if (content instanceof Blob) this.#generations.set(content, this.#database.generation)
-    const body = content instanceof ArrayBuffer ? new Blob([content]) : content
+    const body = content instanceof Blob || content instanceof ArrayBuffer ? content : undefined
     if (isSound(record)) {
       if (record.native) return record
-      if (body instanceof Blob && body.size === record.bodyBytes) return Object.assign(record, { body })
+      if (body && sizeOf(body) === record.bodyBytes) return Object.assign(record, { body })
     }
     this.#onDamaged((record as Head).id, key)
     return undefined

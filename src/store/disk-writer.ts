@@ -2,7 +2,7 @@ import type { Clock } from '../cache/clock.js'
 import { type Applied, applyBatch, type Batch } from './batch.js'
 import { affects, type Change } from './changes.js'
 import { type Database, Unavailable } from './database.js'
-import { readBlob } from './deadline.js'
+import { MAX_SMALL_BYTES, readBody } from './body.js'
 import { weigh } from './entry.js'
 import { BATCH, type Budgets, evict } from './eviction.js'
 import { Ledger } from './ledger.js'
@@ -11,13 +11,13 @@ import { candidateIds } from './queries.js'
 
 const DEFAULT_DISK_BYTES = 250e6
 const QUOTA_ATTEMPTS = 4
-/** A Blob is a file of its own on disk. Smaller bodies are cheaper and safer inside the database. */
-const MAX_INLINE_BYTES = 32_000
 
 export interface DiskOptions {
   /** Undefined for the default. */
   diskBytes: number | undefined
   regionBytes: Map<string, number>
+  /** A page may share the disk with a worker whose budget is larger, so it evicts only for what it writes itself. */
+  isGuest: boolean
 }
 
 const isQuotaError = (error: unknown): boolean => (error as Error | null)?.name === 'QuotaExceededError'
@@ -30,6 +30,7 @@ export class DiskWriter {
   readonly #options: DiskOptions
   #budgets: Promise<Budgets> | undefined
   #refusesBlobs = false
+  #isOverBudget = false
 
   constructor(database: Database, natives: NativeBodies, clock: Clock, options: DiskOptions) {
     this.#database = database
@@ -47,16 +48,21 @@ export class DiskWriter {
   }
 
   async write(batch: Batch): Promise<Applied> {
-    const budgets = await this.budgets()
+    const isBound = batch.writes.length > 0 || !this.#options.isGuest || this.#isOverBudget
+    const budgets = isBound ? await this.budgets() : { total: Infinity, regions: new Map<string, number>() }
     // A pin is a promise, so it has to outlast a power cut.
     const durability = batch.writes.some(({ pin, entry }) => pin && !entry.precached) ? 'strict' : 'relaxed'
     const attempt = async (): Promise<Applied> => {
       const inlining = batch.writes.map(async ({ entry }) => {
-        if (!entry.body || (entry.bodyBytes > MAX_INLINE_BYTES && !this.#refusesBlobs)) return
-        batch.buffers.set(entry, await readBlob(this.#clock, entry.body))
+        if (!entry.body || (entry.bodyBytes > MAX_SMALL_BYTES && !this.#refusesBlobs)) return
+        batch.buffers.set(entry, await readBody(this.#clock, entry.body))
       })
       await Promise.all(inlining)
-      return this.#transact(durability, (ledger) => applyBatch(ledger, batch, budgets, this.#clock.now()))
+      const applied = await this.#transact(durability, (ledger) =>
+        applyBatch(ledger, batch, budgets, this.#clock.now()),
+      )
+      this.#isOverBudget = isBound && !applied.isWithinBudget
+      return applied
     }
     const bytes = batch.writes.reduce((sum, { entry }) => sum + weigh(entry), 0)
     const { generation } = this.#database

@@ -1,5 +1,6 @@
 import { type SearchRule, withoutQuery } from '../http/no-vary-search.js'
 import type { Span, StoredFacts } from '../http/types.js'
+import type { Body } from './body.js'
 
 /** All that is known of a stored response but its body. This is the stored format: see docs/architecture.md. */
 export interface Head extends StoredFacts {
@@ -32,7 +33,7 @@ export interface Head extends StoredFacts {
 
 export interface Entry extends Head {
   /** Absent where the body is native. */
-  body?: Blob
+  body?: Body
 }
 
 export interface HeadRecord extends Head {

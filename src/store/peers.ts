@@ -55,14 +55,17 @@ export class Peers<M> {
     this.#post({ message })
   }
 
-  /** Resolves once every peer has acted on the message or stopped, or `patienceMs` have passed. */
-  async confirm(message: M, patienceMs: number): Promise<void> {
+  /** Resolves once every peer has acted on the message or stopped, or `patienceMs` have passed. Says if there were any. */
+  async confirm(message: M, patienceMs: number): Promise<boolean> {
     const locks = lockManager()
     const held = (await locks?.query().catch(() => undefined))?.held ?? []
     const peers = held
       .map(({ name = '' }) => name)
       .filter((name) => name.startsWith(this.#prefix) && name !== this.#id)
-    if (!peers.length) return this.tell(message)
+    if (!peers.length) {
+      this.tell(message)
+      return false
+    }
     const ticket = `${this.#id} ${this.#tickets++}`
     const silent = new Set(peers)
     const over = new AbortController()
@@ -77,6 +80,7 @@ export class Peers<M> {
     await within(this.#clock, patienceMs, answered)
     over.abort()
     this.#answers.delete(ticket)
+    return true
   }
 
   #post(envelope: Omit<Envelope<M>, 'from'>): void {

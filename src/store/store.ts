@@ -2,7 +2,8 @@ import type { Clock } from '../cache/clock.js'
 import type { Applied, Write } from './batch.js'
 import { type Change, ChangeLog, type Mark, type Selection } from './changes.js'
 import { Database } from './database.js'
-import { LATE, readBlob, within } from './deadline.js'
+import { type Body, readBody } from './body.js'
+import { LATE, within } from './deadline.js'
 import { DiskReader } from './disk-reader.js'
 import { type DiskOptions, DiskWriter } from './disk-writer.js'
 import type { Entry, Head } from './entry.js'
@@ -129,8 +130,9 @@ export class Store {
   async promote(read: Entry, mark: Mark, patience: Patience = 'brief'): Promise<Entry | undefined> {
     const { reader, log } = this
     let entry = read
-    if (reader.isHandle(read.body)) {
-      const body = await this.#patiently(async () => (await reader.secure(read.body!)) ?? null, patience)
+    const handle = read.body
+    if (reader.isHandle(handle)) {
+      const body = await this.#patiently(async () => (await reader.secure(handle)) ?? null, patience)
       if (body === null && !log.overtook(mark, read, 'any')) void this.discardDamaged(read)
       if (!body) return undefined
       entry = { ...read, body }
@@ -153,12 +155,9 @@ export class Store {
     return response ?? undefined
   }
 
-  /** A native body as a Blob in memory, which no wipe can cut short. */
-  copyOf(native: Response): Promise<Blob | undefined> {
-    return this.#patiently(
-      async () => new Blob([await readBlob(this.#options.clock, await native.blob())]),
-      'last-resort',
-    )
+  /** A native body in memory, which no wipe can cut short. */
+  copyOf(native: Response): Promise<Body | undefined> {
+    return this.#patiently(async () => readBody(this.#options.clock, await native.blob()), 'last-resort')
   }
 
   /** Stores in memory at once. Resolves when the disk has it too, or with the reason why not. */
@@ -190,10 +189,12 @@ export class Store {
   /** Applies changes to memory, to responses on their way and to the disk, in every context. */
   async change(changes: Change[]): Promise<void> {
     // Peers first stop writing what is selected. Afterwards they drop what they read in between.
-    await this.#applyEverywhere(changes)
+    const hasPeers = await this.#applyEverywhere(changes)
     const lasting = changes.filter(({ action }) => action !== 'outdate')
     if (!this.isSupported || this.isDestroyed || !lasting.length) return
-    await Promise.all(lasting.map((change) => this.queue.apply(change)))
+    // The disk may have taken the changes while a peer was still writing, and then needs them again.
+    if (hasPeers) for (const change of lasting) this.queue.expect(change)
+    await this.queue.applyExpected()
     await this.#peers.confirm({ changes }, PEER_PATIENCE_MS)
   }
 
@@ -243,7 +244,7 @@ export class Store {
     this.state.forget()
   }
 
-  #applyEverywhere(changes: Change[]): Promise<void> {
+  #applyEverywhere(changes: Change[]): Promise<boolean> {
     for (const change of changes) {
       this.#applyHere(change)
       if (this.isSupported) this.queue.expect(change)

@@ -120,9 +120,8 @@ export class WriteQueue {
     else this.#unapplied.add(change)
   }
 
-  /** Applies a change to the disk, after the writes that are under way. */
-  apply(change: Change): Promise<void> {
-    this.expect(change)
+  /** Applies the expected changes to the disk, after the writes that are under way. */
+  applyExpected(): Promise<void> {
     return this.#enqueue(() => this.#applyChanges())
   }
 

@@ -1,0 +1,32 @@
+import type { Clock } from '../cache/clock.js'
+import { LATE, within } from './deadline.js'
+
+/** A Blob is the cheapest to serve from a worker, but making or reading one is a trip to another process. */
+export type Body = Blob | ArrayBuffer
+
+/** Up to this size a body starts out as a buffer, and lies inside the database and not in a file of its own. */
+export const MAX_SMALL_BYTES = 32_000
+const READ_PATIENCE_MS = 5000
+
+export const sizeOf = (body: Body): number => (body instanceof Blob ? body.size : body.byteLength)
+export const asBlob = (body: Body): Blob => (body instanceof Blob ? body : new Blob([body]))
+
+export function join(chunks: Uint8Array<ArrayBuffer>[], bytes: number): Body {
+  if (bytes > MAX_SMALL_BYTES) return new Blob(chunks)
+  const joined = new Uint8Array(bytes)
+  let at = 0
+  for (const chunk of chunks) {
+    joined.set(chunk, at)
+    at += chunk.length
+  }
+  return joined.buffer
+}
+
+/** Reading a Blob whose file has been wiped can hang for ever, in place of failing. */
+export async function readBody(clock: Clock, body: Body): Promise<ArrayBuffer> {
+  if (!(body instanceof Blob)) return body
+  // At the least a megabyte a second.
+  const buffer = await within(clock, READ_PATIENCE_MS + body.size / 1000, body.arrayBuffer())
+  if (buffer === LATE) throw new DOMException('A stored body could not be read in time.', 'TimeoutError')
+  return buffer
+}
