@@ -119,6 +119,7 @@ test("a Workbox manifest works as it is, and a page's other URLs find their file
   await site.goOffline()
   for (const path of ['/docs/', '/docs/index.html', '/docs', '/docs/?from=mail'])
     expect((await site.navigate(path)).text, path).toBe('docs')
+  expect(await site.text('/docs/?action=list')).toBe('TypeError')
   expect((await site.navigate('/docs')).url).toBe(`${site.url}/docs/`)
   expect([(await site.navigate('/about?x=1')).text, (await site.navigate('/moved/')).text]).toEqual([
     'about',

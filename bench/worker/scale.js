@@ -95,7 +95,7 @@ export async function memory(_, isQuick) {
     'one of 2 GB': [`/miss/${2e9 * scale}`],
     '200 of 10 MB at once': Array.from({ length: 200 * scale }, (_, i) => `/miss/10000000/${i}`),
   }
-  const names = ['Carafe', 'no worker']
+  const names = ['Carafe', 'floor', 'no worker']
   const rows = []
   for (const [load, urls] of Object.entries(loads)) {
     rows.push([load])

@@ -30,6 +30,9 @@ const occasion: Occasion = { waitUntil: () => {} }
 /** The cache as a `fetch`, for a page or a web worker. Under a Carafe worker it is a near cache in front of it. */
 export function createHttpCache(options: HttpCacheOptions = {}): HttpCache {
   checkCommonOptions(options, { scope: address, fetch: callback })
+  if (typeof location === 'undefined') {
+    throw new Error('Carafe: createHttpCache runs in a page or a web worker. On a server, use the global fetch.')
+  }
   const { scope = '/', fetch: network = globalThis.fetch, ...common } = options
   const base = (): string => (typeof document === 'undefined' ? location.href : document.baseURI)
   const core = new Core(common, {

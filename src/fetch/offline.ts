@@ -30,7 +30,7 @@ export async function answerOffline(
     return answer
   }
   const substitute =
-    (await host.precache?.standIn(exchange, withoutQuery(exchange.url))) ??
+    (await precachedFile(core, exchange)) ??
     (await redirectToFolder(core, exchange)) ??
     (await fallback(core, exchange, exchange.rules.fallback)) ??
     (await fallback(core, exchange, exchange.kind === 'page' ? host.precache?.offlinePage : undefined))
@@ -38,6 +38,13 @@ export async function answerOffline(
   if (!copy || answer === undefined) throw failure
   const reason = 'unusable-offline'
   return { response: gatewayTimeout({ forwarded, detail: reason }), outcome: 'failed', reason }
+}
+
+/** A file is the same whatever its query, as in font.woff?v=4. A page is no answer to /?action=list. */
+async function precachedFile({ host }: Core, exchange: Exchange): Promise<Answer | undefined> {
+  const path = withoutQuery(exchange.url)
+  const isFile = /\.(?!html?$)\w+$/.test(path)
+  return exchange.kind === 'page' || isFile ? host.precache?.standIn(exchange, path) : undefined
 }
 
 function isUsable(core: Core, exchange: Exchange, { entry }: Copy): boolean {

@@ -75,10 +75,8 @@ export async function answerFrom(
     body = await core.store.copyOf(native)
     if (!body) return undefined
   }
-  // A second use shows that the Blob will pay. It is made after this response has left.
-  if (tier === 'memory' && entry.body instanceof ArrayBuffer && core.host.place === 'worker') {
-    core.clock.setTimer(() => (entry.body = asBlob(entry.body!)), 0)
-  }
+  // From a worker, a Blob reaches the page faster than a buffer, even with the time to make it.
+  if (body === entry.body && core.host.place === 'worker') body = entry.body = asBlob(body)
   // Given a name twice, Chromium can lose the second value on the way to the page.
   const headers = entry.headers.filter(([name]) => name !== 'cache-status')
   const upstream =

@@ -34,6 +34,7 @@ test.each([
 
 test("a page's cache refuses the options that only a worker has", () => {
   expect(() => createHttpCache({ precache: [] })).toThrow('unknown option "precache"')
+  expect(() => createHttpCache()).toThrow('runs in a page or a web worker')
 })
 
 test('every option in the JSON Schema is one that the worker knows', () => {
