@@ -20,13 +20,24 @@ test("the docs' TypeScript examples type-check against the built package", () =>
     }),
   )
   expect(files.length).toBeGreaterThan(10)
-  writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ extends: `${ROOT}tsconfig.json`, include: files }))
-  const tsc = spawnSync(process.execPath, [`${ROOT}node_modules/typescript/bin/tsc`, '-p', folder], { encoding: 'utf8' })
+  writeFileSync(
+    join(folder, 'tsconfig.json'),
+    JSON.stringify({ extends: `${ROOT}tsconfig.json`, include: files }),
+  )
+  const tsc = spawnSync(process.execPath, [`${ROOT}node_modules/typescript/bin/tsc`, '-p', folder], {
+    encoding: 'utf8',
+  })
   expect([tsc.stdout, tsc.status]).toEqual(['', 0])
 })
 
 test("the docs' links lead somewhere", () => {
-  const anchors = (file) => [...readFileSync(file, 'utf8').matchAll(/^#+ (.*)/gm)].map(([, title]) => title.toLowerCase().replace(/[^\w -]/g, '').replaceAll(' ', '-'))
+  const anchors = (file) =>
+    [...readFileSync(file, 'utf8').matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    )
   for (const { path, text } of pages) {
     for (const [link, target, anchor] of text.matchAll(/\]\((?!https:)([^)#]*)(?:#([^)]*))?\)/g)) {
       const file = target ? join(ROOT, dirname(path), target) : ROOT + path

@@ -70,6 +70,27 @@ test('an origin that is faster than the disk builds no endless backlog', async (
   await eventually(() => statusOf(99)).toEqual([4e6, 'stored'])
 })
 
+test('bodies that a slow reader has yet to take count against the bytes being buffered', async ({ site }) => {
+  site.serve('/a', HOUR, Buffer.alloc(12e6))
+  // Behind a worker, Chromium drains a response by itself. A cache in the page meets the app's own pace.
+  await site.page.goto(site.url)
+  await site.page.evaluate(() => void (self.carafe = kit.createHttpCache({ maxEntryBytes: 13e6 })))
+  const open = (n) =>
+    site.page.evaluate(
+      async (n) => ((self.unread ??= [])[n] = await carafe.fetch(`/a?${n}`)).headers.get('cache-status'),
+      n,
+    )
+  for (const n of [0, 1]) {
+    expect(await open(n)).toContain('stored')
+    await eventually(async () => (await site.call('stats')).disk.entries).toBe(n + 1)
+  }
+  expect(await open(2)).toContain('detail=busy')
+  expect(
+    await site.page.evaluate(() => Promise.all(self.unread.map(async (r) => (await r.blob()).size))),
+  ).toEqual([12e6, 12e6, 12e6])
+  expect(await open(3)).toContain('stored')
+})
+
 test('only so many refreshes wait', async ({ site }) => {
   site.serve('/a', { 'cache-control': 'max-age=10, stale-while-revalidate=3600' })
   await site.open()

@@ -74,6 +74,7 @@ export function capture(
     // A copy that was not needed would keep the body in memory. Cancelling a used one fails harmlessly.
     .finally(() => void original?.body?.cancel().catch(() => {}))
   const download = new Download((original ? response.clone() : response).body ?? new Blob().stream(), {
+    clock: core.clock,
     maxBytes: core.settings.maxEntryBytes,
     reservedBytes: expected ?? 0,
     reserve: (bytes) => core.reserve(bytes),

@@ -1,5 +1,9 @@
+import type { Clock } from '../cache/clock.js'
 import type { Reason } from '../http/types.js'
 import { type Body, join } from '../store/body.js'
+
+/** A page that never reads its response must not keep others from being stored for good. */
+const UNREAD_PATIENCE_MS = 60_000
 
 type Chunk = Uint8Array<ArrayBuffer>
 
@@ -7,9 +11,11 @@ interface Reader {
   controller: ReadableStreamDefaultController<Chunk>
   /** Where it reads from once the download has stopped keeping the body. */
   rest?: ReadableStreamDefaultReader<Chunk>
+  isClosed?: boolean
 }
 
 export interface DownloadOptions {
+  clock: Clock
   maxBytes: number
   /** Already taken with `reserve`. */
   reservedBytes: number
@@ -32,6 +38,7 @@ export class Download {
   #reservedBytes: number
   #hasStarted = false
   #isOver = false
+  #cancelTimer: (() => void) | undefined
 
   constructor(source: ReadableStream<Chunk>, options: DownloadOptions) {
     this.#options = options
@@ -47,7 +54,7 @@ export class Download {
     const stream = new ReadableStream<Chunk>(
       {
         start: (controller) => void (reader = { controller }),
-        pull: () => (reader.rest ? pullRest(reader) : undefined),
+        pull: () => (this.#isOver ? this.#pullAfterEnd(reader) : undefined),
         cancel: (reason) => this.#leave(reader, reason),
       },
       { highWaterMark: 1 },
@@ -81,10 +88,12 @@ export class Download {
         this.#chunks.push(value)
       }
       this.#end(join(this.#chunks, bytes))
-      for (const { controller } of this.#readers) controller.close()
+      this.#resumeIdleReaders()
     } catch (error) {
       this.#end('incomplete')
       for (const { controller } of this.#readers) controller.error(error)
+      this.#readers.clear()
+      this.#releaseIfRead()
     }
   }
 
@@ -101,6 +110,7 @@ export class Download {
 
   #leave(reader: Reader, reason: unknown): void {
     this.#readers.delete(reader)
+    this.#releaseIfRead()
     // The stream may have failed already, which no longer concerns anybody.
     if (reader.rest) reader.rest.cancel(reason).catch(() => {})
     else if (!this.#options.isWanted()) this.cancel()
@@ -118,19 +128,48 @@ export class Download {
       if (--left) [own, source] = source.tee()
       reader.rest = own.getReader()
     }
+    this.#resumeIdleReaders()
+  }
+
+  /** A stream pulls again by itself only after it was given a chunk, which these have read already. */
+  #resumeIdleReaders(): void {
+    for (const reader of this.#readers) {
+      if (reader.controller.desiredSize! > 0) {
+        this.#pullAfterEnd(reader).catch((error: unknown) => reader.controller.error(error))
+      }
+    }
+  }
+
+  /** The reader has taken all that was queued for it. */
+  async #pullAfterEnd(reader: Reader): Promise<void> {
+    this.#readers.delete(reader)
+    this.#releaseIfRead()
+    const chunk = reader.rest && (await reader.rest.read()).value
+    if (chunk) reader.controller.enqueue(chunk)
+    else if (!reader.isClosed) {
+      reader.isClosed = true
+      reader.controller.close()
+    }
+  }
+
+  /** Chunks that a slow page has yet to read take memory too, so the room stays taken until it has. */
+  #releaseIfRead(): void {
+    if (this.#isOver && !this.#readers.size) this.#release()
+  }
+
+  #release(): void {
+    this.#cancelTimer?.()
+    this.#options.reserve(-this.#reservedBytes)
+    this.#reservedBytes = 0
   }
 
   #end(body: Body | Reason): void {
     if (this.#isOver) return
     this.#isOver = true
     this.#chunks = []
-    this.#options.reserve(-this.#reservedBytes)
+    if (this.#readers.size)
+      this.#cancelTimer = this.#options.clock.setTimer(() => this.#release(), UNREAD_PATIENCE_MS)
+    else this.#release()
     this.#options.onEnd(body)
   }
-}
-
-async function pullRest({ controller, rest }: Reader): Promise<void> {
-  const { value } = await rest!.read()
-  if (value) controller.enqueue(value)
-  else controller.close()
 }

@@ -31,7 +31,9 @@ const occasion: Occasion = { waitUntil: () => {} }
 export function createHttpCache(options: HttpCacheOptions = {}): HttpCache {
   checkCommonOptions(options, { scope: address, fetch: callback })
   if (typeof location === 'undefined') {
-    throw new Error('Carafe: createHttpCache runs in a page or a web worker. On a server, use the global fetch.')
+    throw new Error(
+      'Carafe: createHttpCache runs in a page or a web worker. On a server, use the global fetch.',
+    )
   }
   const { scope = '/', fetch: network = globalThis.fetch, ...common } = options
   const base = (): string => (typeof document === 'undefined' ? location.href : document.baseURI)
