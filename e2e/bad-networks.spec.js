@@ -134,6 +134,23 @@ test('offline, a page never visited is offlinePage, and an image its fallback', 
   expect([await site.text('/img/1.svg'), await site.text('/data')]).toEqual(['placeholder', 'TypeError'])
 })
 
+test("the network's return doesn't repeat a timed-out navigation that is still on its way", async ({
+  site,
+}) => {
+  site.serve('/page/', REVALIDATE)
+  site.serve('/a', control('max-age=0, stale-if-error=60'))
+  await site.open({ networkTimeoutMs: 50 })
+  await Promise.all([site.navigate('/page/'), site.get('/a')])
+  site.hold('/page/')
+  await site.navigate('/page/')
+  const release = site.hold('/a')
+  await site.get('/a')
+  release()
+  await eventually(() => site.events('entrychange')).toMatchObject([{ url: `${site.url}/a` }])
+  expect(await site.events('online')).toHaveLength(1)
+  expect(site.count('/page/')).toBe(2)
+})
+
 for (const sign of ['a request succeeds', 'the device says so']) {
   test(`what was served offline is refreshed when the network is back and ${sign}`, async ({ site }) => {
     site.serve('/a', control('max-age=10'))

@@ -36,6 +36,12 @@ export interface Landing {
 
 const flightId = ({ key, owner, audience }: Exchange): string => `${key}\n${owner}\n${audience}`
 
+function count(counts: Map<string, number>, key: string, change: number): void {
+  const total = (counts.get(key) ?? 0) + change
+  if (total) counts.set(key, total)
+  else counts.delete(key)
+}
+
 function isShareable(exchange: Exchange): boolean {
   const { method, headers } = exchange
   return method !== 'HEAD' && !goesAsItCame(exchange) && !headers.has('range') && !isConditional(headers)
@@ -48,12 +54,15 @@ export class Flights {
   /** For each URL, how many fetches are waiting for headers. */
   readonly #waiting = new Map<string, number>()
 
+  /** For each flight id, how many fetches have not been stored or dropped yet, shared or not. */
+  readonly #unfinished = new Map<string, number>()
+
   constructor(core: Core) {
     this.#core = core
   }
 
   isFetching(exchange: Exchange): boolean {
-    return this.#shared.has(flightId(exchange))
+    return this.#unfinished.has(flightId(exchange))
   }
 
   /** Rejects with a NetworkFailure, also when the request is aborted. */
@@ -75,7 +84,11 @@ export class Flights {
     }
     const id = flightId(exchange)
     if (isShareable(exchange)) this.#shared.set(id, flight)
-    const land = (): void => void (this.#shared.get(id) === flight && this.#shared.delete(id))
+    count(this.#unfinished, id, 1)
+    const land = (): void => {
+      count(this.#unfinished, id, -1)
+      if (this.#shared.get(id) === flight) this.#shared.delete(id)
+    }
     const kept = flight.arrival.then(({ kept }) => kept).finally(land)
     // A failed fetch is reported to those who wait for it.
     exchange.waitUntil(kept.then(({ written }) => written).catch(() => {}))
@@ -96,14 +109,9 @@ export class Flights {
 
   async #fly(exchange: Exchange, lookup: Lookup, validate: boolean, signal: AbortSignal): Promise<Arrival> {
     const { url } = exchange
-    const count = (change: number): void => {
-      const waiting = (this.#waiting.get(url) ?? 0) + change
-      if (waiting) this.#waiting.set(url, waiting)
-      else this.#waiting.delete(url)
-    }
     const errand = { stored: lookup.copy?.entry, validate, signal, isCrowded: this.#waiting.has(url) }
-    count(1)
-    const sent = await send(this.#core, exchange, errand).finally(() => count(-1))
+    count(this.#waiting, url, 1)
+    const sent = await send(this.#core, exchange, errand).finally(() => count(this.#waiting, url, -1))
     this.#core.connectivity.noteResponse(exchange, sent)
     return receive(this.#core, exchange, sent, lookup)
   }
