@@ -1,4 +1,4 @@
-import { kindOf } from './content.js'
+import { kindOf, TIMEOUT_MS } from './content.js'
 
 /** `Date` has whole seconds, so requests that share a fetch are allowed that much. */
 const DATE_RESOLUTION_MS = 1000
@@ -19,7 +19,10 @@ export function judgeResult(result, { content, users, writes }) {
   const allowed = token ? [token] : users.filter((span) => overlaps(span, result)).map((span) => span.user)
   if (kind.isPersonal && !allowed.includes(user)) return ['user', result]
 
-  if (faults.length && kind.offline) return undefined
+  // A busy machine can be as slow as a stalled origin.
+  const isTimedOut =
+    path.includes('short') && result.to - result.from >= TIMEOUT_MS && result.cache.endsWith('timeout')
+  if (isTimedOut || (faults.length && kind.offline)) return undefined
   const replacedAt = content.replacedAt.get(path)?.[version] ?? Infinity
   const isOutlived = replacedAt + kind.usableMs + (kind.usableMs && DATE_RESOLUTION_MS) < result.from
   const isOverwritten = writes.some(

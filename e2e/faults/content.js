@@ -1,6 +1,8 @@
 import { setTimeout as delay } from 'node:timers/promises'
 
 const SECOND = 1000
+/** The `networkTimeoutMs` of the kind "short". */
+export const TIMEOUT_MS = 250
 /** `usableMs` is how long a replaced version may still answer, and `offline` whether it may when the origin fails. */
 export const KINDS = {
   short: { control: 'public, max-age=2', usableMs: 2 * SECOND, offline: true },
@@ -44,10 +46,14 @@ export class Content {
     return this.replacedAt.get(path)?.length ?? 0
   }
 
+  change(path) {
+    this.replacedAt.set(path, [...(this.replacedAt.get(path) ?? []), Date.now()])
+  }
+
   async reply({ path, method, headers }, response) {
     const kind = kindOf(path)
     const changes = kind.usableMs < Infinity ? this.#random() < 0.2 : method === 'POST'
-    if (changes) this.replacedAt.set(path, [...(this.replacedAt.get(path) ?? []), Date.now()])
+    if (changes) this.change(path)
     const version = this.version(path)
     if (method === 'POST') return { body: `${version}` }
     const user = kind.isPersonal ? (headers.authorization ?? headers.cookie?.split('=')[1]) : 'all'

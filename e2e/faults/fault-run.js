@@ -3,14 +3,14 @@ import { seededRandom } from '../harness/random.js'
 import { built } from '../harness/scripts.js'
 import { Site } from '../harness/site.js'
 import { judgeResult, judgeStorage } from './checks.js'
-import { Content, KINDS } from './content.js'
+import { Content, kindOf, KINDS, TIMEOUT_MS } from './content.js'
 
 const BUDGETS = { diskBytes: 1_200_000, regionBytes: 100_000 }
 const OPTIONS = {
   diskBytes: BUDGETS.diskBytes,
   memoryBytes: 400_000,
   regions: { small: { diskBytes: BUDGETS.regionBytes } },
-  routes: [{ match: '/r/short/*', region: 'small', networkTimeoutMs: 250 }],
+  routes: [{ match: '/r/short/*', region: 'small', networkTimeoutMs: TIMEOUT_MS }],
 }
 const PATHS = Object.keys(KINDS).flatMap((kind) => Array.from({ length: 10 }, (_, n) => `/r/${kind}/${n}`))
 const PER_TAB = 50
@@ -109,6 +109,9 @@ export async function faultRun({ seed, requests, worker = built('sw.js') }) {
       )) {
         if (ok) saved.add(new URL(url).pathname)
       }
+
+      // Content also changes unasked, or a cache that never asked would never be behind.
+      for (const path of PATHS) if (kindOf(path).usableMs < Infinity && random() < 0.5) content.change(path)
 
       // One slow request of the user who is about to leave stays in flight across the switch.
       const straggler = {

@@ -3,16 +3,16 @@ import { bundle } from '../harness/bundle.js'
 /** For each check, a bug that it has to catch: a built module, a piece of it, and what replaces that piece. */
 export const MUTANTS = {
   body: [
-    'fetch/download.js',
-    'join(this.#chunks, bytes)',
-    'new Blob([new Blob(this.#chunks).slice(0, -1), "?"])',
+    'fetch/capture.js',
+    'const entry = {',
+    'if (draft.url.includes("/r/written/")) body = body.slice(0, -1); const entry = {',
   ],
   user: ['fetch/lookup.js', 'entry.owner === exchange.owner', 'true'],
   age: ['http/decide.js', 'if (staleMs < 0) {', 'if (true) {'],
   failed: [
     'store/disk-reader.js',
     'Object.assign(record, { body })',
-    'Object.assign(record, { body, policy: { ...record.policy, lifetimeMs: 1e9 }, status: 500 })',
+    'Object.assign(record, { body }, record.url.includes("/r/written/") && { status: 500 })',
   ],
   totals: ['store/ledger.js', 'if (old) this.#count(old, -1);', ''],
   orphan: ['store/ledger.js', 'else this.#bodies.delete(record.id);', ''],

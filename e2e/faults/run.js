@@ -12,7 +12,7 @@ const seed = Number(values.seed)
 
 if (values.mutants) {
   for (const name of Object.keys(MUTANTS)) {
-    const { problems } = await faultRun({ seed, requests: 900, worker: await mutantWorker(name) })
+    const { problems } = await faultRun({ seed, requests: 1500, worker: await mutantWorker(name) })
     const caught = problems.filter(([check]) => check === name).length
     console.log(`${name.padEnd(8)}${caught ? `caught ${caught} times` : 'NOT CAUGHT'}`)
     if (!caught) process.exitCode = 1
