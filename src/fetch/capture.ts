@@ -1,12 +1,11 @@
-import type { Reason } from '../http/types.js'
 import { asBlob, type Body, sizeOf } from '../store/body.js'
 import type { Entry } from '../store/entry.js'
+import { type Arrival, passed } from './arrival.js'
 import type { Core } from './core.js'
 import { Download } from './download.js'
 import type { Exchange } from './exchange.js'
 import * as keeping from './keep.js'
 import { MAX_QUEUED_WRITES } from './limits.js'
-import type { Arrival } from './receive.js'
 import type { Sent } from './send.js'
 
 /** Starts gathering the body of a response that may be stored, and stores it once it is whole. */
@@ -18,11 +17,6 @@ export function capture(
   stored: Entry | undefined,
 ): Arrival {
   const { response } = sent
-  const refuse = (notStored: Reason): Arrival => ({
-    response,
-    notStored,
-    kept: Promise.resolve(keeping.dropped(notStored)),
-  })
   const keep = (entry: Entry): keeping.Kept =>
     keeping.keep(core, exchange, entry, stored, sent.isRelayed ? 'memory' : 'both')
   const failed = (error: unknown): keeping.Kept => (
@@ -30,8 +24,8 @@ export function capture(
     keeping.dropped('storage-error')
   )
 
-  if (draft.native && !keeping.canKeepNative(core)) return refuse('storage-error')
-  if (core.store.queue.length >= MAX_QUEUED_WRITES) return refuse('busy')
+  if (draft.native && !keeping.canKeepNative(core)) return passed(response, 'storage-error')
+  if (core.store.queue.length >= MAX_QUEUED_WRITES) return passed(response, 'busy')
   if (draft.native === 'opaque') {
     return {
       response,
@@ -41,8 +35,8 @@ export function capture(
   }
   const span = draft.spans?.[0]
   const expected = response.body ? (span ? span[1] - span[0] : keeping.declaredLength(response)) : 0
-  if ((expected ?? 0) > core.settings.maxEntryBytes) return refuse('too-large')
-  if (!core.reserve(expected ?? 0)) return refuse('busy')
+  if ((expected ?? 0) > core.settings.maxEntryBytes) return passed(response, 'too-large')
+  if (!core.reserve(expected ?? 0)) return passed(response, 'busy')
 
   // The page is given the original then, because a rebuilt response loses its address and its compiled code.
   const original = draft.native || keeping.mayBeLargeCode(core, response) ? response.clone() : undefined

@@ -4,10 +4,11 @@ import { isConditional } from '../http/validation.js'
 import { LATE, within } from '../store/deadline.js'
 import type { Mark } from '../store/changes.js'
 import type { Entry } from '../store/entry.js'
+import type { Arrival } from './arrival.js'
 import type { Core } from './core.js'
 import type { Exchange } from './exchange.js'
 import { type Lookup, matches } from './lookup.js'
-import { type Arrival, receive } from './receive.js'
+import { receive } from './receive.js'
 import { goesAsItCame, NetworkFailure, send } from './send.js'
 
 /** How long to wait behind another request that may turn out to be a long poll. */

@@ -3,27 +3,14 @@ import type { Reason } from '../http/types.js'
 import { describesCopy, updateFields } from '../http/validation.js'
 import type { Entry } from '../store/entry.js'
 import { admit } from './admit.js'
+import { type Arrival, passed } from './arrival.js'
 import { capture } from './capture.js'
 import type { Core } from './core.js'
-import type { Download } from './download.js'
 import type { Exchange } from './exchange.js'
-import { dropped, type Kept, keep } from './keep.js'
+import { keep } from './keep.js'
 import { MAX_VARIANTS } from './limits.js'
 import type { Lookup } from './lookup.js'
 import type { Sent } from './send.js'
-
-/** What became of a response, as far as its headers tell. */
-export interface Arrival {
-  response: Response
-  /** The copy as a 304 has left it, if the 304 answers our own question. */
-  renewed?: Entry
-  /** The entry that it will be. */
-  draft?: Entry
-  /** Where to read the body from, if it is no longer to be had from `response`. */
-  download?: Download
-  notStored?: Reason
-  kept: Promise<Kept>
-}
 
 /** The response says that the URL now holds something else, which is not to be kept. */
 const SUPERSEDING: Reason[] = [
@@ -35,12 +22,6 @@ const SUPERSEDING: Reason[] = [
   'not-reusable',
   'stream',
 ]
-
-export const passed = (response: Response, notStored: Reason): Arrival => ({
-  response,
-  notStored,
-  kept: Promise.resolve(dropped(notStored)),
-})
 
 /** Brings the cache up to date with a response. It never throws: the page is to get the response regardless. */
 export async function receive(
