@@ -148,7 +148,7 @@ test("the network's return doesn't repeat a timed-out navigation that is still o
   release()
   await eventually(() => site.events('entrychange')).toMatchObject([{ url: `${site.url}/a` }])
   expect(await site.events('online')).toHaveLength(1)
-  expect(site.count('/page/')).toBe(2)
+  expect([site.count('/page/'), site.count('/favicon.ico')]).toEqual([2, 0])
 })
 
 for (const sign of ['a request succeeds', 'the device says so']) {

@@ -10,6 +10,14 @@ import { built, pageScript, workerScript } from './scripts.js'
 export const html = (body = '') =>
   `<!doctype html><link rel="icon" href="data:,"><script src="/kit.js"></script><body>${body}`
 
+/** For a page with no icon the browser asks for /favicon.ico whenever it likes, which would race with any test. */
+function declareIcon() {
+  addEventListener('DOMContentLoaded', () => {
+    if (document.querySelector('link[rel~=icon]')) return
+    document.head?.append(Object.assign(document.createElement('link'), { rel: 'icon', href: 'data:,' }))
+  })
+}
+
 /** An origin, and a browser with a profile of its own that visits it. */
 export class Site extends Origin {
   #folders = []
@@ -27,6 +35,7 @@ export class Site extends Origin {
 
   async startBrowser(options) {
     this.context = await launch(this.profile, options)
+    await this.context.addInitScript(declareIcon)
     this.page = this.context.pages()[0] ?? (await this.context.newPage())
   }
 
