@@ -1,3 +1,4 @@
+import { stall } from './harness/database.js'
 import { eventually, expect, HOUR, test } from './harness/test.js'
 
 test('past a limit, a request goes through unstored, with the reason in Cache-Status', async ({ site }) => {
@@ -46,14 +47,7 @@ test('an origin that is faster than the disk builds no endless backlog', async (
   await site.open({ maxEntryBytes: 5e6 })
   await site.call('stats')
   // A transaction that never ends on the totals stalls every write, and no read.
-  await site.page.evaluate(async () => {
-    const db = await new Promise(
-      (resolve) => (indexedDB.open(`carafe-${origin}/`).onsuccess = ({ target }) => resolve(target.result)),
-    )
-    const meta = db.transaction('meta', 'readwrite').objectStore('meta')
-    const spin = () => self.isReleased || (meta.get('totals').onsuccess = spin)
-    spin()
-  })
+  await site.page.evaluate(stall, 'meta')
   const statusOf = (n) =>
     site.page.evaluate(
       (n) =>

@@ -47,3 +47,13 @@ export function tamper(source) {
     }
   })
 }
+
+/** In the page: keeps a write transaction on one store from ending, until `isReleased` is set. */
+export async function stall(name) {
+  const db = await new Promise(
+    (resolve) => (indexedDB.open(`carafe-${origin}/`).onsuccess = ({ target }) => resolve(target.result)),
+  )
+  const store = db.transaction(name, 'readwrite').objectStore(name)
+  const spin = () => self.isReleased || (store.get('any').onsuccess = spin)
+  spin()
+}

@@ -7,7 +7,7 @@ import { canonicalUrl, parseNoVarySearch } from '../http/no-vary-search.js'
 import { isPersonal, judge, type Overrides } from '../http/policy.js'
 import { parseContentRange } from '../http/range.js'
 import { answersOffline } from '../http/stale-answers.js'
-import { readerOf } from '../http/syntax.js'
+import { readerOf, reasonPhrase } from '../http/syntax.js'
 import type { HeaderReader, Reason } from '../http/types.js'
 import { fieldsToStore, validatorsOf } from '../http/validation.js'
 import { varyingNames } from '../http/vary.js'
@@ -74,7 +74,7 @@ export async function admit(
     id: `${key}\n${owner === null && !audience && !vary.length ? '' : JSON.stringify([owner, audience, vary])}`,
     ...{ key, owner, audience, vary, status, policy, receivedAt },
     url: exchange.url,
-    statusText: range ? 'OK' : response.statusText,
+    statusText: range ? 'OK' : reasonPhrase(response.statusText),
     headers: fields,
     initialAgeMs: initialAge(ageHeaders, requestedAt, receivedAt),
     clockEpoch: core.time.epoch,

@@ -24,7 +24,7 @@ export function capture(
     keeping.dropped('storage-error')
   )
 
-  if (draft.native && !keeping.canKeepNative(core)) return passed(response, 'storage-error')
+  if (draft.native && !keeping.canKeepNative(core, response)) return passed(response, 'storage-error')
   if (core.store.queue.length >= MAX_QUEUED_WRITES) return passed(response, 'busy')
   if (draft.native === 'opaque') {
     return {

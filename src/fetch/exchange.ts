@@ -31,6 +31,8 @@ export interface Exchange extends RequestFacts, Occasion {
   signal: AbortSignal
   /** Whether no page waits for the response, so that a change of content has to be announced. */
   isBackground: boolean
+  /** Set once the network has failed: a copy made for another screen is better than none. */
+  takesAnyHints?: boolean
   /** Set where the app asked for the response to be kept, without saying what it is for. */
   keep?: { pin: boolean | undefined }
 }

@@ -43,9 +43,10 @@ function count(counts: Map<string, number>, key: string, change: number): void {
   else counts.delete(key)
 }
 
-function isShareable(exchange: Exchange): boolean {
+function isShareable(core: Core, exchange: Exchange, { copy }: Lookup): boolean {
   const { method, headers } = exchange
-  return method !== 'HEAD' && !goesAsItCame(exchange) && !headers.has('range') && !isConditional(headers)
+  if (method === 'HEAD' || headers.has('range') || isConditional(headers)) return false
+  return !goesAsItCame(core, exchange, copy?.entry)
 }
 
 /** Makes one fetch for all the requests that could reuse its response. */
@@ -68,8 +69,9 @@ export class Flights {
 
   /** Rejects with a NetworkFailure, also when the request is aborted. */
   async fetch(exchange: Exchange, lookup: Lookup, validate: boolean): Promise<Landing> {
-    const flight = isShareable(exchange) && !exchange.keep ? this.#shared.get(flightId(exchange)) : undefined
-    const landing = flight && (await this.#follow(flight, exchange, lookup.copy?.entry))
+    const flight = exchange.keep ? undefined : this.#shared.get(flightId(exchange))
+    const canFollow = flight && isShareable(this.#core, exchange, lookup)
+    const landing = canFollow && (await this.#follow(flight, exchange, lookup.copy?.entry))
     if (exchange.signal.aborted) throw new NetworkFailure('', { cause: exchange.signal.reason })
     return landing || this.#lead(exchange, lookup, validate)
   }
@@ -84,7 +86,7 @@ export class Flights {
       arrival: this.#fly(exchange, lookup, validate, fetching.signal),
     }
     const id = flightId(exchange)
-    if (isShareable(exchange)) this.#shared.set(id, flight)
+    if (isShareable(this.#core, exchange, lookup)) this.#shared.set(id, flight)
     count(this.#unfinished, id, 1)
     const land = (): void => {
       count(this.#unfinished, id, -1)

@@ -1,6 +1,6 @@
 import { isCode } from '../http/media-type.js'
 import { combine, offsetOf } from '../http/range.js'
-import { readerOf } from '../http/syntax.js'
+import { fieldNames, readerOf } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
 import { strongValidator } from '../http/validation.js'
 import { asBlob, type Body, readBody } from '../store/body.js'
@@ -34,11 +34,12 @@ export function mayBeLargeCode(core: Core, response: Response): boolean {
   if (core.host.place !== 'worker' || status !== 200 || !isCode(headers.get('content-type'))) return false
   // Scripts compress to about a quarter.
   const bytes = declaredLength(response) ?? 4 * Number(headers.get('content-length') ?? Infinity)
-  return bytes >= MIN_CODE_BYTES && canKeepNative(core)
+  return bytes >= MIN_CODE_BYTES && canKeepNative(core, response)
 }
 
-export function canKeepNative({ store }: Core): boolean {
-  return store.isWritable && store.natives.isSupported
+/** Cache Storage refuses a response with `Vary: *`. */
+export function canKeepNative({ store }: Core, { headers }: Response): boolean {
+  return store.isWritable && store.natives.isSupported && !fieldNames(headers.get('vary')).includes('*')
 }
 
 /** Stores a complete entry, unless something overtook its request. */

@@ -2,7 +2,7 @@ import { isWrongType } from '../http/media-type.js'
 import { offsetOf, requestedSpan } from '../http/range.js'
 import { readerOf } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
-import { isPreferredLanguage, varyingValue } from '../http/vary.js'
+import { isHint, isPreferredLanguage, varyingValue } from '../http/vary.js'
 import type { Entry } from '../store/entry.js'
 import type { Patience } from '../store/store.js'
 import type { Core } from './core.js'
@@ -30,7 +30,7 @@ const PUBLIC_HEADERS = /^(accept|accept-language|sec-fetch-.*)$/
 export function storedValue(exchange: Exchange, name: string): string | null | Promise<string> {
   const value = varyingValue(exchange, name)
   if (name === 'accept-language' && isBrowsersLanguage(value)) return `browser ${navigator.languages.join()}`
-  return value === null || PUBLIC_HEADERS.test(name) ? value : digestSecret(value)
+  return value === null || PUBLIC_HEADERS.test(name) || isHint(name) ? value : digestSecret(value)
 }
 
 function belongsTo(exchange: Exchange, entry: Entry): boolean {
@@ -46,7 +46,7 @@ export async function matches(exchange: Exchange, entry: Entry): Promise<boolean
   if (entry.native === 'redirected' && exchange.request.redirect !== 'follow') return false
   // RFC 9111 §4.1
   for (const [name, value] of entry.vary) {
-    if (value === (await storedValue(exchange, name))) continue
+    if ((exchange.takesAnyHints && isHint(name)) || value === (await storedValue(exchange, name))) continue
     const wanted = name === 'accept-language' ? exchange.headers.get(name) : null
     if (!isPreferredLanguage(wanted, headers.get('content-language'))) return false
   }

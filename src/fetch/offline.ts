@@ -19,7 +19,7 @@ export async function answerOffline(
   // A slow disk was not waited for while there was hope of the network.
   await store.ready('last-resort')
   if (exchange.owner === store.unknownOwner) exchange.owner = store.owner
-  const copy = found ?? (await lookUp(core, exchange, 'last-resort')).copy
+  const copy = found ?? (await lookUp(core, { ...exchange, takesAnyHints: true }, 'last-resort')).copy
 
   const answer =
     copy &&

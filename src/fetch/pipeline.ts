@@ -14,6 +14,11 @@ export function isRead({ method }: Request, { methods }: Rules): boolean {
   return method === 'GET' || method === 'HEAD' || !!methods?.includes(method as 'POST')
 }
 
+/** An HTTP URL, and one without a name and password, which a key would carry to the disk. */
+export function isCacheableUrl(url: string): boolean {
+  return /^https?:\/\/[^/@]*\//.test(url)
+}
+
 /** Why a read is none of a cache's business, if it isn't. */
 export function reasonToSkip({ cache, headers }: Request): Reason | undefined {
   // RFC 9111 §5.2.1.5
@@ -74,7 +79,7 @@ async function dispatch(
   known: Rules | undefined,
 ): Promise<Answer> {
   const rules = known ?? core.settings.route(request).rules
-  if (rules.bypass || core.store.isDestroyed || !request.url.startsWith('http'))
+  if (rules.bypass || core.store.isDestroyed || !isCacheableUrl(request.url))
     return passOn(core, request, occasion, 'bypass')
   const uncached = (reason: Reason): Promise<Answer> =>
     isSafe(request.method)
@@ -116,18 +121,19 @@ function withDetail(response: Response, detail: Reason): Response {
 }
 
 async function passOn(core: Core, request: Request, { preload }: Occasion, reason: Reason): Promise<Answer> {
+  let response: Response
   try {
     const preloaded = await preload
-    const response = preloaded && !preloaded.bodyUsed ? preloaded : await core.host.fetch(request)
-    const status = { forwarded: reason, detail: reason }
-    return {
-      response: reason === 'bypass' ? response : forward(response, status),
-      outcome: 'network',
-      reason,
-    }
+    response = preloaded && !preloaded.bodyUsed ? preloaded : await core.host.fetch(request)
   } catch (cause) {
     throw new NetworkFailure('', { cause })
   }
+  try {
+    if (reason !== 'bypass') response = forward(response, { forwarded: reason, detail: reason })
+  } catch (error) {
+    core.reporter.exception(error)
+  }
+  return { response, outcome: 'network', reason }
 }
 
 function count({ store }: Core, { outcome, reason, copy }: Answer, occasion: Occasion): void {

@@ -1,7 +1,7 @@
 import { remainingLife } from '../http/age.js'
 import { type CacheStatus, formatCacheStatus } from '../http/cache-status.js'
 import { offsetOf, requestedSpan } from '../http/range.js'
-import { readerOf } from '../http/syntax.js'
+import { readerOf, reasonPhrase } from '../http/syntax.js'
 import type { Fields, Reason } from '../http/types.js'
 import { isNotModified } from '../http/validation.js'
 import { asBlob, type Body } from '../store/body.js'
@@ -32,7 +32,7 @@ export function forward(response: Response, status: CacheStatus, body = response
   if (!canRebuild(response)) return response
   const headers = new Headers(response.headers)
   headers.append('cache-status', formatCacheStatus(status))
-  const { statusText } = response
+  const statusText = reasonPhrase(response.statusText)
   return new Response(hasNoBody(response.status) ? null : body, {
     status: response.status,
     statusText,

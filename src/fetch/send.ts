@@ -1,5 +1,6 @@
 import { carafeTtl } from '../http/cache-status.js'
 import { isConditional, validatorsOf } from '../http/validation.js'
+import { isHint } from '../http/vary.js'
 import type { Entry } from '../store/entry.js'
 import type { Core } from './core.js'
 import type { Exchange } from './exchange.js'
@@ -31,9 +32,18 @@ export interface Errand {
 /** The fetch failed, as opposed to our handling of it. */
 export class NetworkFailure extends Error {}
 
-/** Whether giving the request any options would change what the origin sees, or drop its Range. */
-export function goesAsItCame({ mode, headers }: Exchange): boolean {
-  return mode === 'navigate' || (mode === 'no-cors' && headers.has('range'))
+/** Whether giving the request any options would change what the origin sees, or drop its Range or its client hints. */
+export function goesAsItCame(core: Core, exchange: Exchange, stored: Entry | undefined): boolean {
+  const { mode, headers } = exchange
+  if (mode === 'navigate' || (mode === 'no-cors' && headers.has('range'))) return true
+  // Without options the browser's cache may answer. A server has to do without hints in other browsers too.
+  if (exchange.authorized || !trustsBrowser(core, exchange) || stored?.invalid) return false
+  return (stored ? stored.vary.map(([name]) => name) : [...headers.keys()]).some(isHint)
+}
+
+/** The browser's cache knows nothing of partitions, or of what we were told to delete. */
+function trustsBrowser({ store }: Core, { owner }: Exchange): boolean {
+  return !owner && !store.state.values.purged
 }
 
 export async function send(core: Core, exchange: Exchange, errand: Errand): Promise<Sent> {
@@ -71,6 +81,7 @@ async function transmit(core: Core, exchange: Exchange, errand: Errand): Promise
     void response.body?.cancel()
   }
 
+  if (goesAsItCame(core, exchange, stored)) return { response: await fetch(), mayBeCached: true }
   const cache = cacheMode(core, exchange, errand)
   const validators = stored && validate && canValidate(exchange, stored) ? validatorsOf(stored) : []
   if (validators.length) {
@@ -78,10 +89,10 @@ async function transmit(core: Core, exchange: Exchange, errand: Errand): Promise
     // Left to itself the browser would send no-cache, which Express never answers with a 304.
     if (!headers.has('cache-control')) headers.set('cache-control', 'max-age=0')
     // A no-cors request would drop our headers, and a redirect to another origin would be preflighted for them.
-    const response = await fetch({ cache, headers, mode: 'same-origin', redirect: 'manual' })
+    const mode = exchange.mode === 'no-cors' ? 'same-origin' : exchange.mode
+    const response = await fetch({ cache, headers, mode, redirect: 'manual' })
     if (response.type !== 'opaqueredirect') return learn(core, { response, isValidation: true })
   }
-  if (goesAsItCame(exchange)) return { response: await fetch(), mayBeCached: true }
   return learn(core, { response: await fetch({ cache }), mayBeCached: cache === 'default' })
 }
 
@@ -95,6 +106,8 @@ function learn(core: Core, sent: Omit<Sent, keyof Timed>): Omit<Sent, keyof Time
 /** For another origin, a validator of ours would cause a preflight. Under 'no-cache' the browser adds its own. */
 function canValidate(exchange: Exchange, stored: Entry): boolean {
   const isPlainGet = exchange.method === 'GET' && !exchange.integrity && !isConditional(exchange.headers)
+  // It would go in another mode, and get that mode's variant.
+  if (exchange.mode === 'no-cors' && stored.vary.some(([name]) => name === 'sec-fetch-mode')) return false
   return isPlainGet && exchange.isSameOrigin && stored.native !== 'redirected' && stored.native !== 'opaque'
 }
 
@@ -107,7 +120,6 @@ function cacheMode(core: Core, exchange: Exchange, { stored, isCrowded }: Errand
   if (exchange.authorized || isCrowded || (exchange.owner && exchange.kind !== 'subresource'))
     return 'no-store'
   if (exchange.cache === 'reload') return 'reload'
-  const isUntainted = !stored && !exchange.owner && !core.store.state.values.purged
   const isOrdinary = exchange.kind === 'subresource' && exchange.isSameOrigin && exchange.cache === 'default'
-  return isUntainted && isOrdinary ? 'default' : 'no-cache'
+  return isOrdinary && !stored && trustsBrowser(core, exchange) ? 'default' : 'no-cache'
 }

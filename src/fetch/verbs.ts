@@ -1,6 +1,7 @@
 import { callback, fail, flag, mustBe, shape } from '../cache/checks.js'
 import { TaskQueue } from '../cache/task-queue.js'
 import { isTransient } from '../http/stale-answers.js'
+import { reasonPhrase } from '../http/syntax.js'
 import type { Change, Selection } from '../store/changes.js'
 import type { Head } from '../store/entry.js'
 import { admit } from './admit.js'
@@ -139,7 +140,8 @@ async function put(
     throw new Error(explain(url, reason))
   }
   if (!response.status || response.status === 206) refuse(response.status ? 'bad-range' : 'opaque')
-  const { status, statusText, headers } = response
+  const { status, headers } = response
+  const statusText = reasonPhrase(response.statusText)
   const body = new Blob([await response.blob()])
   if (body.size > settings.maxEntryBytes) refuse('too-large')
   await store.ready('last-resort')

@@ -33,3 +33,8 @@ export function parseSeconds(value: string | null | undefined): number | undefin
 export function readerOf(fields: Fields): HeaderReader {
   return { get: (name) => fields.find((field) => field[0] === name)?.[1] ?? null }
 }
+
+/** RFC 9112 §4: browsers pass on a reason phrase with other characters, which their Response constructor refuses. */
+export function reasonPhrase(statusText: string): string {
+  return statusText.replace(/[^\t -~\x80-\xff]/g, '')
+}

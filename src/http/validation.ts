@@ -2,9 +2,9 @@ import { parseDate } from './date.js'
 import { fieldNames, readerOf, splitList } from './syntax.js'
 import type { Fields, HeaderReader, StoredFacts } from './types.js'
 
-/** RFC 9111 §3.1, and Age, which is worked out at each use. */
+/** RFC 9111 §3.1; Age, which is worked out at each use; and the fields in which a server hands out a credential. */
 const NOT_STORED =
-  /^(connection|keep-alive|te|transfer-encoding|upgrade|proxy-(connection|auth.*)|set-cookie2?|age)$/
+  /^(connection|keep-alive|te|transfer-encoding|upgrade|proxy-(connection|auth.*)|age|set-cookie2?|authorization|authentication-info)$/
 /** RFC 9111 §3.2: these describe the stored bytes, which a 304 doesn't change. */
 const NOT_UPDATED = ['content-length', 'content-encoding', 'content-range']
 

@@ -6,7 +6,12 @@ import type { HeaderReader, RequestFacts } from './types.js'
  * mode and origin, or (Cookie, Authorization) have rules of their own.
  */
 const NOT_COMPARED =
-  /^(accept-encoding|user-agent|origin|host|cookie|authorization|sec-ch-.*|sec-fetch-(site|user))$/
+  /^(accept-encoding|user-agent|origin|host|cookie|authorization|sec-ch-ua.*|sec-fetch-(site|user))$/
+
+/** RFC 8942: a client hint that changes with the window, the device's settings or the element. */
+export function isHint(name: string): boolean {
+  return /^(sec-ch-(?!ua)|(dpr|width|viewport-width)$)/.test(name)
+}
 
 export function varyingNames(headers: HeaderReader): string[] {
   return [...new Set(fieldNames(headers.get('vary')))].filter((name) => !NOT_COMPARED.test(name)).sort()

@@ -1,4 +1,11 @@
-import { type DBSchema, deleteDB, type IDBPDatabase, openDB } from 'idb'
+import {
+  type DBSchema,
+  deleteDB,
+  type IDBPDatabase,
+  type IDBPObjectStore,
+  openDB,
+  type StoreNames,
+} from 'idb'
 import type { Clock } from '../cache/clock.js'
 import { backoff } from '../cache/task-queue.js'
 import { LATE, within } from './deadline.js'
@@ -71,6 +78,19 @@ export class Database {
       this.#lose(db)
       return this.#watch(work(await this.#connect()))
     }
+  }
+
+  /** Reads one store. idb's own shortcuts leave the end of their transaction unobserved, which an abort makes an error. */
+  read<N extends StoreNames<Schema>, T>(
+    name: N,
+    work: (store: IDBPObjectStore<Schema, [N], N>) => Promise<T>,
+  ): Promise<T> {
+    return this.run((db) => {
+      const transaction = db.transaction(name)
+      // A failure reaches us through the requests.
+      transaction.done.catch(() => {})
+      return work(transaction.objectStore(name))
+    })
   }
 
   /** Stops using the database, and deletes it. */

@@ -65,13 +65,12 @@ export class DiskReader {
   }
 
   async list(selection: Selection): Promise<Head[]> {
-    const ids = await this.#database.run((db) => candidateIds(db.transaction('heads').store, selection))
+    const ids = await this.#database.read('heads', (store) => candidateIds(store, selection))
     const heads: Head[] = []
     for (let i = 0; i < ids.length; i += BATCH) {
       const batch = ids.slice(i, i + BATCH)
-      const values = await this.#database.run((db) => {
-        if (selection.by === 'all') return db.getAll('heads', IDBKeyRange.bound(batch[0], batch.at(-1)))
-        const { store } = db.transaction('heads')
+      const values = await this.#database.read('heads', (store) => {
+        if (selection.by === 'all') return store.getAll(IDBKeyRange.bound(batch[0], batch.at(-1)))
         return Promise.all(batch.map((id) => store.get(id)))
       })
       heads.push(...values.filter(isSound).filter((head) => selects(selection, head)))
@@ -80,22 +79,24 @@ export class DiskReader {
   }
 
   precachedIds(): Promise<string[]> {
-    return this.#database.run((db) => db.getAllKeysFromIndex('heads', 'tags', tag.precached))
+    return this.#database.read('heads', (store) => store.index('tags').getAllKeys(tag.precached))
   }
 
   async hasNativeBody(bodyId: string): Promise<boolean> {
-    return !!(await this.#database.run((db) => db.getKeyFromIndex('heads', 'tags', tag.nativeBody(bodyId))))
+    return !!(await this.#database.read('heads', (store) =>
+      store.index('tags').getKey(tag.nativeBody(bodyId)),
+    ))
   }
 
   async nativeBodyIds(): Promise<Set<string>> {
-    const heads = await this.#database.run((db) =>
-      db.getAllFromIndex('heads', 'tags', startingWith(tag.nativeBody(''))),
+    const heads = await this.#database.read('heads', (store) =>
+      store.index('tags').getAll(startingWith(tag.nativeBody(''))),
     )
     return new Set(heads.map((head) => head.bodyId))
   }
 
   meta(name: string): Promise<unknown> {
-    return this.#database.run((db) => db.get('meta', name))
+    return this.#database.read('meta', (store) => store.get(name))
   }
 
   async totals(): Promise<Totals> {

@@ -96,9 +96,7 @@ export class DiskWriter {
 
   /** Deletes or invalidates what the change selects, a batch at a time. */
   async apply(change: Change): Promise<void> {
-    const ids = await this.#database.run((db) =>
-      candidateIds(db.transaction('heads').store, change.selection),
-    )
+    const ids = await this.#database.read('heads', (store) => candidateIds(store, change.selection))
     for (let i = 0; i < ids.length; i += BATCH) {
       const batch = ids.slice(i, i + BATCH)
       const work = (action: Change['action']) => async (ledger: Ledger) => {

@@ -96,7 +96,7 @@ export class State {
 
   async #read(): Promise<void> {
     if (this.isLoaded) return
-    const records = await this.#database.run((db) => db.getAll('state'))
+    const records = await this.#database.read('state', (store) => store.getAll())
     for (const { name, value } of records as { name: keyof Values; value: never }[]) {
       if (!this.#known.has(name) && isSound(name, value)) this.adopt(name, value)
     }

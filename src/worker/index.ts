@@ -6,6 +6,7 @@ import type { CacheControls } from '../fetch/api.js'
 import { Core, hostDefaults } from '../fetch/core.js'
 import { respond } from '../fetch/pipeline.js'
 import { createVerbs } from '../fetch/verbs.js'
+import { within } from '../store/deadline.js'
 import { interceptFetches, setPreload } from './interception.js'
 import { readManifest } from './manifest.js'
 import { onMessage } from './messages.js'
@@ -34,6 +35,9 @@ export interface Carafe extends CacheControls, RouteHandlerObject {
       Partial<Pick<RouteHandlerCallbackOptions, 'event'>>,
   ) => Promise<Response>
 }
+
+/** Every request waits while a worker activates, so the disk's part goes on in the background after this long. */
+const ACTIVATION_PATIENCE_MS = 3000
 
 /** Workbox names caches after the scope, until the app changes that. Our names must not change with it. */
 const scope = cacheNames.suffix
@@ -88,7 +92,7 @@ export function createCarafe(options: CarafeOptions = {}): Carafe {
   async function activated(): Promise<void> {
     // Before the claim, only a worker that replaces another has clients.
     const replaced = self.clients.matchAll().then((clients) => clients.length > 0)
-    await precache.activate().catch(reporter.storageFault)
+    await within(systemClock, ACTIVATION_PATIENCE_MS, precache.activate().catch(reporter.storageFault))
     // The budget may have dropped. Requests wait for activation, so they are not made to wait for that too.
     if (store.isWritable) void store.queue.flush()
     if (isListening && activate === 'when-ready' && (await replaced))

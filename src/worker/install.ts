@@ -4,6 +4,7 @@ import { canKeepNative, type Kept, keepNative, MIN_CODE_BYTES, mayBeLargeCode } 
 import { explain } from '../fetch/prefetch.js'
 import { destinationOf } from '../http/media-type.js'
 import { withoutQuery } from '../http/no-vary-search.js'
+import { reasonPhrase } from '../http/syntax.js'
 import type { Policy } from '../http/types.js'
 import { fieldsToStore } from '../http/validation.js'
 import { LATE, pause, within } from '../store/deadline.js'
@@ -77,7 +78,7 @@ async function download(core: Core, { url, key, integrity }: PrecacheFile): Prom
     throw new Error(`it redirects to ${response.url}.`)
 
   // A redirected stylesheet or module needs its final address. A page must lose it, to answer a navigation.
-  const keepsAddress = response.redirected && !isPage && canKeepNative(core)
+  const keepsAddress = response.redirected && !isPage && canKeepNative(core, response)
   const original = keepsAddress || mayBeLargeCode(core, response) ? response.clone() : undefined
   const body = await response.blob()
   const entry: Entry = {
@@ -92,7 +93,11 @@ async function download(core: Core, { url, key, integrity }: PrecacheFile): Prom
       authorized: false,
       integrity,
     },
-    ...{ status: response.status, statusText: response.statusText, headers: fieldsToStore(response.headers) },
+    ...{
+      status: response.status,
+      statusText: reasonPhrase(response.statusText),
+      headers: fieldsToStore(response.headers),
+    },
     ...{
       policy: PRECACHED,
       receivedAt: clock.now(),

@@ -1,5 +1,5 @@
 import type { Core } from '../fetch/core.js'
-import { isRead, reasonToSkip, respond } from '../fetch/pipeline.js'
+import { isCacheableUrl, isRead, reasonToSkip, respond } from '../fetch/pipeline.js'
 import type { Rules } from '../fetch/options.js'
 import type { Answer } from '../fetch/reply.js'
 import { isUpload, noteUpload } from '../fetch/write-path.js'
@@ -13,6 +13,8 @@ export function interceptFetches(core: Core): void {
   const tunePreload = preloadTuner()
   self.addEventListener('fetch', (event) => {
     const { request } = event
+    // `fetch` refuses a URL with a password in it, so not even a navigation to one can be passed on.
+    if (!isCacheableUrl(request.url)) return
     const isNavigation = request.mode === 'navigate' && request.method === 'GET'
     let rules: Rules | undefined
     try {
@@ -34,7 +36,7 @@ function route(core: Core, event: FetchEvent): Rules | undefined {
   const { url } = request
   // DevTools makes only-if-cached requests in other modes, which `fetch` would reject.
   const isUnfetchable = request.cache === 'only-if-cached' && request.mode !== 'same-origin'
-  if (!url.startsWith('http') || isUnfetchable || core.store.isDestroyed) return undefined
+  if (isUnfetchable || core.store.isDestroyed) return undefined
   const { rules, isRouted } = core.settings.route(request)
   const isPrecached = (): boolean => !!core.host.precache?.covers(url, request.mode === 'navigate')
   if (rules.bypass) return !isRouted && isPrecached() ? { ...rules, bypass: false } : undefined

@@ -4,6 +4,7 @@ import type { Core } from '../fetch/core.js'
 import type { Occasion } from '../fetch/exchange.js'
 import { listOf, text } from '../fetch/options.js'
 import { createVerbs } from '../fetch/verbs.js'
+import { reasonPhrase } from '../http/syntax.js'
 import { occasionOf } from './occasion.js'
 import type { Call, Reply } from './protocol.js'
 import { warm } from './warm.js'
@@ -89,7 +90,8 @@ async function run(
     }
     case 'put': {
       const [url, body, init, options] = args as [string, Blob, ResponseInit, { pin?: boolean }]
-      return verbs.put(url, new Response(body.size ? body : null, init), options)
+      const statusText = reasonPhrase(init.statusText ?? '')
+      return verbs.put(url, new Response(body.size ? body : null, { ...init, statusText }), options)
     }
     default:
       if (!Object.hasOwn(verbs, name!)) fail(`this worker is too old to know "${name}".`)
