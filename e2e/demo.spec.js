@@ -31,10 +31,11 @@ test('the list updates in place, and survives a failing server and a slow one', 
   demo: { page, press, setServer },
 }) => {
   const latest = page.locator('.requests li').first()
-  await expect(async () => {
-    await press('Check again')
-    await expect(page.locator('#conditions .changed')).not.toHaveCount(0, { timeout: 500 })
-  }).toPass()
+  // Asked for again and again while it is fresh, the copy would be refreshed ahead of time instead.
+  await page.getByRole('tab', { name: 'Entries' }).click()
+  await expect(page.getByRole('option', { name: /api\/conditions/ })).toContainText('stale')
+  await press('Check again')
+  await expect(page.locator('#conditions .changed')).not.toHaveCount(0)
   await expect(page.locator('.requests')).toContainText('The stale copy answered while a refresh runs.')
   for (const [mode, why] of [
     ['failing', 'The server failed'],
