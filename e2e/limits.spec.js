@@ -42,6 +42,27 @@ test('a body of unknown length that outgrows the limit reaches every reader whol
   expect([site.count('/a'), await site.stored('/a')]).toEqual([1, []])
 })
 
+test('only so many large unstored bodies are rebuilt at once', async ({ site }) => {
+  const open = []
+  site.handle('/a', (_, response) => {
+    open.push(response.writeHead(200, { 'content-type': 'application/json', 'content-length': 9e6, ...HOUR }))
+    response.write('x')
+  })
+  await site.open({ maxEntryBytes: 1e6 })
+  const statusOf = (n) =>
+    site.page.evaluate(
+      async (n) => ((self.unread ??= [])[n] = await fetch(`/a?${n}`)).headers.get('cache-status'),
+      n,
+    )
+  for (const n of [0, 1, 2, 3]) expect(await statusOf(n)).toContain('detail=too-large')
+  expect(await statusOf(4)).toBeNull()
+  for (const response of open) response.end(Buffer.alloc(9e6 - 1))
+  expect(
+    await site.page.evaluate(() => Promise.all(self.unread.map(async (r) => (await r.blob()).size))),
+  ).toEqual(Array(5).fill(9e6))
+  expect(await statusOf(5)).toContain('detail=too-large')
+})
+
 test('an origin that is faster than the disk builds no endless backlog', async ({ site }) => {
   site.serve('/a', HOUR, Buffer.alloc(4e6))
   await site.open({ maxEntryBytes: 5e6 })

@@ -50,6 +50,9 @@ export const BROWSERS = {
       'network.connectivity-service.enabled': false,
       'datareporting.policy.dataSubmissionEnabled': false,
       'browser.aboutwelcome.enabled': false,
+      // It stops an idle worker after 12 seconds and not 30 or 60, which shortens the check for that.
+      'dom.serviceWorkers.idle_timeout': 12_000,
+      'dom.serviceWorkers.idle_extended_timeout': 2000,
     }
     const lines = Object.entries(preferences).map(
       ([name, value]) => `user_pref("${name}", ${JSON.stringify(value)});\n`,

@@ -100,6 +100,18 @@ const ONLINE = {
     while (!(await reader.read()).done);
     same([(await text('/stream')).endsWith('end'), await count('/stream')], [true, 1])
   },
+  async 'a response that outlasts an idle worker arrives whole'() {
+    same(await Promise.all([text('/long-body'), text('/long-poll')]), ['start end', 'end'])
+  },
+  async 'a body that is not stored outlasts an idle worker by itself'() {
+    same(await text('/long-body', { method: 'POST', body: '{}' }), 'start end')
+  },
+  async "another origin's exposed headers come with a hit"() {
+    const url = `${await control('other')}/exposed`
+    await get(url)
+    const { body, headers } = await get(url)
+    same([body, headers['x-total']], ['v1', '7'])
+  },
   async 'server-sent events arrive'() {
     const source = new EventSource('/events')
     same((await event(source, 'message')).data, 'hello')
@@ -159,7 +171,7 @@ const OFFLINE = {
 const isOffline = sessionStorage.isOffline
 await kit.connect().then(kit.controlled)
 for (const [name, check] of Object.entries(isOffline ? OFFLINE : ONLINE)) {
-  const late = new Promise((_, reject) => setTimeout(reject, 20_000, new Error('It did not finish.')))
+  const late = new Promise((_, reject) => setTimeout(reject, 40_000, new Error('It did not finish.')))
   const error = await Promise.race([check(), late]).then(() => undefined, String)
   await control('result', JSON.stringify({ name, error }))
 }

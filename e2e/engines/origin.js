@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs'
+import { setTimeout as delay } from 'node:timers/promises'
 import { HOUR, Origin, REVALIDATE } from '../harness/origin.js'
 import { built, pageScript } from '../harness/scripts.js'
 import { html } from '../harness/site.js'
@@ -10,8 +11,12 @@ const OPTIONS = {
   routes: [
     { match: '/(control|uncached)', bypass: true },
     { match: '/query', methods: ['POST'] },
+    { match: 'http://127.0.0.1:*/exposed' },
   ],
 }
+
+/** Longer than the Firefox under test lets a worker run without an event. */
+const LONG_MS = 17_000
 
 /** The site that the checks run on. `finished` resolves with the browser's name once they all have. */
 export async function startSite(onResult) {
@@ -64,6 +69,19 @@ export async function startSite(onResult) {
         'x'.repeat(2000),
       ),
   )
+  handle('/long-body', async (_, response) => {
+    response.writeHead(200, { ...HOUR, 'content-type': 'application/json' }).write('start')
+    await delay(LONG_MS)
+    response.end(' end')
+  })
+  handle('/long-poll', () => delay(LONG_MS, { body: 'end' }))
+  const other = await new Origin().start()
+  other.serve('/exposed', {
+    ...HOUR,
+    'access-control-allow-origin': '*',
+    'access-control-expose-headers': 'x-total',
+    'x-total': 7,
+  })
   handle(
     '/events',
     (_, response) =>
@@ -75,8 +93,10 @@ export async function startSite(onResult) {
     finish: () => void stream.end('end'),
     down: () => (isDown = true),
     result: (json) => onResult(JSON.parse(json)),
+    other: () => other.url,
     done: finish,
   }
   origin.handle('/control', ({ url, body }) => ({ body: `${commands[url.split('?')[1]](body)}` }))
-  return { origin, url: `${origin.url}/first.html`, finished }
+  const stop = () => Promise.all([origin.stop(), other.stop()])
+  return { url: `${origin.url}/first.html`, finished, stop }
 }

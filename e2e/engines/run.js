@@ -11,12 +11,12 @@ for (const name of names) {
   if (!Object.hasOwn(BROWSERS, name))
     throw new Error(`There is no browser "${name}". There are: ${Object.keys(BROWSERS).join(', ')}.`)
   const results = []
-  const { origin, url, finished } = await startSite((result) => results.push(result))
+  const { url, finished, stop } = await startSite((result) => results.push(result))
   const profile = mkdtempSync(join(tmpdir(), 'carafe-'))
   const close = await BROWSERS[name](url, profile)
-  const userAgent = await Promise.race([finished, delay(120_000, undefined, { ref: false })])
+  const userAgent = await Promise.race([finished, delay(240_000, undefined, { ref: false })])
   await close()
-  await origin.stop()
+  await stop()
   rmSync(profile, { recursive: true, force: true, maxRetries: 10 })
 
   if (!userAgent) results.push({ name: 'the checks finish', error: `They stopped after ${results.length}.` })

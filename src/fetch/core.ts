@@ -11,6 +11,7 @@ import type { Answer } from './reply.js'
 import { Reporter } from './reporter.js'
 import { Settings } from './settings.js'
 import { Timekeeper } from './timekeeper.js'
+import { Traffic } from './traffic.js'
 
 /** An upload that the browser handles could take this long, and we never hear of its end. */
 const UPLOAD_MS = 300_000
@@ -44,6 +45,8 @@ export class Core {
   readonly reporter: Reporter
   readonly store: Store
   readonly time: Timekeeper
+  /** Only a worker can be stopped under its requests. */
+  readonly traffic: Traffic | undefined
   readonly flights = new Flights(this)
   readonly refresher = new Refresher(this)
   readonly connectivity = new Connectivity(this)
@@ -71,6 +74,7 @@ export class Core {
       isGuest: host.place === 'page',
     })
     this.time = new Timekeeper(clock, host.monotonic, this.store)
+    if (host.place === 'worker') this.traffic = new Traffic(clock, () => this.reporter.announce('working'))
     this.uploads = createCache<string, true>({ clock, maxCount: 100, expiry: { afterWriteMs: UPLOAD_MS } })
   }
 

@@ -1,7 +1,7 @@
 import { eventChannelName } from '../store/names.js'
 import type { CacheEvents } from './api.js'
 
-/** An event, or `ping` (does anybody want request events?), `pong` (I do) or `unregistered`. */
+/** An event, or `ping` (does anybody want request events?), `pong` (I do), `working` (keep me running) or `unregistered`. */
 export interface Announcement {
   type: string
 }

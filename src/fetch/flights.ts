@@ -92,7 +92,8 @@ export class Flights {
       count(this.#unfinished, id, -1)
       if (this.#shared.get(id) === flight) this.#shared.delete(id)
     }
-    const kept = flight.arrival.then(({ kept }) => kept).finally(land)
+    const ending = flight.arrival.then(({ kept }) => kept).finally(land)
+    const kept = this.#core.traffic?.hold(ending) ?? ending
     // A failed fetch is reported to those who wait for it.
     exchange.waitUntil(kept.then(({ written }) => written).catch(() => {}))
 

@@ -5,6 +5,8 @@ export const MAX_HEADER_BYTES = 65_536
 export const MAX_VARIANTS = 32
 export const MAX_REQUEST_BODY_BYTES = 1e6
 export const MAX_QUEUED_WRITES = 5000
+/** Past this many unstored bodies of 8 MB or more at once, the next goes without its Cache-Status. */
+export const MAX_BULK_RELAYS = 4
 export const MAX_REFRESHES = 4
 export const MAX_QUEUED_REFRESHES = 200
 

@@ -129,7 +129,7 @@ async function passOn(core: Core, request: Request, { preload }: Occasion, reaso
     throw new NetworkFailure('', { cause })
   }
   try {
-    if (reason !== 'bypass') response = forward(response, { forwarded: reason, detail: reason })
+    if (reason !== 'bypass') response = forward(core, response, { forwarded: reason, detail: reason })
   } catch (error) {
     core.reporter.exception(error)
   }

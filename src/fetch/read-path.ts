@@ -12,14 +12,12 @@ import { LATE, within } from '../store/deadline.js'
 import type { Core } from './core.js'
 import type { Exchange } from './exchange.js'
 import { discard, type Landing } from './flights.js'
-import { declaredLength } from './keep.js'
 import { type Copy, type Lookup, lookUp } from './lookup.js'
 import { answerOffline } from './offline.js'
 import { type Answer, answerFrom, forward, gatewayTimeout } from './reply.js'
 import { NetworkFailure } from './send.js'
 
 const DEFAULT_TIMEOUT_MS = 3000
-const BULK_BYTES = 8e6
 const NOTHING: Lookup = { miss: 'not-stored', variants: 0 }
 
 /** A read's way through the cache: look up, decide, and serve or fetch. */
@@ -128,14 +126,12 @@ async function answerWith(
     if (answer) return (abandon(landing), answer)
   }
   const stored = draft && { stored: !isCollapsed, ttlMs: remainingLife(draft, draft.initialAgeMs) }
-  // Chromium pumps a rebuilt body through the worker's thread, and buffers without limit whatever that can't keep up
-  // with. Many large downloads at once would take gigabytes, so they go without their Cache-Status.
-  const isBulk = notStored !== 'too-large' && (declaredLength(response) ?? 0) >= BULK_BYTES
-  const isOriginal = !stream && (draft ?? (isBulk && core.host.place === 'worker'))
+  // What is stored as the browser's own response reaches the page as that, too.
+  const isOriginal = draft && !stream
   return {
     response: isOriginal
       ? response
-      : forward(response, { ...status, ...stored, detail: notStored }, stream ?? response.body),
+      : forward(core, response, { ...status, ...stored, detail: notStored }, stream),
     outcome: 'network',
     reason,
     notStored,

@@ -9,6 +9,7 @@ import type { Entry } from '../store/entry.js'
 import type { Outcome } from './api.js'
 import type { Core } from './core.js'
 import type { Exchange } from './exchange.js'
+import { declaredLength } from './keep.js'
 import type { Copy, Tier } from './lookup.js'
 
 export interface Answer {
@@ -22,22 +23,23 @@ export interface Answer {
 
 const hasNoBody = (status: number): boolean => status === 204 || status === 205 || status === 304
 
-/** A rebuilt response has no address of its own, and only what the constructor allows can be rebuilt. */
-export function canRebuild(response: Response): boolean {
-  return !response.redirected && response.status >= 200 && response.status < 600
-}
-
-/** The network's response with our Cache-Status, where it can be given one. */
-export function forward(response: Response, status: CacheStatus, body = response.body): Response {
-  if (!canRebuild(response)) return response
+/** The network's response with our Cache-Status, where it can be given one. `stream` stands for a body that is being stored. */
+export function forward(
+  { traffic }: Core,
+  response: Response,
+  cacheStatus: CacheStatus,
+  stream?: Response['body'],
+): Response {
+  const { status, redirected } = response
+  const bytes = declaredLength(response)
+  // A rebuilt response has no address of its own, and only what the constructor allows can be rebuilt.
+  if (redirected || status < 200 || status > 599) return response
+  if (!stream && traffic?.canRelay(bytes) === false) return response
   const headers = new Headers(response.headers)
-  headers.append('cache-status', formatCacheStatus(status))
+  headers.append('cache-status', formatCacheStatus(cacheStatus))
+  const body = hasNoBody(status) ? null : (stream ?? response.body)
   const statusText = reasonPhrase(response.statusText)
-  return new Response(hasNoBody(response.status) ? null : body, {
-    status: response.status,
-    statusText,
-    headers,
-  })
+  return new Response(body && (traffic?.relay(body, bytes) ?? body), { status, statusText, headers })
 }
 
 export function gatewayTimeout(status: CacheStatus): Response {

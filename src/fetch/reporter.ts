@@ -35,7 +35,7 @@ export class Reporter {
     this.#channel.post({ type, ...details })
   }
 
-  announce(type: 'unregistered'): void {
+  announce(type: 'unregistered' | 'working'): void {
     this.#channel.post({ type })
   }
 

@@ -67,11 +67,11 @@ export async function answerWrite(
         void download?.run()
         if (draft)
           return body
-            ? { ...answer, response: forward(response, { forwarded: 'method', stored: true }, body) }
+            ? { ...answer, response: forward(core, response, { forwarded: 'method', stored: true }, body) }
             : answer
       }
     }
-    return { ...answer, response: forward(response, { forwarded: 'method' }) }
+    return { ...answer, response: forward(core, response, { forwarded: 'method' }) }
   } catch (error) {
     // The write has happened, and must not be sent again.
     core.reporter.exception(error)

@@ -1,7 +1,10 @@
 import { type EventChannel, openEventChannel } from '../fetch/event-channel.js'
 import { activeWorker, call } from './call.js'
 
-/** Does for the worker what only a page can: tells it what loaded before it was there, and when the network is back. */
+/**
+ * Does for the worker what only a page can: tells it what loaded before it was there and when the network is back,
+ * and keeps it running.
+ */
 export function attend(registration: ServiceWorkerRegistration, wasControlled: boolean): EventChannel {
   const { serviceWorker } = navigator
   // The worker may not be ours, and nobody waits for these.
@@ -26,6 +29,9 @@ export function attend(registration: ServiceWorkerRegistration, wasControlled: b
 
   let isUnregistered = false
   return openEventChannel(registration.scope, (type) => {
+    // A worker is stopped for want of events, whatever it is doing. Any message counts as one.
+    if (type === 'working')
+      for (const worker of [registration.active, registration.installing]) worker?.postMessage(0)
     isUnregistered ||= type === 'unregistered'
     // An unregistered worker still serves open tabs, and forgets that it should store nothing when it restarts.
     if (type === 'ping' && isUnregistered) {

@@ -53,13 +53,13 @@ export function createCarafe(options: CarafeOptions = {}): Carafe {
   const { precache: _, offlinePage, activate = 'when-ready', disabled, ...common } = options
   const base = self.location.href
   const files = readManifest(disabled ? {} : options, base)
-  const core = new Core(common, {
+  const core: Core = new Core(common, {
     ...hostDefaults(),
     place: 'worker',
     scope: scope || self.registration.scope,
     base,
     clock: systemClock,
-    fetch: (request, init) => fetch(request, init),
+    fetch: (request, init) => core.traffic!.hold(fetch(request, init)),
   })
   const { store, reporter } = core
   const precache = (core.host.precache = new Precache(core, files, offlinePage))
@@ -78,7 +78,7 @@ export function createCarafe(options: CarafeOptions = {}): Carafe {
   self.addEventListener('message', (event) => onMessage(core, event, { isListening, unregister }))
   self.addEventListener('install', (event) => {
     const isUpdate = !!self.registration.active
-    const installed = precache.install().then(() => {
+    const installed = core.traffic!.hold(precache.install()).then(() => {
       if (!isListening) return
       if (activate === 'when-ready' || disabled) void self.skipWaiting()
       else if (isUpdate) reporter.emit('versionready', { waiting: true })
