@@ -4,7 +4,7 @@ import { offsetOf, requestedSpan } from '../http/range.js'
 import { readerOf, reasonPhrase } from '../http/syntax.js'
 import type { Fields, Reason } from '../http/types.js'
 import { isNotModified } from '../http/validation.js'
-import { asBlob, type Body } from '../store/body.js'
+import { asBlob, type Body, sizeOf } from '../store/body.js'
 import type { Entry } from '../store/entry.js'
 import type { Outcome } from './api.js'
 import type { Core } from './core.js'
@@ -20,6 +20,9 @@ export interface Answer {
   /** The copy that answered. */
   copy?: Copy
 }
+
+/** Up to this size a stream reaches the page faster than a Blob does. */
+const MAX_STREAMED_BYTES = 250_000
 
 const hasNoBody = (status: number): boolean => status === 204 || status === 205 || status === 304
 
@@ -77,8 +80,8 @@ export async function answerFrom(
     body = await core.store.copyOf(native)
     if (!body) return undefined
   }
-  // From a worker, a Blob reaches the page faster than a buffer, even with the time to make it.
-  if (body === entry.body && core.host.place === 'worker') body = entry.body = asBlob(body)
+  const isWorker = core.host.place === 'worker'
+  if (isWorker && body === entry.body && sizeOf(body) > MAX_STREAMED_BYTES) body = entry.body = asBlob(body)
   // Given a name twice, Chromium can lose the second value on the way to the page.
   const headers = entry.headers.filter(([name]) => name !== 'cache-status')
   const upstream =
@@ -87,16 +90,39 @@ export async function answerFrom(
   // RFC 9111 §5.1: Age says that the origin was not asked.
   if (!isValidated && !entry.precached)
     headers.push(['age', `${Math.min(Math.floor(ageMs / 1000), 2 ** 31)}`])
-  return { response: build(exchange, entry, body, headers), outcome, reason, copy }
+  return {
+    response: build(exchange, entry, body, headers, isWorker ? outOfWorker : (body) => body),
+    outcome,
+    reason,
+    copy,
+  }
 }
 
-function build(exchange: Exchange, entry: Entry, body: Body, headers: Fields): Response {
+/** Given a buffer, Chromium makes a Blob of it at every hit, and waits for another process while it does. */
+function outOfWorker(body: Body): BodyInit {
+  if (body instanceof Blob) return body
+  return new ReadableStream({
+    start(controller) {
+      // A copy, since other code in the worker may change or transfer what it reads.
+      if (body.byteLength) controller.enqueue(new Uint8Array(body.slice(0)))
+      controller.close()
+    },
+  })
+}
+
+function build(
+  exchange: Exchange,
+  entry: Entry,
+  body: Body,
+  headers: Fields,
+  wrap: (body: Body) => BodyInit,
+): Response {
   const { status, statusText, length } = entry
   if (isNotModified(exchange.headers, entry)) return new Response(null, { status: 304, headers })
   if (exchange.method === 'HEAD' || hasNoBody(status))
     return new Response(null, { status, statusText, headers })
   const span = requestedSpan(exchange.headers, entry, length)
-  if (span === 'whole') return new Response(body, { status, statusText, headers })
+  if (span === 'whole') return new Response(wrap(body), { status, statusText, headers })
 
   // The stored bytes are decoded, and a range is of those.
   const partial = new Headers(
@@ -111,5 +137,5 @@ function build(exchange: Exchange, entry: Entry, body: Body, headers: Fields): R
   partial.set('content-range', `bytes ${start}-${end - 1}/${length}`)
   partial.set('content-length', `${end - start}`)
   const part = body.slice(offset, offset + end - start)
-  return new Response(part, { status: 206, statusText: 'Partial Content', headers: partial })
+  return new Response(wrap(part), { status: 206, statusText: 'Partial Content', headers: partial })
 }

@@ -1,11 +1,14 @@
 import type { Clock } from '../cache/clock.js'
 import { LATE, within } from './deadline.js'
 
-/** A Blob is the cheapest to serve from a worker, but making or reading one is a trip to another process. */
+/** A Blob is the cheapest way to serve a large body, but making or reading one is a trip to another process. */
 export type Body = Blob | ArrayBuffer
 
-/** Up to this size a body starts out as a buffer, and lies inside the database and not in a file of its own. */
-export const MAX_SMALL_BYTES = 32_000
+/**
+ * Up to this size a body starts out as a buffer, and lies inside the database. Chromium moves a value of over 64 KiB
+ * to a file of its own anyway.
+ */
+export const MAX_SMALL_BYTES = 60_000
 const READ_PATIENCE_MS = 5000
 
 export const sizeOf = (body: Body): number => (body instanceof Blob ? body.size : body.byteLength)
