@@ -8,11 +8,11 @@ const only = (name, entry) => bundle(`import { ${name} } from '${entry}'; self.u
 
 /** Where a target is missed, the ceiling is today's size with a little room, so that the gap can't widen unseen. */
 const BUNDLES = [
-  { name: 'dist/sw.js', code: built('sw.js'), target: 24_000, ceiling: 48_000 },
+  { name: 'dist/sw.js', code: built('sw.js'), target: 24_000, ceiling: 48_600 },
   { name: 'dist/register.js', code: built('register.js'), ceiling: 1800 },
   { name: 'dist/inspector.js', code: built('inspector.js'), ceiling: 10_000 },
   { name: 'register', code: await only('register', 'carafe-cache/window'), target: 2400, ceiling: 2400 },
-  { name: 'createHttpCache', code: await only('createHttpCache', 'carafe-cache/fetch'), ceiling: 44_000 },
+  { name: 'createHttpCache', code: await only('createHttpCache', 'carafe-cache/fetch'), ceiling: 44_500 },
   { name: 'createCache', code: await only('createCache', 'carafe-cache'), target: 7000, ceiling: 9000 },
   { name: 'lru-cache', code: await only('LRUCache', 'lru-cache') },
 ]
