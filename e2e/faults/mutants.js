@@ -4,8 +4,8 @@ import { bundle } from '../harness/bundle.js'
 export const MUTANTS = {
   body: [
     'fetch/capture.js',
-    'const entry = {',
-    'if (draft.url.includes("/r/written/")) body = body.slice(0, -1); const entry = {',
+    'const bodyBytes =',
+    'if (draft.url.includes("/r/written/")) body = body.slice(0, -1); const bodyBytes =',
   ],
   user: ['fetch/lookup.js', 'entry.owner === exchange.owner', 'true'],
   age: ['http/decide.js', 'if (staleMs < 0) {', 'if (true) {'],

@@ -2,7 +2,7 @@ const identities = new WeakMap<object, number>()
 let lastIdentity = 0
 
 /** Spreads a 32-bit integer over all 32 bits. */
-export function mix(n: number): number {
+function mix(n: number): number {
   n = Math.imul(n ^ (n >>> 16), 0x21f0aaad)
   n = Math.imul(n ^ (n >>> 15), 0x735a2d97)
   return n ^ (n >>> 15)

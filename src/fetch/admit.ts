@@ -72,7 +72,13 @@ export async function admit(
 
   const entry: Entry = {
     id: `${key}\n${owner === null && !audience && !vary.length ? '' : JSON.stringify([owner, audience, vary])}`,
-    ...{ key, owner, audience, vary, status, policy, receivedAt },
+    key,
+    owner,
+    audience,
+    vary,
+    status,
+    policy,
+    receivedAt,
     url: exchange.url,
     statusText: range ? 'OK' : reasonPhrase(response.statusText),
     headers: fields,

@@ -39,7 +39,13 @@ export async function listEntries(core: Core, selection: Selection): Promise<Ent
     const ageMs = core.time.ageOf(head)
     const isFresh = precached || remainingLife(head, ageMs) > 0
     return {
-      ...{ url, status, uses, pinned, region, headers, precached },
+      url,
+      status,
+      uses,
+      pinned,
+      region,
+      headers,
+      precached,
       tier: isInMemory ? 'memory' : 'disk',
       bytes: weigh(head),
       ageMs: ageMs < Infinity ? ageMs : Math.max(head.policy.lifetimeMs, head.initialAgeMs),

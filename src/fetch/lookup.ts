@@ -7,7 +7,8 @@ import type { Entry } from '../store/entry.js'
 import type { Patience } from '../store/store.js'
 import type { Core } from './core.js'
 import { digestSecret } from './digest.js'
-import { type Exchange, isBrowsersLanguage } from './exchange.js'
+import type { Exchange } from './exchange.js'
+import { isBrowsersLanguage } from './page-headers.js'
 
 export type Tier = 'memory' | 'disk'
 

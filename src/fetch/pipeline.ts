@@ -1,12 +1,13 @@
-import { carafeTtl } from '../http/cache-status.js'
+import { passedTwoCarafes } from '../http/cache-status.js'
 import { directivesOf } from '../http/directives.js'
 import { isSafe } from '../http/invalidation.js'
 import type { Reason } from '../http/types.js'
 import type { Core } from './core.js'
 import { describe, type Occasion } from './exchange.js'
+import { forward } from './forward.js'
 import type { Rules } from './options.js'
 import { answerRead } from './read-path.js'
-import { type Answer, forward } from './reply.js'
+import type { Answer } from './reply.js'
 import { NetworkFailure } from './send.js'
 import { answerWrite } from './write-path.js'
 
@@ -55,7 +56,10 @@ export async function respond(
       return passOn(core, request, occasion, 'error')
     })
     // A Carafe worker behind this cache has counted and reported what it answered.
-    const isRelayed = core.host.relay?.isLikely() && !answer.copy && isFromWorker(answer.response)
+    const isRelayed =
+      core.host.relay?.isLikely() &&
+      !answer.copy &&
+      passedTwoCarafes(answer.response.headers.get('cache-status'))
     if (!isRelayed) {
       count(core, answer, occasion)
       report(answer.response.status, answer)
@@ -67,11 +71,6 @@ export async function respond(
   }
 }
 
-function isFromWorker({ headers }: Response): boolean {
-  const members = headers.get('cache-status') ?? ''
-  return carafeTtl(members.slice(0, Math.max(0, members.lastIndexOf(', Carafe;')))) !== undefined
-}
-
 async function dispatch(
   core: Core,
   request: Request,
@@ -81,10 +80,10 @@ async function dispatch(
   const rules = known ?? core.settings.route(request).rules
   if (rules.bypass || core.store.isDestroyed || !isCacheableUrl(request.url))
     return passOn(core, request, occasion, 'bypass')
-  const uncached = (reason: Reason): Promise<Answer> =>
+  const uncached = (reason: Reason, notStored?: Reason): Promise<Answer> =>
     isSafe(request.method)
       ? passOn(core, request, occasion, reason)
-      : answerWrite(core, request, rules, occasion)
+      : answerWrite(core, request, rules, occasion, notStored)
   if (!isRead(request, rules)) return uncached('method')
   // In a page, nobody checks a hash after us.
   const skip =
@@ -95,11 +94,7 @@ async function dispatch(
     core.reporter.exception(error)
     return 'error' as const
   })
-  if (typeof exchange === 'string') {
-    const answer = await uncached(exchange)
-    if (isSafe(request.method) || exchange === 'bypass') return answer
-    return { ...answer, notStored: exchange, response: withDetail(answer.response, exchange) }
-  }
+  if (typeof exchange === 'string') return uncached(exchange, exchange === 'bypass' ? undefined : exchange)
   if (exchange.mode === 'navigate' && core.isAfterForm) {
     core.isAfterForm = false
     exchange.cache = 'no-cache'
@@ -111,13 +106,6 @@ async function dispatch(
     const unused = exchange.preload?.then((response) => response?.body?.cancel())
     if (unused) occasion.waitUntil(unused.catch(() => {}))
   }
-}
-
-function withDetail(response: Response, detail: Reason): Response {
-  const status = response.headers.get('cache-status')
-  if (status?.endsWith('Carafe; fwd=method'))
-    response.headers.set('cache-status', `${status}; detail=${detail}`)
-  return response
 }
 
 async function passOn(core: Core, request: Request, { preload }: Occasion, reason: Reason): Promise<Answer> {

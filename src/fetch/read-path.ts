@@ -12,9 +12,10 @@ import { LATE, within } from '../store/deadline.js'
 import type { Core } from './core.js'
 import type { Exchange } from './exchange.js'
 import { discard, type Landing } from './flights.js'
+import { forward } from './forward.js'
 import { type Copy, type Lookup, lookUp } from './lookup.js'
 import { answerOffline } from './offline.js'
-import { type Answer, answerFrom, forward, gatewayTimeout } from './reply.js'
+import { type Answer, answerFrom, gatewayTimeout } from './reply.js'
 import { NetworkFailure } from './send.js'
 
 const DEFAULT_TIMEOUT_MS = 3000

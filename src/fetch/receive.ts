@@ -44,11 +44,10 @@ export async function receive(
     const draft =
       lookup.variants >= MAX_VARIANTS ? 'too-many-variants' : await admit(core, exchange, sent, stored)
     const arrival =
-      typeof draft === 'string' ? passed(response, draft) : capture(core, exchange, sent, draft, stored)
-    if (stored && !sent.isRelayed) {
-      // The old copy must not answer again while an error's body is still arriving.
-      if (arrival.notStored || response.status >= 400) retire(core, exchange, stored, arrival)
-    }
+      typeof draft === 'string' ? passed(response, draft) : capture(core, { exchange, sent, draft, stored })
+    // The old copy must not answer again while an error's body is still arriving.
+    const isOutdated = arrival.notStored || response.status >= 400
+    if (stored && !sent.isRelayed && isOutdated) retire(core, exchange, stored, arrival)
     return arrival
   } catch (error) {
     core.reporter.exception(error)

@@ -1,7 +1,8 @@
 import { remainingLife } from '../http/age.js'
 import { type CacheStatus, formatCacheStatus } from '../http/cache-status.js'
+import { hasNoBody } from '../http/length.js'
 import { offsetOf, requestedSpan } from '../http/range.js'
-import { readerOf, reasonPhrase } from '../http/syntax.js'
+import { readerOf } from '../http/syntax.js'
 import type { Fields, Reason } from '../http/types.js'
 import { isNotModified } from '../http/validation.js'
 import { asBlob, type Body, sizeOf } from '../store/body.js'
@@ -9,7 +10,6 @@ import type { Entry } from '../store/entry.js'
 import type { Outcome } from './api.js'
 import type { Core } from './core.js'
 import type { Exchange } from './exchange.js'
-import { declaredLength } from './keep.js'
 import type { Copy, Tier } from './lookup.js'
 
 export interface Answer {
@@ -23,27 +23,6 @@ export interface Answer {
 
 /** Up to this size a stream reaches the page faster than a Blob does. */
 const MAX_STREAMED_BYTES = 250_000
-
-const hasNoBody = (status: number): boolean => status === 204 || status === 205 || status === 304
-
-/** The network's response with our Cache-Status, where it can be given one. `stream` stands for a body that is being stored. */
-export function forward(
-  { traffic }: Core,
-  response: Response,
-  cacheStatus: CacheStatus,
-  stream?: Response['body'],
-): Response {
-  const { status, redirected } = response
-  const bytes = declaredLength(response)
-  // A rebuilt response has no address of its own, and only what the constructor allows can be rebuilt.
-  if (redirected || status < 200 || status > 599) return response
-  if (!stream && traffic?.canRelay(bytes) === false) return response
-  const headers = new Headers(response.headers)
-  headers.append('cache-status', formatCacheStatus(cacheStatus))
-  const body = hasNoBody(status) ? null : (stream ?? response.body)
-  const statusText = reasonPhrase(response.statusText)
-  return new Response(body && (traffic?.relay(body, bytes) ?? body), { status, statusText, headers })
-}
 
 export function gatewayTimeout(status: CacheStatus): Response {
   const headers = { 'cache-status': formatCacheStatus(status), 'cache-control': 'no-store' }

@@ -1,7 +1,7 @@
 import type { Selection } from '../store/changes.js'
 import type { Selector } from './api.js'
 import type { Core } from './core.js'
-import { keyOf, urlKey, withoutFragment } from './exchange.js'
+import { keyOf, urlKey, withoutFragment } from './keys.js'
 
 export function absolute(url: string | URL, base: string): string {
   return withoutFragment(new URL(url, base).href)

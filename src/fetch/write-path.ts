@@ -1,13 +1,16 @@
 import { invalidatedUrls, parseGroups } from '../http/invalidation.js'
 import { isMessage } from '../http/media-type.js'
 import { answersGet } from '../http/policy.js'
+import type { Reason } from '../http/types.js'
 import type { Selection } from '../store/changes.js'
 import { within } from '../store/deadline.js'
 import type { Core } from './core.js'
-import { describe, type Occasion, withoutFragment } from './exchange.js'
+import { describe, type Occasion } from './exchange.js'
+import { forward } from './forward.js'
+import { withoutFragment } from './keys.js'
 import type { Rules } from './options.js'
 import { receive } from './receive.js'
-import { type Answer, forward } from './reply.js'
+import type { Answer } from './reply.js'
 import { select, selectUrl } from './selection.js'
 import { NetworkFailure } from './send.js'
 
@@ -31,19 +34,23 @@ export async function noteUpload(core: Core, request: Request, rules: Rules): Pr
   await invalidate(core, [selection, ...(await declared(core, rules))])
 }
 
-/** RFC 9111 §4.4: sends an unsafe request as it came, and invalidates before the page sees the result. */
+/**
+ * RFC 9111 §4.4: sends an unsafe request as it came, and invalidates before the page sees the result. `notStored` says
+ * why a request that its route calls a read has come this way.
+ */
 export async function answerWrite(
   core: Core,
   request: Request,
   rules: Rules,
   occasion: Occasion,
+  notStored?: Reason,
 ): Promise<Answer> {
   const url = withoutFragment(request.url)
   const requestedAt = core.clock.now()
   const response = await core.host.fetch(request).catch((cause: unknown) => {
     throw new NetworkFailure('', { cause })
   })
-  const answer = { response, outcome: 'network', reason: 'method' } as const
+  const answer = { response, outcome: 'network', reason: 'method', notStored } as const
   try {
     const invalidating = outdatedBy(core, url, response, rules).then((selections) =>
       invalidate(core, selections),
@@ -71,7 +78,7 @@ export async function answerWrite(
             : answer
       }
     }
-    return { ...answer, response: forward(core, response, { forwarded: 'method' }) }
+    return { ...answer, response: forward(core, response, { forwarded: 'method', detail: notStored }) }
   } catch (error) {
     // The write has happened, and must not be sent again.
     core.reporter.exception(error)
@@ -81,11 +88,11 @@ export async function answerWrite(
 
 async function outdatedBy(core: Core, url: string, response: Response, rules: Rules): Promise<Selection[]> {
   const { headers, redirected } = response
-  const within = `${new URL(url).origin}/`
-  const isOwnOrigin = !redirected || response.url.startsWith(within)
+  const root = `${new URL(url).origin}/`
+  const isOwnOrigin = !redirected || response.url.startsWith(root)
   // RFC 9875 §3
   const groups = isOwnOrigin ? parseGroups(headers.get('cache-group-invalidation')) : []
-  const selections = groups.map((group): Selection => ({ by: 'group', group, within }))
+  const selections = groups.map((group): Selection => ({ by: 'group', group, within: root }))
   // A hidden status is 0, and is taken for success. So is a redirect, wherever it ended.
   if (response.status >= 400 && !redirected) return selections
   const urls = redirected

@@ -48,3 +48,8 @@ export function carafeTtl(value: string | null): number | undefined {
   const last = splitList(value).at(-1)
   return last?.startsWith('Carafe;') ? (parseSeconds(/; ttl=(\d+)/.exec(last)?.[1]) ?? 0) : undefined
 }
+
+/** Whether the cache before the last Carafe was one too, as a worker is for a cache in the page. */
+export function passedTwoCarafes(value: string | null): boolean {
+  return !!value && carafeTtl(value.slice(0, Math.max(0, value.lastIndexOf(', Carafe;')))) !== undefined
+}

@@ -12,7 +12,7 @@ import { LATE, within } from './deadline.js'
 import type { HeadRecord } from './entry.js'
 
 /** The stored format. A change to it takes the next number and a migration in `upgrade`. */
-export const FORMAT = 1
+const FORMAT = 1
 const OPEN_PATIENCE_MS = 5000
 
 export interface Schema extends DBSchema {

@@ -11,7 +11,11 @@ export async function bundleWorker(
 ): Promise<string> {
   const { root, mode, base, envDir, envPrefix } = config
   const result = await build({
-    ...{ root, mode, base, envDir, envPrefix },
+    root,
+    mode,
+    base,
+    envDir,
+    envPrefix,
     configFile: false,
     publicDir: false,
     logLevel: 'warn',

@@ -49,8 +49,14 @@ export function connect(target: ServiceWorkerRegistration | string, channel: Eve
     entries: (selector) => ask('entries', [plain(selector)], []),
     stats: () =>
       ask<Stats>('stats', [], {
-        ...{ hits: { memory: 0, disk: 0 }, revalidations: 0, misses: 0, bytesSaved: 0, timeSavedMs: 0 },
-        ...{ memory: tier, disk: { ...tier, pinnedBytes: 0 }, regions: {} },
+        hits: { memory: 0, disk: 0 },
+        revalidations: 0,
+        misses: 0,
+        bytesSaved: 0,
+        timeSavedMs: 0,
+        memory: tier,
+        disk: { ...tier, pinnedBytes: 0 },
+        regions: {},
       }),
     async prefetch(urls, { onProgress, signal, ...options } = {}) {
       const list = [...urls].map(String)

@@ -1,6 +1,7 @@
 import { backoff, TaskQueue } from '../cache/task-queue.js'
 import type { Core } from '../fetch/core.js'
-import { canKeepNative, type Kept, keepNative, MIN_CODE_BYTES, mayBeLargeCode } from '../fetch/keep.js'
+import type { Kept } from '../fetch/keep.js'
+import { canKeepNative, keepNative, MIN_CODE_BYTES, mayBeLargeCode } from '../fetch/keep-native.js'
 import { explain } from '../fetch/prefetch.js'
 import { destinationOf } from '../http/media-type.js'
 import { withoutQuery } from '../http/no-vary-search.js'
@@ -18,15 +19,15 @@ const HEADERS_PATIENCE_MS = 30_000
 
 /** A precached file is current for as long as its version is, whatever its headers say. */
 const PRECACHED: Policy = {
-  ...{ lifetimeMs: 0, staleWhileRevalidateMs: 0, staleIfErrorMs: 0 },
-  ...{
-    noCache: false,
-    mustRevalidate: false,
-    immutable: true,
-    public: true,
-    private: false,
-    variesByCookie: false,
-  },
+  lifetimeMs: 0,
+  staleWhileRevalidateMs: 0,
+  staleIfErrorMs: 0,
+  noCache: false,
+  mustRevalidate: false,
+  immutable: true,
+  public: true,
+  private: false,
+  variesByCookie: false,
 }
 
 export const idOf = (key: string): string => `${key}\n`
@@ -82,31 +83,30 @@ async function download(core: Core, { url, key, integrity }: PrecacheFile): Prom
   const original = keepsAddress || mayBeLargeCode(core, response) ? response.clone() : undefined
   const body = await response.blob()
   const entry: Entry = {
-    ...{
-      id: idOf(key),
-      key,
-      url,
-      owner: null,
-      audience: '',
-      vary: [],
-      groups: [],
-      authorized: false,
-      integrity,
-    },
-    ...{
-      status: response.status,
-      statusText: reasonPhrase(response.statusText),
-      headers: fieldsToStore(response.headers),
-    },
-    ...{
-      policy: PRECACHED,
-      receivedAt: clock.now(),
-      initialAgeMs: 0,
-      clockEpoch: core.time.epoch,
-      invalid: false,
-    },
-    ...{ pinned: true, precached: true, uses: 0, fetchMs: clock.now() - requestedAt },
-    ...{ bodyId: host.newId(), bodyBytes: body.size, length: body.size },
+    id: idOf(key),
+    key,
+    url,
+    owner: null,
+    audience: '',
+    vary: [],
+    groups: [],
+    authorized: false,
+    integrity,
+    status: response.status,
+    statusText: reasonPhrase(response.statusText),
+    headers: fieldsToStore(response.headers),
+    policy: PRECACHED,
+    receivedAt: clock.now(),
+    initialAgeMs: 0,
+    clockEpoch: core.time.epoch,
+    invalid: false,
+    pinned: true,
+    precached: true,
+    uses: 0,
+    fetchMs: clock.now() - requestedAt,
+    bodyId: host.newId(),
+    bodyBytes: body.size,
+    length: body.size,
   }
   const record = (entry: Entry): Kept => ({ entry, written: store.flushed(store.put({ entry, pin: true })) })
   const native: Entry = { ...entry, native: keepsAddress ? 'redirected' : 'code' }
