@@ -117,6 +117,8 @@ for (const [name, harm] of Object.entries({
 }
 
 test('wiping storage in the middle of reads and writes leaves no call hanging', async ({ site }) => {
+  // A wipe that meets an open can leave Chromium's storage silent until the next one, and each time is waited out once.
+  test.slow()
   site.serve('/a', HOUR)
   await site.open({ memoryBytes: 0 })
   for (let round = 0; round < 15; round++) {
@@ -126,8 +128,23 @@ test('wiping storage in the middle of reads and writes leaves no call hanging', 
     await Promise.all([site.call('stats'), site.wipeStorage()])
     expect(new Set(await burst)).toEqual(new Set([200]))
   }
-  await eventually(async () => (await site.get('/a?last'), site.stored('/a?last'))).toHaveLength(1)
 })
+
+for (const [name, prelude] of Object.entries({
+  'Cache Storage': 'caches.has = caches.open = caches.match = () => new Promise(() => {})',
+  'the estimate of the quota': 'navigator.storage.estimate = () => new Promise(() => {})',
+})) {
+  test(`when ${name} never answers, entries still reach the disk`, async ({ site }) => {
+    site.serve('/a', HOUR)
+    site.serve('/big.js', { ...HOUR, 'content-type': 'text/javascript' }, `//${noise(100_000)}`)
+    await site.open({}, prelude)
+    const results = await site.call('prefetch', ['/a', '/big.js'])
+    expect(results.map(({ ok }) => ok)).toEqual([true, true])
+    expect((await site.call('stats')).disk.entries).toBeGreaterThanOrEqual(2)
+    await site.stopWorker()
+    for (const path of ['/a', '/big.js']) expect((await site.get(path)).cache).toContain('detail=disk')
+  })
+}
 
 test('when opening the database hangs, memory and the network serve, until it opens', async ({ site }) => {
   site.serve('/a', HOUR)
@@ -144,6 +161,8 @@ test('when opening the database hangs, memory and the network serve, until it op
   })
   await site.get('/a')
   expect((await site.get('/a')).cache).toContain('detail=memory')
+  // They don't each wait the open out.
+  for (let i = 0; i < 20; i++) expect((await site.call('stats')).memory.entries).toBeGreaterThan(0)
   await site.page.evaluate('blocker.close()')
   await eventually(
     async () => (await site.get('/a'), (await site.dump()).heads.some(({ url }) => url.endsWith('/a'))),

@@ -39,6 +39,16 @@ async function makeRequests(plan) {
   return results
 }
 
+/** Runs in a tab. After some wipes Chromium's storage answers nobody, so that no check could read it. */
+function storageAnswers() {
+  const opened = new Promise((resolve) => {
+    const opening = indexedDB.open('probe')
+    opening.onsuccess = opening.onerror = () => resolve(opening.result?.close())
+  })
+  const answered = Promise.allSettled([opened, caches.has('probe')]).then(() => true)
+  return Promise.race([answered, new Promise((resolve) => setTimeout(resolve, 10_000, false))])
+}
+
 /**
  * Sends requests from three tabs and two users while things go wrong. The seed fixes the requests, the faults'
  * odds and the order of the disruptions; the browser's own timing still varies.
@@ -131,7 +141,12 @@ export async function faultRun({ seed, requests, worker = built('sw.js') }) {
         results.push(...(outcome.value ?? []))
       }
 
-      if (name === 'kill') {
+      const isSilent = name === 'wipe' && !(await site.page.evaluate(storageAnswers))
+      if (isSilent) {
+        counts.silentAfterWipe = (counts.silentAfterWipe ?? 0) + 1
+        await site.killBrowser()
+      }
+      if (name === 'kill' || isSilent) {
         await site.startBrowser()
         await site.setQuota(600_000)
         await openTabs()

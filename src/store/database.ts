@@ -13,7 +13,8 @@ import type { HeadRecord } from './entry.js'
 
 /** The stored format. A change to it takes the next number and a migration in `upgrade`. */
 const FORMAT = 1
-const OPEN_PATIENCE_MS = 5000
+const OPEN_PATIENCE_MS = 10_000
+const DELETE_PATIENCE_MS = 5000
 
 export interface Schema extends DBSchema {
   heads: {
@@ -56,7 +57,7 @@ export class Database {
   generation = 0
   readonly #name: string
   readonly #clock: Clock
-  #opening: Promise<Connection> | undefined
+  #opening: Promise<Connection | typeof LATE> | undefined
   #open: Connection | undefined
   readonly #working = new Set<(error: Error) => void>()
   #failures = 0
@@ -96,7 +97,7 @@ export class Database {
   /** Stops using the database, and deletes it. */
   async destroy(): Promise<void> {
     this.close()
-    if (this.isSupported) await within(this.#clock, OPEN_PATIENCE_MS, deleteDB(this.#name))
+    if (this.isSupported) await within(this.#clock, DELETE_PATIENCE_MS, deleteDB(this.#name))
   }
 
   close(): void {
@@ -119,7 +120,8 @@ export class Database {
       this.#opening = undefined
       this.#retryAt = 0
     }
-    const db = await within(this.#clock, OPEN_PATIENCE_MS, (this.#opening ??= this.#openNow()))
+    // One deadline for all, or queued writes would each wait it out in turn. An open that ends later still counts.
+    const db = await (this.#opening ??= within(this.#clock, OPEN_PATIENCE_MS, this.#openNow()))
     if (db === LATE) throw new Unavailable('The database did not open in time.')
     return db
   }

@@ -3,6 +3,7 @@ import { type Applied, applyBatch, type Batch } from './batch.js'
 import { affects, type Change } from './changes.js'
 import { type Database, Unavailable } from './database.js'
 import { MAX_SMALL_BYTES, readBody } from './body.js'
+import { LATE, within } from './deadline.js'
 import { weigh } from './entry.js'
 import { BATCH, type Budgets, evict } from './eviction.js'
 import { Ledger } from './ledger.js'
@@ -11,6 +12,7 @@ import { candidateIds } from './queries.js'
 
 const DEFAULT_DISK_BYTES = 250e6
 const QUOTA_ATTEMPTS = 4
+const ESTIMATE_PATIENCE_MS = 5000
 
 export interface DiskOptions {
   /** Undefined for the default. */
@@ -42,7 +44,7 @@ export class DiskWriter {
   budgets(): Promise<Budgets> {
     const { diskBytes, regionBytes } = this.#options
     return (this.#budgets ??= (async () => ({
-      total: diskBytes ?? (await defaultBudget()),
+      total: diskBytes ?? Math.min(DEFAULT_DISK_BYTES, Math.floor((await quota(this.#clock)) / 2)),
       regions: regionBytes,
     }))())
   }
@@ -89,7 +91,8 @@ export class DiskWriter {
       } catch (error) {
         if (!isQuotaError(error) || attempt === QUOTA_ATTEMPTS) throw error
         // A write that exceeds the whole quota is not worth emptying the cache for.
-        if (bytes > (await quota()) || !(await this.#free(2 * bytes, attempt / QUOTA_ATTEMPTS))) throw error
+        if (bytes > (await quota(this.#clock)) || !(await this.#free(2 * bytes, attempt / QUOTA_ATTEMPTS)))
+          throw error
       }
     }
   }
@@ -157,15 +160,12 @@ export class DiskWriter {
   }
 }
 
-async function quota(): Promise<number> {
+async function quota(clock: Clock): Promise<number> {
   try {
-    return (await navigator.storage.estimate()).quota ?? Infinity
+    const estimate = await within(clock, ESTIMATE_PATIENCE_MS, navigator.storage.estimate())
+    return estimate === LATE ? Infinity : (estimate.quota ?? Infinity)
   } catch {
     // Not every context can estimate. A full quota is then handled when it is met.
     return Infinity
   }
-}
-
-async function defaultBudget(): Promise<number> {
-  return Math.min(DEFAULT_DISK_BYTES, Math.floor((await quota()) / 2))
 }

@@ -1,4 +1,10 @@
+import type { Clock } from '../cache/clock.js'
+import { LATE, within } from './deadline.js'
 import { ifUnlocked, withLock } from './locks.js'
+
+const PATIENCE_MS = 10_000
+/** After a call went unanswered, the others fail at once for this long. */
+const REST_MS = 60_000
 
 /**
  * Bodies that must stay the browser's own responses: those of opaque and redirected ones, and large scripts, whose
@@ -8,8 +14,11 @@ export class NativeBodies {
   readonly isSupported = typeof caches !== 'undefined'
   readonly #name: string
   readonly #prefix: string
+  readonly #clock: Clock
+  #isResting = false
 
-  constructor(name: string, scope: string) {
+  constructor(name: string, scope: string, clock: Clock) {
+    this.#clock = clock
     this.#name = name
     this.#prefix = new URL('carafe-body/', scope).href
   }
@@ -17,35 +26,60 @@ export class NativeBodies {
   /** Puts the body in place, and keeps the sweep away until `record` has written its record. */
   put<T>(bodyId: string, response: Response, record: () => Promise<T>): Promise<T> {
     return withLock(`${this.#name} bodies`, 'shared', async () => {
-      await (await caches.open(this.#name)).put(this.#prefix + bodyId, response)
+      const cache = await this.#ask(() => caches.open(this.#name))
+      const putting = cache.put(this.#prefix + bodyId, response)
+      // The body may still be coming from the network, so only a store that stops answering ends the wait.
+      while ((await within(this.#clock, PATIENCE_MS, putting)) === LATE) await this.#exists()
       return record()
     })
   }
 
   get(bodyId: string): Promise<Response | undefined> {
-    return caches.match(this.#prefix + bodyId, { cacheName: this.#name, ignoreVary: true })
+    return this.#ask(() => caches.match(this.#prefix + bodyId, { cacheName: this.#name, ignoreVary: true }))
   }
 
   async delete(bodyIds: Iterable<string>): Promise<void> {
     const ids = [...bodyIds]
-    if (!ids.length || !this.isSupported || !(await caches.has(this.#name))) return
-    const cache = await caches.open(this.#name)
-    await Promise.all(ids.map((id) => cache.delete(this.#prefix + id, { ignoreVary: true })))
+    if (!ids.length || !(await this.#exists())) return
+    await this.#ask(async () => {
+      const cache = await caches.open(this.#name)
+      await Promise.all(ids.map((id) => cache.delete(this.#prefix + id, { ignoreVary: true })))
+    })
   }
 
   /** Deletes the bodies that a crash left without a record. Returns false if a write was in the way. */
   async sweep(recorded: () => Promise<Set<string>>): Promise<boolean> {
-    if (!this.isSupported || !(await caches.has(this.#name))) return true
+    if (!(await this.#exists())) return true
     return ifUnlocked(`${this.#name} bodies`, async () => {
-      const held = (await (await caches.open(this.#name)).keys()).map(({ url }) =>
-        url.slice(this.#prefix.length),
-      )
+      const requests = await this.#ask(async () => (await caches.open(this.#name)).keys())
+      const held = requests.map(({ url }) => url.slice(this.#prefix.length))
       const wanted = await recorded()
       await this.delete(held.filter((id) => !wanted.has(id)))
     })
   }
 
   async destroy(): Promise<void> {
-    if (this.isSupported) await caches.delete(this.#name)
+    if (this.isSupported) await this.#ask(() => caches.delete(this.#name))
+  }
+
+  async #exists(): Promise<boolean> {
+    return this.isSupported && this.#ask(() => caches.has(this.#name))
+  }
+
+  /** After a wipe, Chromium's Cache Storage can stop answering. Writes and verbs must not wait behind it for ever. */
+  async #ask<T>(call: () => Promise<T>): Promise<T> {
+    if (!this.#isResting) {
+      const calling = call()
+      const result = await within(this.#clock, PATIENCE_MS, calling)
+      if (result !== LATE) return result
+      this.#isResting = true
+      // Its failure, if it comes after all, has been reported as this one.
+      void within(
+        this.#clock,
+        REST_MS,
+        calling.catch(() => {}),
+      ).then(() => (this.#isResting = false))
+    }
+    throw new DOMException('Cache Storage does not answer.', 'TimeoutError')
   }
 }

@@ -68,7 +68,7 @@ export class Store {
     this.hasDisk = this.#database.isSupported && options.diskBytes !== 0
     // With a disk behind it, memory needn't give up everything else for one large body.
     this.memory = new MemoryTier(memoryBytes, this.hasDisk ? memoryBytes / 2 : memoryBytes)
-    this.natives = new NativeBodies(name, scope)
+    this.natives = new NativeBodies(name, scope, clock)
     this.state = new State(this.#database)
     this.reader = new DiskReader(this.#database, clock, (id, key) => void this.discardDamaged({ id, key }))
     this.writer = new DiskWriter(this.#database, this.natives, clock, options)
