@@ -28,6 +28,25 @@ export const CONTENDERS = {
       const bytes = /\\/hit\\/(\\d+)/.exec(event.request.url)?.[1]
       event.respondWith(bytes ? new Response((blobs[bytes] ??= new Blob([new Uint8Array(+bytes)]))) : fetch(event.request))
     }`,
+  // The least that a worker can do for a hit from IndexedDB: read one record, which is the body.
+  'disk floor':
+    () => `const settled = (request) => new Promise((resolve) => (request.onsuccess = () => resolve(request.result)))
+    const opening = indexedDB.open('all')
+    opening.onupgradeneeded = () => opening.result.createObjectStore('bodies')
+    const opened = settled(opening)
+    const bodies = async (mode) => (await opened).transaction('bodies', mode).objectStore('bodies')
+    async function answer(event) {
+      const { url } = event.request
+      const body = await settled((await bodies('readonly')).get(url))
+      if (body instanceof Blob) return new Response(body)
+      if (body) return new Response(new ReadableStream({ start: (stream) => (stream.enqueue(body), stream.close()) }))
+      const response = await fetch(event.request)
+      event.waitUntil(response.clone().bytes().then(async (bytes) =>
+        settled((await bodies('readwrite')).put(bytes.length > 60000 ? new Blob([bytes]) : bytes, url))))
+      return response
+    }
+    onactivate = () => clients.claim()
+    onfetch = (event) => event.respondWith(answer(event))`,
   'Workbox NetworkFirst': () => workbox('NetworkFirst'),
   'Workbox StaleWhileRevalidate': () => workbox('StaleWhileRevalidate'),
 }

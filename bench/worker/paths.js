@@ -2,7 +2,7 @@ import { median, printTable, spread, verdict } from '../report.js'
 import { inArena, timeFetches, timeHits } from './arena.js'
 
 const EXPIRING = 'Workbox + expiration'
-const NAMES = ['Carafe', 'Workbox', EXPIRING, 'Serwist + expiration', 'no worker', 'floor']
+const NAMES = ['Carafe', 'Workbox', EXPIRING, 'Serwist + expiration', 'no worker', 'floor', 'disk floor']
 const urls = (count, prefix) => Array.from({ length: count }, (_, i) => `${prefix}?${i}`)
 const oneByOne = (list) => list.map((url) => [url])
 const mean = (times) => times.reduce((a, b) => a + b) / times.length

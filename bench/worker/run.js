@@ -3,9 +3,18 @@ import { parseArgs } from 'node:util'
 import { machine } from '../report.js'
 import { inPage, paths } from './paths.js'
 import { manyEntries, memory } from './scale.js'
+import { startUp } from './start-up.js'
 import { farSite, largeScript } from './visits.js'
 
-const PARTS = { paths, 'in-page': inPage, script: largeScript, site: farSite, entries: manyEntries, memory }
+const PARTS = {
+  paths,
+  'start-up': startUp,
+  'in-page': inPage,
+  script: largeScript,
+  site: farSite,
+  entries: manyEntries,
+  memory,
+}
 const options = { quick: { type: 'boolean' }, rounds: { type: 'string', default: '9' } }
 const { values, positionals } = parseArgs({ options, allowPositionals: true })
 
