@@ -47,6 +47,10 @@ export const CONTENDERS = {
     }
     onactivate = () => clients.claim()
     onfetch = (event) => event.respondWith(answer(event))`,
+  // The least that a worker can do for a navigation: pass on what the browser has preloaded.
+  'preload floor': () => `onactivate = (event) =>
+      event.waitUntil(registration.navigationPreload.enable().then(() => clients.claim()))
+    onfetch = (event) => event.respondWith(event.preloadResponse.then((response) => response ?? fetch(event.request)))`,
   'Workbox NetworkFirst': () => workbox('NetworkFirst'),
   'Workbox StaleWhileRevalidate': () => workbox('StaleWhileRevalidate'),
 }

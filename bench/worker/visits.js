@@ -26,7 +26,7 @@ export function largeScript(rounds) {
 
 export function farSite(rounds) {
   return inArena(
-    ['Carafe', 'no worker', 'Workbox NetworkFirst', 'Workbox StaleWhileRevalidate'],
+    ['Carafe', 'no worker', 'preload floor', 'Workbox NetworkFirst', 'Workbox StaleWhileRevalidate'],
     async (arena) => {
       const deck = async (player) => {
         await arena.stopWorkers()
