@@ -70,10 +70,7 @@ export class TinyLfu implements Policy {
     // Between lanes of different sizes, though, the true order of use decides.
     if (segment === this.#protected && segment.lanes.length === 1) entry.isReferenced = true
     else if (segment !== this.#probation) entry.deque!.moveToBack(entry)
-    else {
-      this.#move(entry, this.#protected)
-      this.#trimProtected()
-    }
+    else this.#move(entry, this.#protected)
   }
 
   remove(entry: Entry): void {
@@ -83,6 +80,7 @@ export class TinyLfu implements Policy {
   }
 
   victim(spared?: Entry): Entry {
+    // Only an eviction needs the segments in balance, so hits never pay for it.
     this.#trimProtected()
     const victim =
       this.#probation.lowest(this.#density, spared) ?? this.#protected.lowest(this.#density, spared)
