@@ -40,6 +40,13 @@ test('add writes both scripts and tags every page, and a second run changes noth
   expect(snapshot()).toEqual(first)
 })
 
+test('the report counts in the singular and the plural', () => {
+  expect(run('add', 'site', '--precache', '--include', 'register.js').stdout).toMatch(
+    /^Found 2 pages\. Changed 4 files\.\nPrecache: 1 file, /,
+  )
+  expect(run('add', 'site').stdout).toContain('Changed 1 file.')
+})
+
 test('odd file names become the right URLs', () => {
   const names = [
     'a b.txt',

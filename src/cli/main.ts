@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { parseArgs } from 'node:util'
 import { nearest } from '../cache/checks.js'
+import { counted } from '../site/counted.js'
 import { Draft } from '../site/draft.js'
 import { addRegistration, addWorker, removeCarafe } from '../site/install.js'
 import { describePrecache, listPrecache } from '../site/precache-list.js'
@@ -63,7 +64,7 @@ function run(args: string[]): string[] {
     if (Object.keys(values).length) misuse('"remove" takes no options.')
     removeCarafe(draft)
     return [
-      `Changed ${draft.commit().length} files. Keep deploying sw.js until your visitors have been back.`,
+      `Changed ${counted(draft.commit().length, 'file')}. Keep deploying sw.js until your visitors have been back.`,
     ]
   }
 
@@ -85,7 +86,7 @@ function run(args: string[]): string[] {
     )
   const changed = draft.commit().length
   return [
-    `Found ${pages} pages. Changed ${changed} files.`,
+    `Found ${counted(pages, 'page')}. Changed ${counted(changed, 'file')}.`,
     ...(list ? describePrecache(list) : []),
     ...warnings,
   ]

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { counted } from './counted.js'
 import type { Draft } from './draft.js'
 
 /** Source maps, precompressed twins and hosts' settings, which no page asks for. */
@@ -58,7 +59,7 @@ export function listPrecache(
 export function describePrecache({ entries, bytes, tooLarge }: PrecacheList): string[] {
   const size = (n: number): string => (n < 1e6 ? `${Math.ceil(n / 1e3)} kB` : `${(n / 1e6).toFixed(1)} MB`)
   return [
-    `Precache: ${entries.length} files, ${size(bytes)}.`,
+    `Precache: ${counted(entries.length, 'file')}, ${size(bytes)}.`,
     ...tooLarge.map(({ path, bytes }) => `Left out for its size: ${path} (${size(bytes)}).`),
   ]
 }
