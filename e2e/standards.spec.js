@@ -103,11 +103,19 @@ test('requests wait for a new worker to activate, so a stalled disk does not hol
   site,
 }) => {
   site.serve('/a', NO_STORE)
+  site.serve('/gate', NO_STORE)
   await site.open()
   await site.stopWorker()
+  // The stall keeps the browser so busy that it may never look for an update, so it begins during the install.
+  const finishInstall = site.hold('/gate')
+  site.deploy({}, `addEventListener('install', (event) => event.waitUntil(fetch('/gate')))`)
+  await site.update(['installing'])
+  const worker = await site.page.evaluateHandle(
+    async () => (await navigator.serviceWorker.getRegistration()).installing,
+  )
   await site.page.evaluate(stall, 'meta')
-  site.deploy({ memoryBytes: 1e6 })
-  expect(await site.update()).toBe('activated')
+  finishInstall()
+  await eventually(() => worker.evaluate(({ state }) => state)).toBe('activated')
   expect(await site.text('/a')).toBe('v1')
 })
 
