@@ -51,11 +51,21 @@ test('the list updates in place, and survives a failing server and a slow one', 
   }
 })
 
-test('photos are evicted under their budget', async ({ demo: { page, press } }) => {
-  await expect(page.locator('#photos span')).toHaveText(Array(3).fill(/disk|memory/))
+test('photos are evicted under their budget, and one that never came is told apart', async ({
+  demo: { page, press, setServer },
+}) => {
+  const captions = page.locator('#photos span')
+  const held = /on disk|in memory/
+  const heldOrEvicted = /on disk|in memory|evicted/
+  await expect(captions).toHaveText(Array(3).fill(held))
+  // Six at once, so that some are evicted before the page has seen them stored.
+  await page.locator('#more').evaluate((button) => [button.click(), button.click()])
+  await expect(captions).toHaveText(Array(9).fill(heldOrEvicted))
+  await expect(captions.getByText('evicted')).not.toHaveCount(0)
+
+  await setServer('failing')
   await press('Load three more')
-  await press('Load three more')
-  await expect(page.locator('#photos').getByText('evicted').first()).toBeVisible()
+  await expect(captions).toHaveText([...Array(6).fill(heldOrEvicted), ...Array(3).fill('not kept')])
 })
 
 test('each user has their own plan, and saved guides open with the server gone', async ({

@@ -1,25 +1,25 @@
 import { byId, make } from './page.js'
 
 const SHOWN = 9
+const TIERS = { memory: 'in memory', disk: 'on disk' }
 
 export function startPhotos(carafe) {
+  /** The photos that the cache has taken. One can come and go between two looks at the entries. */
+  const taken = new Set()
   let count = 0
+  let looks = 0
 
   async function label() {
+    const look = ++looks
+    // A photo that arrives during the look may be missing from it.
+    const loaded = [...byId('photos').children].filter((item) => item.firstChild.complete)
     const tiers = new Map((await carafe.entries({ region: 'photos' })).map(({ url, tier }) => [url, tier]))
-    for (const item of byId('photos').children) {
-      const [image, caption] = item.children
-      if (!image.complete) continue
-      const tier = tiers.get(image.src)
-      item.classList.toggle('gone', !tier)
-      item.wasStored ||= Boolean(tier)
-      caption.textContent = tier
-        ? tier === 'disk'
-          ? 'on disk'
-          : 'in memory'
-        : item.wasStored
-          ? 'evicted'
-          : 'not kept'
+    for (const url of tiers.keys()) taken.add(url)
+    if (look !== looks) return
+    for (const item of loaded) {
+      const [{ src }, caption] = item.children
+      item.classList.toggle('gone', !tiers.has(src))
+      caption.textContent = TIERS[tiers.get(src)] ?? (taken.has(src) ? 'evicted' : 'not kept')
     }
   }
 
@@ -37,6 +37,11 @@ export function startPhotos(carafe) {
     }
   }
 
+  carafe.addEventListener('request', ({ url, outcome, notStored }) => {
+    if (!url.includes('/photos/') || outcome !== 'network' || notStored) return
+    taken.add(url)
+    label()
+  })
   byId('more').addEventListener('click', addThree)
   addThree()
 }
