@@ -2,13 +2,14 @@
 import { parseArgs } from 'node:util'
 import { machine } from '../report.js'
 import { inPage, paths } from './paths.js'
+import { firstByte, startUp } from './phases.js'
 import { manyEntries, memory } from './scale.js'
-import { startUp } from './start-up.js'
 import { farSite, largeScript } from './visits.js'
 
 const PARTS = {
   paths,
   'start-up': startUp,
+  'first-byte': firstByte,
   'in-page': inPage,
   script: largeScript,
   site: farSite,
