@@ -4,16 +4,28 @@ import globals from 'globals'
 import ts from 'typescript-eslint'
 
 /** A folder may import only from those before it. */
-const LAYERS = ['cache', 'http', 'store', 'fetch', 'worker', 'window', 'inspector', 'site', 'vite', 'cli']
+const LAYERS =
+  'cache http api options store request origin pipeline verbs precache fetch worker window inspector site cli integrations'.split(
+    ' ',
+  )
+/** The store itself, and the types and helpers that its methods speak in. */
+const STORE_SURFACE = ['store', 'entry', 'body', 'changes', 'patience', 'state', 'locks']
 const NODE_ONLY = LAYERS.indexOf('site')
 
 const layers = LAYERS.map((layer, i) => {
   const patterns = [
     {
-      regex: `^\\.\\./(${[...LAYERS.slice(i + 1), '\\.\\.'].join('|')})/`,
+      regex: `^(\\.\\./)+(${[...LAYERS.slice(i + 1), 'sw', 'e2e'].join('|')})/`,
       message: `Imports point toward the start of: ${LAYERS.join(', ')}.`,
     },
   ]
+  if (layer === 'origin') patterns.push({ regex: '^\\.\\./store/', message: 'src/origin knows no store.' })
+  else if (layer !== 'store') {
+    patterns.push({
+      regex: `/store/(?!(${STORE_SURFACE.join('|')})\\.js)`,
+      message: 'Use the store through its methods.',
+    })
+  }
   const restricted = ['idb', 'node:.*', 'parse5', 'tinyglobby', 'jsonc-parser', 'vite'].filter((name) =>
     name === 'idb' ? layer !== 'store' : i < NODE_ONLY,
   )

@@ -1,10 +1,9 @@
 import { chmodSync, copyFileSync, rmSync } from 'node:fs'
 import type { EnvironmentOptions } from 'vite'
 import { defineConfig } from 'vitest/config'
-import { toAscii } from './src/site/ascii.js'
-import { MARKER } from './src/site/marker.js'
+import { MARKER, toAscii } from './src/site/scripts.js'
 
-const ENTRIES = ['cache', 'fetch', 'worker', 'window', 'inspector', 'vite'].map(
+const ENTRIES = ['cache', 'fetch', 'worker', 'window', 'inspector', 'integrations/vite'].map(
   (name) => `src/${name}/index.ts`,
 )
 

@@ -1,6 +1,6 @@
 import { once } from 'node:events'
 import { createServer } from 'node:net'
-import { compileMatch } from '../dist/fetch/patterns.js'
+import { compileMatch } from '../dist/options/patterns.js'
 import { bundle } from './harness/bundle.js'
 import { control, eventually, expect, HOUR, NO_STORE, SVG, test } from './harness/test.js'
 

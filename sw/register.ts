@@ -1,4 +1,4 @@
-import { attend } from '../src/window/attend.js'
+import { assistWorker } from '../src/window/assist-worker.js'
 import { isSupported, start } from '../src/window/start.js'
 
 const script = document.currentScript as HTMLScriptElement | null
@@ -9,6 +9,6 @@ else if (isSupported()) {
   script.dataset.carafe ??= ''
   const wasControlled = !!navigator.serviceWorker.controller
   void start(new URL('sw.js', script.src).href).then((registration) => {
-    if (typeof registration !== 'string') attend(registration, wasControlled)
+    if (typeof registration !== 'string') assistWorker(registration, wasControlled)
   })
 }

@@ -3,11 +3,11 @@ import { bundle } from '../harness/bundle.js'
 /** For each check, a bug that it has to catch: a built module, a piece of it, and what replaces that piece. */
 export const MUTANTS = {
   body: [
-    'fetch/capture.js',
+    'pipeline/save-body.js',
     'const bodyBytes =',
     'if (draft.url.includes("/r/written/")) body = body.slice(0, -1); const bodyBytes =',
   ],
-  user: ['fetch/lookup.js', 'entry.owner === exchange.owner', 'true'],
+  user: ['pipeline/look-up.js', 'entry.owner === request.owner', 'true'],
   age: ['http/decide.js', 'if (staleMs < 0) {', 'if (true) {'],
   failed: [
     'store/disk-reader.js',

@@ -117,7 +117,7 @@ export class Table<K, V> {
     const wasPinned = !!old && !old.deque
     const pin = options?.pin ?? wasPinned
     const fits =
-      this.pinned.count - +wasPinned < this.maxCount &&
+      this.pinned.count - (wasPinned ? 1 : 0) < this.maxCount &&
       this.pinned.weight - (wasPinned ? old.weight : 0) + entry.weight <= this.maxWeight
     const stored = fits && (entry.timing?.expiresAt ?? Infinity) > now
     if (stored && !pin) this.policy.add(entry, old?.deque ? old : undefined)
@@ -241,7 +241,7 @@ export class Table<K, V> {
   #evict(spared?: Entry): void {
     while (this.held.weight > this.maxWeight || this.held.count > this.maxCount) {
       // Only a rounding residue can leave the cache over its bound with nothing to evict.
-      if (this.held.count - this.pinned.count <= +!!spared?.deque) return
+      if (this.held.count - this.pinned.count <= (spared?.deque ? 1 : 0)) return
       const victim = this.policy.victim(spared)
       if (!victim.timing?.lapsed) {
         this.stats.evictions++

@@ -7,8 +7,9 @@ import {
   parseTree,
   printParseErrorCode,
 } from 'jsonc-parser'
-import { readManifest } from '../worker/manifest.js'
-import { type CarafeOptions, checkCarafeOptions } from '../worker/options.js'
+import { readManifest } from '../options/manifest.js'
+import type { CarafeOptions } from '../options/types.js'
+import { checkCarafeOptions } from '../options/worker-checks.js'
 
 const CURES: Record<string, string> = {
   InvalidSymbol: 'Put names and strings in straight double quotes.',

@@ -2,10 +2,9 @@
 import { readFileSync } from 'node:fs'
 import { parseArgs } from 'node:util'
 import { nearest } from '../cache/checks.js'
-import { counted } from '../site/counted.js'
 import { Draft } from '../site/draft.js'
 import { addRegistration, addWorker, removeCarafe } from '../site/install.js'
-import { describePrecache, listPrecache } from '../site/precache-list.js'
+import { counted, describePrecache, listPrecache } from '../site/precache-list.js'
 import { readConfig } from './config-file.js'
 
 const HELP = `Usage:

@@ -1,16 +1,20 @@
+import { requestPersistence } from '../api/persistence.js'
+import { Reporter } from '../api/reporter.js'
+import type { CacheControls, CacheVerbs } from '../api/types.js'
 import { callback } from '../cache/checks.js'
-import { systemClock } from '../cache/clock.js'
-import type { CacheControls, CacheVerbs } from './api.js'
-import { Core, hostDefaults } from './core.js'
-import type { Occasion } from './exchange.js'
-import { address, checkCommonOptions, type CommonOptions } from './options.js'
-import { requestPersistence } from './persistence.js'
-import { respond } from './pipeline.js'
-import { createVerbs } from './verbs.js'
+import { withoutFragment } from '../http/url.js'
+import { address, checkCommonOptions } from '../options/checks.js'
+import { Settings } from '../options/settings.js'
+import type { CommonOptions } from '../options/types.js'
+import { createPipeline } from '../pipeline/pipeline.js'
+import type { RequestEvent } from '../request/cache-request.js'
+import { Store } from '../store/store.js'
+import { createVerbs } from '../verbs/verbs.js'
+import { pagePlatform } from './platform.js'
 
-export type * from './api.js'
-export type { CacheControlRule, Route, Rules } from './options.js'
-export type { Match } from './patterns.js'
+export type * from '../api/types.js'
+export type { Match } from '../options/patterns.js'
+export type { CacheControlRule, Route, Rules } from '../options/types.js'
 
 export interface HttpCacheOptions extends CommonOptions {
   /** Caches with the same scope share a disk tier. Give a Carafe worker's scope to share with it. Default: `'/'`. */
@@ -25,7 +29,7 @@ export interface HttpCache extends CacheControls {
 }
 
 /** A page lives on by itself, so background work needs no keeping alive. */
-const occasion: Occasion = { waitUntil: () => {} }
+const event: RequestEvent = { waitUntil: () => {} }
 
 /** The cache as a `fetch`, for a page or a web worker. Under a Carafe worker it is a near cache in front of it. */
 export function createHttpCache(options: HttpCacheOptions = {}): HttpCache {
@@ -35,34 +39,41 @@ export function createHttpCache(options: HttpCacheOptions = {}): HttpCache {
       'Carafe: createHttpCache runs in a page or a web worker. On a server, use the global fetch.',
     )
   }
-  const { scope = '/', fetch: network = globalThis.fetch, ...common } = options
+  const { scope: given = '/', fetch: network = globalThis.fetch, ...common } = options
   const base = (): string => (typeof document === 'undefined' ? location.href : document.baseURI)
-  const core = new Core(common, {
-    ...hostDefaults(),
-    place: 'page',
-    scope: new URL(scope, base()).href,
-    base: new URL(scope, base()).href,
-    clock: systemClock,
-    fetch: (request, init) => network(request, init),
-    relay: watchWorker(),
-  })
-  followLifecycle(core)
+  const scope = new URL(given, base()).href
+  const settings = new Settings(common, scope, 'any-origin')
+  const reporter = new Reporter(scope)
+  const store = new Store({ ...settings, scope, isGuest: true, onFault: reporter.storageFault })
+  const pipeline = createPipeline(settings, store, reporter, pagePlatform(network, settings.origin))
+  addEventListener('online', () => void pipeline.reconnector.resume(event))
+  followPage(store)
 
-  const verbs = (): CacheVerbs => createVerbs(core, base(), occasion)
-  const bound = Object.keys(verbs()).map((name) => [
-    name,
-    (...args: unknown[]) => (verbs()[name as 'clear'] as (...args: unknown[]) => unknown)(...args),
-  ])
+  // The page's base can change, so it is read at each call.
+  const verbs = (): CacheVerbs => createVerbs({ ...pipeline, store, settings, reporter }, base(), event)
   return {
-    ...(Object.fromEntries(bound) as CacheVerbs),
-    ...core.reporter.events,
-    prefetch: (urls, options) => (requestPersistence(options), verbs().prefetch(urls, options)),
-    put: (url, response, options) => (requestPersistence(options), verbs().put(url, response, options)),
+    ...reporter.events,
+    invalidate: (selector) => verbs().invalidate(selector),
+    delete: (selector) => verbs().delete(selector),
+    clear: () => verbs().clear(),
+    refresh: (selector) => verbs().refresh(selector),
+    setPartition: (id) => verbs().setPartition(id),
+    deletePartition: (id) => verbs().deletePartition(id),
+    entries: (selector) => verbs().entries(selector),
+    stats: () => verbs().stats(),
+    prefetch(urls, options) {
+      requestPersistence(options)
+      return verbs().prefetch(urls, options)
+    },
+    put(url, response, options) {
+      requestPersistence(options)
+      return verbs().put(url, response, options)
+    },
     async fetch(input, init) {
       const request = input instanceof Request && !init ? input : new Request(input, init)
       request.signal.throwIfAborted()
-      const { response } = await respond(core, request, occasion)
-      return response.url ? response : withUrl(response, request.url.split('#')[0]!)
+      const { response } = await pipeline.respond(request, event)
+      return response.url ? response : withUrl(response, withoutFragment(request.url))
     },
   }
 }
@@ -73,19 +84,7 @@ function withUrl(response: Response, url: string): Response {
   return Object.defineProperties(response, { url: { value: url }, clone: { value: clone } })
 }
 
-/** Whether the worker in front of us is a Carafe shows in its responses, so no request waits to find out. */
-function watchWorker(): NonNullable<Core['host']['relay']> {
-  const container = (navigator as Partial<Navigator>).serviceWorker
-  let verdict: { worker: unknown; isCarafe: boolean } | undefined
-  return {
-    isLikely: () =>
-      verdict?.worker === container?.controller && verdict ? verdict.isCarafe : !!container?.controller,
-    learn: (isCarafe) => void (verdict = { worker: container?.controller, isCarafe }),
-  }
-}
-
-function followLifecycle({ store, connectivity }: Core): void {
-  addEventListener('online', () => void connectivity.resume(occasion))
+function followPage(store: Store): void {
   if (typeof document === 'undefined') return
   addEventListener('pagehide', () => store.sleep())
   window.addEventListener('pageshow', ({ persisted }) => persisted && store.wake())

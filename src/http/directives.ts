@@ -1,9 +1,6 @@
 import { parseDictionary } from './structured-fields.js'
 import { splitList } from './syntax.js'
-import type { HeaderReader } from './types.js'
-
-/** Lower-case names and unquoted arguments; '' where there is none. */
-export type Directives = Map<string, string>
+import type { Directives, HeaderReader } from './types.js'
 
 /** RFC 9111 §5.2. */
 export function parseDirectives(value: string | null | undefined): Directives {

@@ -1,6 +1,6 @@
-import { resolve } from './policy.js'
 import { parseList } from './structured-fields.js'
 import type { HeaderReader } from './types.js'
+import { originOf, resolve } from './url.js'
 
 /** RFC 9110 §9.2.1, and QUERY. A method that we don't know counts as unsafe. */
 export function isSafe(method: string): boolean {
@@ -9,7 +9,7 @@ export function isSafe(method: string): boolean {
 
 /** RFC 9111 §4.4: the URLs that a successful write outdates. Another origin's are not its to name. */
 export function invalidatedUrls(url: string, headers: HeaderReader): string[] {
-  const prefix = `${new URL(url).origin}/`
+  const prefix = `${originOf(url)}/`
   const named = ['location', 'content-location'].map((name) => resolve(headers.get(name) ?? '', url))
   return [...new Set([url, ...named])].filter((target): target is string => !!target?.startsWith(prefix))
 }

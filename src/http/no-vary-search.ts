@@ -34,7 +34,3 @@ export function canonicalUrl(href: string, { keep, names, anyOrder }: SearchRule
   url.search = `${query}`
   return url.href
 }
-
-export function withoutQuery(url: string): string {
-  return url.split('?', 1)[0]!
-}

@@ -1,14 +1,9 @@
 import { parseDate } from './date.js'
-import {
-  type Directives,
-  directivesOf,
-  parseDirectives,
-  targetedDirectivesOf,
-  withDefaults,
-} from './directives.js'
+import { directivesOf, parseDirectives, targetedDirectivesOf, withDefaults } from './directives.js'
 import { storableLifetime } from './semantics.js'
 import { fieldNames, parseSeconds } from './syntax.js'
-import type { HeaderReader, Policy, Reason } from './types.js'
+import type { Directives, HeaderReader, Policy, Reason } from './types.js'
+import { resolve } from './url.js'
 
 const MAX_HEURISTIC_MS = 24 * 3600 * 1000
 /** The final statuses of RFC 9110 and RFC 6585 whose caching rules we follow. */
@@ -93,13 +88,4 @@ export function answersGet(url: string, status: number, headers: HeaderReader): 
   const hasLifetime =
     (targetedDirectivesOf(headers) ?? directivesOf(headers)).has('max-age') || !!headers.get('expires')
   return status === 200 && hasLifetime && location !== null && resolve(location, url) === url
-}
-
-/** An absolute URL without its fragment, or undefined for text that is no URL. */
-export function resolve(reference: string, base: string): string | undefined {
-  try {
-    return new URL(reference, base).href.split('#')[0]
-  } catch {
-    return undefined
-  }
 }

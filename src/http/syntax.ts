@@ -38,3 +38,15 @@ export function readerOf(fields: Fields): HeaderReader {
 export function reasonPhrase(statusText: string): string {
   return statusText.replace(/[^\t -~\x80-\xff]/g, '')
 }
+
+/** The length of the decoded body, where the headers tell it. */
+export function declaredLength({ headers, type }: Response): number | undefined {
+  const length = headers.get('content-length') ?? ''
+  // CORS hides Content-Encoding, but not Content-Length.
+  const isTelling = /^\d+$/.test(length) && !headers.has('content-encoding') && type !== 'cors'
+  return isTelling ? Number(length) : undefined
+}
+
+export function hasNoBody(status: number): boolean {
+  return status === 204 || status === 205 || status === 304
+}

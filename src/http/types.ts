@@ -1,4 +1,5 @@
-import type { Directives } from './directives.js'
+/** Lower-case names and unquoted arguments; '' where there is none. */
+export type Directives = Map<string, string>
 
 /** Header fields with lower-case names, as `Headers` lists them. */
 export type Fields = [name: string, value: string][]

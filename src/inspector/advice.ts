@@ -1,4 +1,4 @@
-import type { EntryInfo, Reason } from '../fetch/api.js'
+import type { EntryInfo, Reason } from '../api/types.js'
 import { readerOf } from '../http/syntax.js'
 
 export interface Advice {

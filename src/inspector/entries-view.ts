@@ -1,4 +1,4 @@
-import type { CacheVerbs, EntryInfo } from '../fetch/api.js'
+import type { CacheVerbs, EntryInfo } from '../api/types.js'
 import { button, element } from './dom.js'
 import { EntryList } from './entry-list.js'
 import { shortUrl } from './wording.js'
@@ -7,11 +7,11 @@ const lifeLeft = ({ precached, lifetimeMs, ageMs }: EntryInfo): number =>
   precached ? Number.MAX_VALUE : lifetimeMs - ageMs
 
 const ORDERS: Record<string, (a: EntryInfo, b: EntryInfo) => number> = {
-  URL: (a, b) => (a.url < b.url ? -1 : +(a.url > b.url)),
+  URL: (a, b) => Number(a.url > b.url) - Number(a.url < b.url),
   Largest: (a, b) => b.bytes - a.bytes,
   'Most used': (a, b) => b.uses - a.uses,
   Stalest: (a, b) => lifeLeft(a) - lifeLeft(b),
-  Tier: (a, b) => +(b.tier === 'memory') - +(a.tier === 'memory'),
+  Tier: (a, b) => Number(b.tier === 'memory') - Number(a.tier === 'memory'),
 }
 
 export type Act = (action: (cache: CacheVerbs) => Promise<void>, done: string) => void

@@ -1,4 +1,4 @@
-import type { EntryInfo } from '../fetch/api.js'
+import type { EntryInfo } from '../api/types.js'
 import { bar, element } from './dom.js'
 import { formatBytes, formatDuration, shortUrl } from './wording.js'
 

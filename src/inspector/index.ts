@@ -1,5 +1,5 @@
-import type { CacheControls } from '../fetch/api.js'
-import { openEventChannel } from '../fetch/event-channel.js'
+import type { CacheControls } from '../api/types.js'
+import { openEventChannel } from '../api/event-channel.js'
 import { connect } from '../window/connect.js'
 import { isSupported } from '../window/start.js'
 import { Panel } from './panel.js'

@@ -1,4 +1,4 @@
-import type { Outcome, Stats, TierStats } from '../fetch/api.js'
+import type { Outcome, Stats, TierStats } from '../api/types.js'
 import { bar, element, shape } from './dom.js'
 import { formatBytes, formatDuration } from './wording.js'
 

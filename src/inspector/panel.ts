@@ -1,4 +1,4 @@
-import type { CacheControls, Reason } from '../fetch/api.js'
+import type { CacheControls, Reason } from '../api/types.js'
 import { advise } from './advice.js'
 import { adviceView } from './advice-view.js'
 import { element } from './dom.js'

@@ -1,4 +1,4 @@
-import type { EventDetails } from '../fetch/api.js'
+import type { EventDetails } from '../api/types.js'
 import { element } from './dom.js'
 import { explain, formatDuration, shortUrl } from './wording.js'
 

@@ -1,4 +1,4 @@
-import type { EventDetails, Reason } from '../fetch/api.js'
+import type { EventDetails, Reason } from '../api/types.js'
 
 const REASONS: Record<Reason, string> = {
   fresh: 'The copy is fresh.',

@@ -1,7 +1,7 @@
 import { accessSync, constants, existsSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { globSync } from 'tinyglobby'
-import { MARKER } from './marker.js'
+import { MARKER } from './scripts.js'
 
 /** A site's folder with changes that are not written yet, so that an error leaves it untouched. */
 export class Draft {

@@ -1,5 +1,6 @@
-import { findFile, spelling } from '../worker/manifest.js'
-import { type CarafeOptions, fallbackUrls } from '../worker/options.js'
+import { findFile, spelling } from '../options/manifest.js'
+import type { CarafeOptions } from '../options/types.js'
+import { fallbackUrls } from '../options/worker-checks.js'
 import type { Draft } from './draft.js'
 import { withoutTag, withTag } from './html.js'
 import { type PrecacheList, revisionOf, urlOf } from './precache-list.js'

@@ -1,5 +1,4 @@
 import { createHash } from 'node:crypto'
-import { counted } from './counted.js'
 import type { Draft } from './draft.js'
 
 /** Source maps, precompressed twins and hosts' settings, which no page asks for. */
@@ -62,4 +61,9 @@ export function describePrecache({ entries, bytes, tooLarge }: PrecacheList): st
     `Precache: ${counted(entries.length, 'file')}, ${size(bytes)}.`,
     ...tooLarge.map(({ path, bytes }) => `Left out for its size: ${path} (${size(bytes)}).`),
   ]
+}
+
+/** "1 file", "2 files". */
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`
 }

@@ -1,7 +1,13 @@
 import { readFileSync } from 'node:fs'
-import type { CarafeOptions } from '../worker/options.js'
-import { toAscii } from './ascii.js'
-import { MARKER } from './marker.js'
+import type { CarafeOptions } from '../options/types.js'
+
+/** The first line of every script that we write. A file without it is somebody else's. */
+export const MARKER = '/*! carafe-cache */'
+
+/** JavaScript with every other character escaped, so that it reads the same in any encoding. */
+export function toAscii(code: string): string {
+  return code.replace(/[\x7f-\uffff]/g, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`)
+}
 
 function built(name: string): string {
   return readFileSync(new URL(`../${name}`, import.meta.url), 'utf8')

@@ -1,5 +1,4 @@
-import type { Clock } from '../cache/clock.js'
-import { LATE, within } from './deadline.js'
+import { LATE, within } from '../cache/wait.js'
 
 /** A Blob is the cheapest way to serve a large body, but making or reading one is a trip to another process. */
 export type Body = Blob | ArrayBuffer
@@ -14,7 +13,8 @@ const READ_PATIENCE_MS = 5000
 export const sizeOf = (body: Body): number => (body instanceof Blob ? body.size : body.byteLength)
 export const asBlob = (body: Body): Blob => (body instanceof Blob ? body : new Blob([body]))
 
-export function join(chunks: Uint8Array<ArrayBuffer>[], bytes: number): Body {
+export function join(chunks: Uint8Array<ArrayBuffer>[]): Body {
+  const bytes = chunks.reduce((sum, chunk) => sum + chunk.length, 0)
   if (bytes > MAX_SMALL_BYTES) return new Blob(chunks)
   const joined = new Uint8Array(bytes)
   let at = 0
@@ -26,10 +26,10 @@ export function join(chunks: Uint8Array<ArrayBuffer>[], bytes: number): Body {
 }
 
 /** Reading a Blob whose file has been wiped can hang for ever, in place of failing. */
-export async function readBody(clock: Clock, body: Body): Promise<ArrayBuffer> {
+export async function readBody(body: Body): Promise<ArrayBuffer> {
   if (!(body instanceof Blob)) return body
   // At the least a megabyte a second.
-  const buffer = await within(clock, READ_PATIENCE_MS + body.size / 1000, body.arrayBuffer())
+  const buffer = await within(READ_PATIENCE_MS + body.size / 1000, body.arrayBuffer())
   if (buffer === LATE) throw new DOMException('A stored body could not be read in time.', 'TimeoutError')
   return buffer
 }

@@ -20,6 +20,8 @@ export interface Change {
   selection: Selection
 }
 
+export const only = ({ id, key }: Pick<Head, 'id' | 'key'>): Selection => ({ by: 'id', id, key })
+
 export function selects(selection: Selection, head: Head): boolean {
   switch (selection.by) {
     case 'all':

@@ -1,3 +1,4 @@
+import { LATE, within } from '../cache/wait.js'
 import {
   type DBSchema,
   deleteDB,
@@ -6,9 +7,7 @@ import {
   openDB,
   type StoreNames,
 } from 'idb'
-import type { Clock } from '../cache/clock.js'
 import { backoff } from '../cache/task-queue.js'
-import { LATE, within } from './deadline.js'
 import type { HeadRecord } from './entry.js'
 
 /** The stored format. A change to it takes the next number and a migration in `upgrade`. */
@@ -56,7 +55,6 @@ export class Database {
   /** How many connections have been lost. */
   generation = 0
   readonly #name: string
-  readonly #clock: Clock
   #opening: Promise<Connection | typeof LATE> | undefined
   #open: Connection | undefined
   readonly #working = new Set<(error: Error) => void>()
@@ -64,9 +62,8 @@ export class Database {
   #retryAt = 0
   #destroyed = false
 
-  constructor(name: string, clock: Clock) {
+  constructor(name: string) {
     this.#name = name
-    this.#clock = clock
   }
 
   async run<T>(work: (db: Connection) => Promise<T>): Promise<T> {
@@ -97,7 +94,7 @@ export class Database {
   /** Stops using the database, and deletes it. */
   async destroy(): Promise<void> {
     this.close()
-    if (this.isSupported) await within(this.#clock, DELETE_PATIENCE_MS, deleteDB(this.#name))
+    if (this.isSupported) await within(DELETE_PATIENCE_MS, deleteDB(this.#name))
   }
 
   close(): void {
@@ -116,12 +113,12 @@ export class Database {
   async #connect(): Promise<Connection> {
     if (!this.isSupported) throw new Unavailable('IndexedDB is not available.')
     if (this.#destroyed) throw new Unavailable('The cache was removed.')
-    if (this.#retryAt && this.#clock.now() >= this.#retryAt) {
+    if (this.#retryAt && Date.now() >= this.#retryAt) {
       this.#opening = undefined
       this.#retryAt = 0
     }
     // One deadline for all, or queued writes would each wait it out in turn. An open that ends later still counts.
-    const db = await (this.#opening ??= within(this.#clock, OPEN_PATIENCE_MS, this.#openNow()))
+    const db = await (this.#opening ??= within(OPEN_PATIENCE_MS, this.#openNow()))
     if (db === LATE) throw new Unavailable('The database did not open in time.')
     return db
   }
@@ -142,7 +139,7 @@ export class Database {
       this.#failures = 0
       return (this.#open = db)
     } catch (cause) {
-      this.#retryAt = this.#clock.now() + backoff(++this.#failures, 100)
+      this.#retryAt = Date.now() + backoff(++this.#failures, 100)
       const isNewer = (cause as Error).name === 'VersionError'
       const why = isNewer ? 'a newer release wrote it, so it is left as it is.' : String(cause)
       throw new Unavailable(`The database can't be opened: ${why}`, { cause })

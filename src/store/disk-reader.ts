@@ -1,4 +1,3 @@
-import type { Clock } from '../cache/clock.js'
 import { type Selection, selects } from './changes.js'
 import type { Connection, Database } from './database.js'
 import { type Body, readBody, sizeOf } from './body.js'
@@ -19,14 +18,12 @@ interface Read {
 export class DiskReader {
   readonly #database: Database
   readonly #onDamaged: (id: string, key: string) => void
-  readonly #clock: Clock
   /** The connection through which each Blob was read. */
   readonly #generations = new WeakMap<Body, number>()
   #waiting: Read[] = []
   #isReading = false
 
-  constructor(database: Database, clock: Clock, onDamaged: (id: string, key: string) => void) {
-    this.#clock = clock
+  constructor(database: Database, onDamaged: (id: string, key: string) => void) {
     this.#database = database
     this.#onDamaged = onDamaged
   }
@@ -55,7 +52,7 @@ export class DiskReader {
   async secure(handle: Blob): Promise<Body | undefined> {
     try {
       const isSmall = handle.size <= MAX_COPIED_BYTES
-      const bytes = await readBody(this.#clock, isSmall ? handle : handle.slice(-1))
+      const bytes = await readBody(isSmall ? handle : handle.slice(-1))
       return isSmall ? bytes : handle
     } catch (error) {
       // Neither a slow disk nor a lost connection shows that the record is damaged.

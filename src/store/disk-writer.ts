@@ -1,9 +1,8 @@
-import type { Clock } from '../cache/clock.js'
+import { LATE, within } from '../cache/wait.js'
 import { type Applied, applyBatch, type Batch } from './batch.js'
 import { affects, type Change } from './changes.js'
 import { type Database, Unavailable } from './database.js'
 import { MAX_SMALL_BYTES, readBody } from './body.js'
-import { LATE, within } from './deadline.js'
 import { weigh } from './entry.js'
 import { BATCH, type Budgets, evict } from './eviction.js'
 import { Ledger } from './ledger.js'
@@ -28,23 +27,21 @@ const isQuotaError = (error: unknown): boolean => (error as Error | null)?.name 
 export class DiskWriter {
   readonly #database: Database
   readonly #natives: NativeBodies
-  readonly #clock: Clock
   readonly #options: DiskOptions
   #budgets: Promise<Budgets> | undefined
   #refusesBlobs = false
   #isOverBudget = false
 
-  constructor(database: Database, natives: NativeBodies, clock: Clock, options: DiskOptions) {
+  constructor(database: Database, natives: NativeBodies, options: DiskOptions) {
     this.#database = database
     this.#natives = natives
-    this.#clock = clock
     this.#options = options
   }
 
   budgets(): Promise<Budgets> {
     const { diskBytes, regionBytes } = this.#options
     return (this.#budgets ??= (async () => ({
-      total: diskBytes ?? Math.min(DEFAULT_DISK_BYTES, Math.floor((await quota(this.#clock)) / 2)),
+      total: diskBytes ?? Math.min(DEFAULT_DISK_BYTES, Math.floor((await quota()) / 2)),
       regions: regionBytes,
     }))())
   }
@@ -57,11 +54,11 @@ export class DiskWriter {
     const attempt = async (): Promise<Applied> => {
       const inlining = batch.writes.map(async ({ entry }) => {
         if (!entry.body || (entry.bodyBytes > MAX_SMALL_BYTES && !this.#refusesBlobs)) return
-        batch.buffers.set(entry, await readBody(this.#clock, entry.body))
+        batch.buffers.set(entry, await readBody(entry.body))
       })
       await Promise.all(inlining)
       const applied = await this.#transact(durability, (ledger) =>
-        applyBatch(ledger, batch, budgets, this.#clock.now()),
+        applyBatch(ledger, batch, budgets, Date.now()),
       )
       this.#isOverBudget = isBound && !applied.isWithinBudget
       return applied
@@ -91,8 +88,7 @@ export class DiskWriter {
       } catch (error) {
         if (!isQuotaError(error) || attempt === QUOTA_ATTEMPTS) throw error
         // A write that exceeds the whole quota is not worth emptying the cache for.
-        if (bytes > (await quota(this.#clock)) || !(await this.#free(2 * bytes, attempt / QUOTA_ATTEMPTS)))
-          throw error
+        if (bytes > (await quota()) || !(await this.#free(2 * bytes, attempt / QUOTA_ATTEMPTS))) throw error
       }
     }
   }
@@ -132,7 +128,7 @@ export class DiskWriter {
       const result = await this.#remove('relaxed', (ledger) => {
         const { totals } = ledger
         total ??= totals.bytes - Math.max(bytes, (totals.bytes - totals.pinnedBytes) * share)
-        return evict(ledger, { total: Math.max(0, total), regions: new Map() }, this.#clock.now())
+        return evict(ledger, { total: Math.max(0, total), regions: new Map() }, Date.now())
       })
       freedAny ||= result.removed.size > 0
       isDone = result.isDone
@@ -160,9 +156,9 @@ export class DiskWriter {
   }
 }
 
-async function quota(clock: Clock): Promise<number> {
+async function quota(): Promise<number> {
   try {
-    const estimate = await within(clock, ESTIMATE_PATIENCE_MS, navigator.storage.estimate())
+    const estimate = await within(ESTIMATE_PATIENCE_MS, navigator.storage.estimate())
     return estimate === LATE ? Infinity : (estimate.quota ?? Infinity)
   } catch {
     // Not every context can estimate. A full quota is then handled when it is met.

@@ -1,5 +1,6 @@
-import { type SearchRule, withoutQuery } from '../http/no-vary-search.js'
+import type { SearchRule } from '../http/no-vary-search.js'
 import type { Span, StoredFacts } from '../http/types.js'
+import { withoutQuery } from '../http/url.js'
 import type { Body } from './body.js'
 
 /** All that is known of a stored response but its body. This is the stored format: see docs/architecture.md. */
@@ -103,4 +104,9 @@ export function isSound(value: unknown): value is HeadRecord {
     Array.isArray(record.groups) &&
     [record.headers, record.vary, record.spans ?? []].every(isPairs)
   )
+}
+
+/** An id for a body or a context. `randomUUID` is missing on plain HTTP. */
+export function newId(): string {
+  return [...crypto.getRandomValues(new Uint32Array(3))].map((n) => n.toString(36)).join('-')
 }

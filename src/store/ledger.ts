@@ -133,7 +133,10 @@ export class Ledger {
 
   #count({ weight, pinned, region }: HeadRecord, sign: number): void {
     const usages: Usage[] = [this.totals]
-    if (region !== undefined) this.totals.regions.set(region, (usages[1] = this.usage(region)))
+    if (region !== undefined) {
+      usages.push(this.usage(region))
+      this.totals.regions.set(region, usages[1]!)
+    }
     for (const usage of usages) {
       usage.entries += sign
       usage.bytes += sign * weight

@@ -9,6 +9,9 @@ export function withLock<T>(name: string, mode: LockMode, work: () => Promise<T>
 
 /** Does the work only if nobody holds the lock, and says whether it did. Without locks, nothing proves that. */
 export async function ifUnlocked(name: string, work: () => Promise<void>): Promise<boolean> {
-  const attempt = async (lock: Lock | null): Promise<boolean> => !!lock && (await work(), true)
+  const attempt = async (lock: Lock | null): Promise<boolean> => {
+    if (lock) await work()
+    return !!lock
+  }
   return !!(await lockManager()?.request(name, { ifAvailable: true }, attempt))
 }

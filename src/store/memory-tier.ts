@@ -1,6 +1,7 @@
 import { createCache } from '../cache/create-cache.js'
 import type { Cache } from '../cache/types.js'
-import { canonicalUrl, type SearchRule, withoutQuery } from '../http/no-vary-search.js'
+import { canonicalUrl, type SearchRule } from '../http/no-vary-search.js'
+import { withoutQuery } from '../http/url.js'
 import { affects, type Change } from './changes.js'
 import { type Entry, weigh } from './entry.js'
 
@@ -42,9 +43,13 @@ export class MemoryTier {
     // The newest variant comes first, and the oldest give way where all together would be too heavy.
     const others = this.#variants.peek(entry.key)?.filter(({ id }) => id !== entry.id) ?? []
     let room = this.#maxEntryBytes
-    const fits = (variant: Entry): boolean =>
-      weighInMemory(variant) <= room && (room -= weighInMemory(variant)) >= 0
-    this.#keep(entry.key, [entry, ...others].filter(fits))
+    const fits = (variant: Entry): boolean => {
+      const weight = weighInMemory(variant)
+      if (weight > room) return false
+      room -= weight
+      return true
+    }
+    this.#hold(entry.key, [entry, ...others].filter(fits))
     if (!entry.searchRule) return
     this.#hasSearchRules = true
     this.#searchRules.set(withoutQuery(entry.key), entry.searchRule)
@@ -58,7 +63,7 @@ export class MemoryTier {
       if (action === 'invalidate') for (const entry of affected) entry.invalid = true
       else if (affected.length) {
         const rest = variants.filter((entry) => !affected.includes(entry))
-        this.#keep(key, rest)
+        this.#hold(key, rest)
       }
     }
   }
@@ -67,7 +72,7 @@ export class MemoryTier {
     this.#variants.clear()
   }
 
-  #keep(key: string, variants: Entry[]): void {
+  #hold(key: string, variants: Entry[]): void {
     if (variants.length) this.#variants.set(key, variants)
     else this.#variants.delete(key)
   }

@@ -1,5 +1,4 @@
-import type { Clock } from '../cache/clock.js'
-import { LATE, within } from './deadline.js'
+import { LATE, within } from '../cache/wait.js'
 import { ifUnlocked, withLock } from './locks.js'
 
 const PATIENCE_MS = 10_000
@@ -14,11 +13,9 @@ export class NativeBodies {
   readonly isSupported = typeof caches !== 'undefined'
   readonly #name: string
   readonly #prefix: string
-  readonly #clock: Clock
   #isResting = false
 
-  constructor(name: string, scope: string, clock: Clock) {
-    this.#clock = clock
+  constructor(name: string, scope: string) {
     this.#name = name
     this.#prefix = new URL('carafe-body/', scope).href
   }
@@ -29,7 +26,7 @@ export class NativeBodies {
       const cache = await this.#ask(() => caches.open(this.#name))
       const putting = cache.put(this.#prefix + bodyId, response)
       // The body may still be coming from the network, so only a store that stops answering ends the wait.
-      while ((await within(this.#clock, PATIENCE_MS, putting)) === LATE) await this.#exists()
+      while ((await within(PATIENCE_MS, putting)) === LATE) await this.#exists()
       return record()
     })
   }
@@ -70,12 +67,11 @@ export class NativeBodies {
   async #ask<T>(call: () => Promise<T>): Promise<T> {
     if (!this.#isResting) {
       const calling = call()
-      const result = await within(this.#clock, PATIENCE_MS, calling)
+      const result = await within(PATIENCE_MS, calling)
       if (result !== LATE) return result
       this.#isResting = true
       // Its failure, if it comes after all, has been reported as this one.
       void within(
-        this.#clock,
         REST_MS,
         calling.catch(() => {}),
       ).then(() => (this.#isResting = false))

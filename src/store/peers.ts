@@ -1,5 +1,4 @@
-import type { Clock } from '../cache/clock.js'
-import { within } from './deadline.js'
+import { within } from '../cache/wait.js'
 import { lockManager } from './locks.js'
 
 interface Envelope<M> {
@@ -16,16 +15,14 @@ interface Envelope<M> {
 export class Peers<M> {
   readonly #id: string
   readonly #prefix: string
-  readonly #clock: Clock
   readonly #channel: BroadcastChannel | undefined
   readonly #answers = new Map<string, (from: string) => void>()
   #tickets = 0
   #leave: (() => void) | undefined
 
-  constructor(name: string, id: string, clock: Clock, onMessage: (message: M) => void) {
+  constructor(name: string, id: string, onMessage: (message: M) => void) {
     this.#prefix = `${name} peer `
     this.#id = this.#prefix + id
-    this.#clock = clock
     if (typeof BroadcastChannel === 'undefined') return
     this.#channel = new BroadcastChannel(name)
     this.#channel.onmessage = ({ data }: MessageEvent<Envelope<M> | null>) => {
@@ -70,14 +67,17 @@ export class Peers<M> {
     const silent = new Set(peers)
     const over = new AbortController()
     const answered = new Promise<void>((resolve) => {
-      const hear = (peer: string): void => void (silent.delete(peer) && !silent.size && resolve())
+      const hear = (peer: string): void => {
+        silent.delete(peer)
+        if (!silent.size) resolve()
+      }
       this.#answers.set(ticket, hear)
       // A peer's lock comes free when it stops. The rejection is our own abort.
       for (const peer of peers)
         locks!.request(peer, { signal: over.signal }, () => hear(peer)).catch(() => {})
     })
     this.#post({ message, ticket })
-    await within(this.#clock, patienceMs, answered)
+    await within(patienceMs, answered)
     over.abort()
     this.#answers.delete(ticket)
     return true

@@ -1,114 +1,184 @@
-import type { Clock } from '../cache/clock.js'
+import { createCache } from '../cache/create-cache.js'
+import type { StoredFacts } from '../http/types.js'
 import type { Applied, Write } from './batch.js'
-import { type Change, ChangeLog, type Mark, type Selection } from './changes.js'
-import { Database } from './database.js'
 import { type Body, readBody } from './body.js'
-import { LATE, within } from './deadline.js'
+import { type Change, ChangeLog, type Mark, only, type Selection } from './changes.js'
+import { Database } from './database.js'
 import { DiskReader } from './disk-reader.js'
 import { type DiskOptions, DiskWriter } from './disk-writer.js'
-import type { Entry, Head } from './entry.js'
+import { type Entry, type Head, newId } from './entry.js'
+import { type Holdings, Inventory, type Listed } from './inventory.js'
 import { MemoryTier } from './memory-tier.js'
-import { storageName } from './names.js'
 import { NativeBodies } from './native-bodies.js'
+import { type Patience, PatientReads } from './patience.js'
 import { Peers } from './peers.js'
 import { State, type Values } from './state.js'
+import { Timekeeper } from './timekeeper.js'
 import { type Refusal, WriteQueue } from './write-queue.js'
 
-/** How long a request waits for the disk before it turns to the network. */
-const READ_PATIENCE_MS = 1000
-/** How long it waits when the network has failed, and the disk is all there is. */
-const LAST_RESORT_PATIENCE_MS = 6000
 const PEER_PATIENCE_MS = 2000
+const MAX_QUEUED_WRITES = 5000
+/** An upload that the browser handles could take this long, and we never hear of its end. */
+const UPLOAD_MS = 300_000
 
 export interface StoreOptions extends DiskOptions {
   scope: string
   memoryBytes: number
-  clock: Clock
-  newId: () => string
+  maxEntryBytes: number
   onFault: (error: unknown) => void
 }
 
+/** What one context tells the others. Contexts of different releases meet, so it may only gain fields. */
 interface Notice {
   changes?: Change[]
   state?: [keyof Values, Values[keyof Values]]
   destroyed?: boolean
 }
 
-export type Patience = 'brief' | 'last-resort'
-
-export const only = ({ id, key }: Pick<Head, 'id' | 'key'>): Selection => ({ by: 'id', id, key })
+export type Tier = 'memory' | 'disk'
 
 /** The two tiers as one, kept in step with the other contexts that share the disk. */
 export class Store {
-  readonly log = new ChangeLog()
-  readonly memory: MemoryTier
-  readonly natives: NativeBodies
-  readonly reader: DiskReader
-  readonly writer: DiskWriter
-  readonly queue: WriteQueue
-  readonly state: State
+  /** The name of the database and of the cache in Cache Storage, and the stem of the locks' names. */
+  readonly name: string
   readonly hasDisk: boolean
-  isDestroyed = false
-  readonly #database: Database
-  readonly #peers: Peers<Notice>
-  readonly #options: StoreOptions
+  readonly maxEntryBytes: number
   /** Stands for the partition while the disk has not said which it is. Nothing of it is written. */
-  readonly unknownOwner: string
-  /** Reads that outlasted their patience and are still out. While there are any, requests don't wait. */
-  #stalled = 0
+  readonly unknownPartition = newId()
+  readonly #options: StoreOptions
+  readonly #log = new ChangeLog()
+  readonly #memory: MemoryTier
+  readonly #database: Database
+  readonly #natives: NativeBodies
+  readonly #reader: DiskReader
+  readonly #writer: DiskWriter
+  readonly #queue: WriteQueue
+  readonly #state: State
+  readonly #time: Timekeeper
+  readonly #reads: PatientReads
+  readonly #inventory: Inventory
+  readonly #peers: Peers<Notice>
+  readonly #uploads = createCache<string, true>({ maxCount: 100, expiry: { afterWriteMs: UPLOAD_MS } })
+  #reservedBytes = 0
+  #isDestroyed = false
   #isSwept = false
   #saving: Promise<void> | undefined
 
   constructor(options: StoreOptions) {
-    const { scope, clock, memoryBytes } = options
-    const name = storageName(scope)
+    const { scope, memoryBytes, onFault } = options
+    this.name = `carafe-${scope}`
+    this.maxEntryBytes = options.maxEntryBytes
     this.#options = options
-    this.unknownOwner = options.newId()
-    this.#database = new Database(name, clock)
+    this.#database = new Database(this.name)
     this.hasDisk = this.#database.isSupported && options.diskBytes !== 0
     // With a disk behind it, memory needn't give up everything else for one large body.
-    this.memory = new MemoryTier(memoryBytes, this.hasDisk ? memoryBytes / 2 : memoryBytes)
-    this.natives = new NativeBodies(name, scope, clock)
-    this.state = new State(this.#database)
-    this.reader = new DiskReader(this.#database, clock, (id, key) => void this.discardDamaged({ id, key }))
-    this.writer = new DiskWriter(this.#database, this.natives, clock, options)
-    this.queue = new WriteQueue(this.writer, clock, {
-      onApplied: (applied) => this.#afterWrite(applied),
-      onFault: options.onFault,
-    })
-    this.#peers = new Peers(name, this.unknownOwner, clock, (notice) => this.#hear(notice))
+    this.#memory = new MemoryTier(memoryBytes, this.hasDisk ? memoryBytes / 2 : memoryBytes)
+    this.#natives = new NativeBodies(this.name, scope)
+    this.#state = new State(this.#database)
+    this.#time = new Timekeeper(this.#state)
+    this.#reads = new PatientReads(onFault)
+    this.#reader = new DiskReader(this.#database, (id, key) => this.#discardDamaged({ id, key }))
+    this.#writer = new DiskWriter(this.#database, this.#natives, options)
+    this.#queue = new WriteQueue(this.#writer, { onApplied: (applied) => this.#afterWrite(applied), onFault })
+    this.#inventory = new Inventory(this.#memory, this.#reader, this.#queue, onFault)
+    this.#peers = new Peers(this.name, this.unknownPartition, (notice) => this.#hear(notice))
     this.#database.onLost = () => {
       // A Blob from a wiped database can't be read any more.
-      this.memory.clear()
-      this.queue.withdraw(({ body }) => this.reader.isLost(body))
-      this.state.markUnsaved()
+      this.#memory.clear()
+      this.#queue.withdraw(({ body }) => this.isLost(body))
+      this.#state.markUnsaved()
       this.#isSwept = false
     }
-    this.state.load().catch(options.onFault)
+    this.#state.load().catch(onFault)
   }
 
-  /** The current partition's id. */
-  get owner(): string {
-    return this.state.knowsPartition ? this.state.values.partition.id : this.unknownOwner
+  // State
+
+  get isReady(): boolean {
+    return this.#state.isLoaded
   }
 
-  get isSupported(): boolean {
-    return this.#database.isSupported
+  get isDestroyed(): boolean {
+    return this.#isDestroyed
   }
 
   get isWritable(): boolean {
-    return this.hasDisk && this.state.isLoaded && !this.isDestroyed
+    return this.hasDisk && this.isReady && !this.#isDestroyed
   }
 
   /** Waits for the state, but not for long. */
   async ready(patience: Patience = 'brief'): Promise<void> {
-    if (!this.state.isLoaded) await this.#patiently(() => this.state.load(), patience)
+    if (!this.isReady) await this.#patiently(() => this.#state.load(), patience)
   }
+
+  value<N extends keyof Values>(name: N): Values[N] {
+    return this.#state.values[name]
+  }
+
+  /** Sets a value here, and writes it with the next batch. */
+  note<N extends keyof Values>(name: N, value: Values[N]): Promise<void> {
+    this.#state.stage(name, value)
+    return this.#queue.note()
+  }
+
+  /** Sets a value in every context, and writes it now. */
+  async share<N extends keyof Values>(name: N, value: Values[N]): Promise<void> {
+    this.#state.stage(name, value)
+    try {
+      if (!this.#isDestroyed) await this.#writer.makingRoom(1000, () => this.#state.save())
+    } catch (error) {
+      // The old value must not come back with the next start. A deletion needs no room, though it may fail too.
+      await this.#state.erase(name).catch(this.#options.onFault)
+      throw error
+    } finally {
+      await this.#peers.confirm({ state: [name, value] }, PEER_PATIENCE_MS)
+    }
+  }
+
+  meta(name: string): Promise<unknown> {
+    return this.#reader.meta(name)
+  }
+
+  setMeta(name: string, value: unknown): Promise<void> {
+    return this.#writer.setMeta(name, value)
+  }
+
+  /** The current partition's id: '' for nobody's. */
+  get partition(): string {
+    return this.#state.knowsPartition ? this.value('partition').id : this.unknownPartition
+  }
+
+  async setPartition(id: string): Promise<void> {
+    await this.ready()
+    if (this.partition === id) return this.isReady ? this.#state.save() : undefined
+    this.#state.stage('purged', true)
+    await Promise.all([
+      this.share('partition', { id, since: Date.now() }),
+      this.change([{ action: 'outdate', selection: { by: 'owned' } }]),
+    ])
+  }
+
+  // Time
+
+  /** The device's time. Asking for it here is how a clock that was set back is noticed. */
+  now(): number {
+    return this.#time.now()
+  }
+
+  get clockEpoch(): number {
+    return this.#time.epoch
+  }
+
+  ageOf(stored: StoredFacts): number {
+    return this.#time.ageOf(stored)
+  }
+
+  // Reading
 
   /** The variants at hand without a read. */
   peek(key: string): Entry[] {
-    const held = this.memory.get(key) ?? []
-    const unwritten = this.queue.unwritten(key)
+    const held = this.#memory.get(key) ?? []
+    const unwritten = this.#queue.unwritten(key)
     return unwritten ? newest(held, unwritten) : held
   }
 
@@ -116,11 +186,9 @@ export class Store {
   async read(key: string, patience: Patience = 'brief'): Promise<Entry[]> {
     if (!this.hasDisk) return this.peek(key)
     for (let attempt = 0; ; attempt++) {
-      const mark = this.log.mark()
-      const found = (await this.#patiently(() => this.reader.read(key), patience)) ?? []
-      const current = found.filter(
-        (entry) => !this.log.overtook(mark, entry, 'any') && this.queue.amend(entry),
-      )
+      const mark = this.mark()
+      const found = (await this.#patiently(() => this.#reader.read(key), patience)) ?? []
+      const current = found.filter((entry) => !this.overtook(mark, entry, 'any') && this.#queue.amend(entry))
       // What changed during the read may still be there in a new form, and be needed offline.
       if (current.length === found.length || attempt === 2) return newest(this.peek(key), current)
     }
@@ -128,62 +196,149 @@ export class Store {
 
   /** Makes an entry that was read after `mark` safe to serve, and keeps it in memory. Undefined if it can't be read. */
   async promote(read: Entry, mark: Mark, patience: Patience = 'brief'): Promise<Entry | undefined> {
-    const { reader, log } = this
     let entry = read
     const handle = read.body
-    if (reader.isHandle(handle)) {
-      const body = await this.#patiently(async () => (await reader.secure(handle)) ?? null, patience)
-      if (body === null && !log.overtook(mark, read, 'any')) void this.discardDamaged(read)
+    if (this.#reader.isHandle(handle)) {
+      const body = await this.#patiently(async () => (await this.#reader.secure(handle)) ?? null, patience)
+      if (body === null && !this.overtook(mark, read, 'any')) this.#discardDamaged(read)
       if (!body) return undefined
       entry = { ...read, body }
     }
-    if (!log.overtook(mark, entry, 'any') && !reader.isLost(entry.body)) this.memory.put(entry)
+    if (!this.overtook(mark, entry, 'any') && !this.isLost(entry.body)) this.#memory.put(entry)
     return entry
+  }
+
+  /** Whether a body came from a database that has since been lost. */
+  isLost(body: Body | undefined): boolean {
+    return this.#reader.isLost(body)
   }
 
   /** The response in Cache Storage. An entry whose body is gone is removed. */
   async nativeBody(entry: Entry): Promise<Response | undefined> {
-    const mark = this.log.mark()
-    const response = await this.#patiently(
-      () => this.natives.get(entry.bodyId).then((found) => found ?? null),
-      'last-resort',
+    const mark = this.mark()
+    const read = async (): Promise<Response | null> => (await this.#natives.get(entry.bodyId)) ?? null
+    const response = await this.#patiently(read, 'last-resort')
+    if (response !== null) return response
+    const isCurrent = this.peek(entry.key).every(
+      ({ id, bodyId }) => id !== entry.id || bodyId === entry.bodyId,
     )
-    const isCurrent = (): boolean =>
-      this.peek(entry.key).every(({ id, bodyId }) => id !== entry.id || bodyId === entry.bodyId)
-    if (response === null && !this.log.overtook(mark, entry, 'any') && isCurrent())
-      void this.discardDamaged(entry)
-    return response ?? undefined
+    if (isCurrent && !this.overtook(mark, entry, 'any')) this.#discardDamaged(entry)
+    return undefined
   }
 
   /** A native body in memory, which no wipe can cut short. */
   copyOf(native: Response): Promise<Body | undefined> {
-    return this.#patiently(async () => readBody(this.#options.clock, await native.blob()), 'last-resort')
+    return this.#patiently(async () => readBody(await native.blob()), 'last-resort')
+  }
+
+  /** The entries in either tier that the current partition can read. */
+  async list(selection: Selection): Promise<Listed[]> {
+    const listed = await this.#inventory.list(selection, this.isWritable)
+    return listed.filter(({ head }) => head.owner === null || head.owner === this.partition)
+  }
+
+  holdings(): Promise<Holdings> {
+    return this.#inventory.holdings(this.#database.isSupported && this.isReady && !this.#isDestroyed)
+  }
+
+  async diskBudget(): Promise<number> {
+    return this.hasDisk ? (await this.#writer.budgets()).total : 0
+  }
+
+  precachedIds(): Promise<string[]> {
+    return this.#reader.precachedIds()
+  }
+
+  // Writing
+
+  /** Takes room for bytes on their way here, if there is any. A negative number gives it back. */
+  reserve(bytes: number): boolean {
+    const room = Math.max(32e6, 2 * this.maxEntryBytes) - this.#queue.bytes - this.#reservedBytes
+    if (bytes > 0 && bytes > room) return false
+    this.#reservedBytes += bytes
+    return true
+  }
+
+  /** Whether the disk has fallen too far behind to be given more. */
+  get isBusy(): boolean {
+    return this.#queue.length >= MAX_QUEUED_WRITES
   }
 
   /** Stores in memory at once. Resolves when the disk has it too, or with the reason why not. */
   async put(write: Write, source?: Mark): Promise<Refusal | undefined> {
     const { entry, replaces } = write
-    if (this.isDestroyed || this.reader.isLost(entry.body)) return 'overtaken'
-    this.log.add({ action: 'outdate', selection: only(entry) }, source)
+    if (this.#isDestroyed || this.isLost(entry.body)) return 'overtaken'
+    this.#log.add({ action: 'outdate', selection: only(entry) }, source)
     if (replaces !== undefined && replaces !== entry.id) {
       this.#applyHere({ action: 'outdate', selection: only({ id: replaces, key: replaces.split('\n')[0]! }) })
     }
-    this.memory.put(entry)
+    this.#memory.put(entry)
     if (this.#options.diskBytes === 0) return 'over-budget'
-    return this.hasDisk && entry.owner !== this.unknownOwner ? this.queue.put(write) : 'storage-error'
+    return this.hasDisk && entry.owner !== this.unknownPartition ? this.#queue.put(write) : 'storage-error'
+  }
+
+  putInMemory(entry: Entry): void {
+    this.#memory.put(entry)
+  }
+
+  get takesNativeBodies(): boolean {
+    return this.isWritable && this.#natives.isSupported
+  }
+
+  /** Puts the browser's own response into Cache Storage. `record` then stores its entry, and resolves once that is written. */
+  putNativeBody(
+    { bodyId, bodyBytes }: Head,
+    response: Response,
+    record: () => Promise<unknown>,
+  ): Promise<void> {
+    return this.#writer.makingRoom(bodyBytes, () =>
+      this.#natives.put(bodyId, response.clone(), async () => {
+        await record()
+        // A later write may have taken this one's place, so only the disk can say whether the body is needed.
+        if (!(await this.#reader.hasNativeBody(bodyId))) await this.#natives.delete([bodyId])
+      }),
+    )
+  }
+
+  /** Resolves once all that was waiting has been written, and the budgets hold. */
+  flush(): Promise<void> {
+    return this.#queue.flush()
   }
 
   /** For a caller who waits on a write, and shouldn't wait for the batch's timer too. */
   flushed<T>(written: Promise<T>): Promise<T> {
-    if (this.queue.length) void this.queue.flush()
+    if (this.#queue.length) void this.flush()
     return written
   }
 
-  /** Has a use and the counters written with the next batch. Returns that write, to the first who asks. */
-  noteUse(entry: Entry | undefined): Promise<void> | undefined {
-    if (!this.isSupported) return undefined
-    const saving = this.queue.note(entry?.pinned ? undefined : entry?.id)
-    return saving === this.#saving ? undefined : (this.#saving = saving)
+  /** Counts go to disk with the next batch. The first to count gets that write, to keep the worker alive for. */
+  countMiss(): Promise<void> | undefined {
+    this.#queue.counts.misses++
+    return this.#noteUse(undefined)
+  }
+
+  countUse(entry: Entry, how: Tier | 'revalidated'): Promise<void> | undefined {
+    const { counts } = this.#queue
+    entry.uses++
+    counts.bytesSaved += entry.native === 'opaque' ? 0 : entry.bodyBytes
+    if (how === 'revalidated') counts.revalidations++
+    else {
+      counts[`${how}Hits`]++
+      counts.timeSavedMs += entry.fetchMs
+    }
+    return this.#noteUse(entry.pinned ? undefined : entry.id)
+  }
+
+  // Changing
+
+  /** The present point in the log of changes. */
+  mark(): Mark {
+    return this.#log.mark()
+  }
+
+  /** Whether a change since `mark` concerns the entry. See `ChangeLog.overtook`. */
+  overtook(mark: Mark, head: Head, by: 'purges' | 'newer' | 'any'): boolean {
+    return this.#log.overtook(mark, head, by)
   }
 
   /** Applies changes to memory, to responses on their way and to the disk, in every context. */
@@ -191,10 +346,10 @@ export class Store {
     // Peers first stop writing what is selected. Afterwards they drop what they read in between.
     const hasPeers = await this.#applyEverywhere(changes)
     const lasting = changes.filter(({ action }) => action !== 'outdate')
-    if (!this.isSupported || this.isDestroyed || !lasting.length) return
+    if (!this.#database.isSupported || this.#isDestroyed || !lasting.length) return
     // The disk may have taken the changes while a peer was still writing, and then needs them again.
-    if (hasPeers) for (const change of lasting) this.queue.expect(change)
-    await this.queue.applyExpected()
+    if (hasPeers) for (const change of lasting) this.#queue.expect(change)
+    await this.#queue.applyExpected()
     await this.#peers.confirm({ changes }, PEER_PATIENCE_MS)
   }
 
@@ -203,64 +358,74 @@ export class Store {
     return this.change([{ action, selection: only(head) }]).catch(this.#options.onFault)
   }
 
-  discardDamaged(head: Pick<Head, 'id' | 'key'>): Promise<void> {
-    this.#options.onFault(new Error('A damaged entry was removed.'))
-    return this.discard(head)
+  /** Notes a key that an upload may be changing. */
+  noteUpload(key: string): void {
+    this.#uploads.set(key, true)
   }
 
-  /** Sets a value of the state in every context. */
-  async share<N extends keyof Values>(name: N, value: Values[N]): Promise<void> {
-    this.state.stage(name, value)
-    try {
-      if (!this.isDestroyed) await this.writer.makingRoom(1000, () => this.state.save())
-    } catch (error) {
-      // The old value must not come back with the next start. A deletion needs no room, though it may fail too.
-      await this.state.erase(name).catch(this.#options.onFault)
-      throw error
-    } finally {
-      await this.#peers.confirm({ state: [name, value] }, PEER_PATIENCE_MS)
-    }
+  isBeingUploaded(key: string): boolean {
+    return this.#uploads.has(key)
   }
 
-  /** Deletes all of this scope's data, and stores nothing from here on. */
+  // Life cycle
+
+  /** Stores nothing from here on. */
+  disable(): void {
+    this.#isDestroyed = true
+  }
+
+  /** Also deletes all of this scope's data. */
   async destroy(): Promise<void> {
-    this.isDestroyed = true
+    this.disable()
     this.#applyHere({ action: 'delete', selection: { by: 'all' } })
-    this.memory.clear()
+    this.#memory.clear()
     await this.#peers.confirm({ destroyed: true }, PEER_PATIENCE_MS)
     await this.#database.destroy()
-    await this.natives.destroy()
+    await this.#natives.destroy()
   }
 
   /** For a page that is being frozen or put in the back-forward cache. */
   sleep(): void {
     this.#peers.leave()
-    if (this.queue.length) void this.queue.flush()
+    if (this.#queue.length) void this.flush()
   }
 
   wake(): void {
     this.#peers.join()
     this.#applyHere({ action: 'outdate', selection: { by: 'all' } })
-    this.state.forget()
+    this.#state.forget()
+  }
+
+  #noteUse(id: string | undefined): Promise<void> | undefined {
+    if (!this.#database.isSupported) return undefined
+    const saving = this.#queue.note(id)
+    if (saving === this.#saving) return undefined
+    this.#saving = saving
+    return saving
+  }
+
+  #discardDamaged(head: Pick<Head, 'id' | 'key'>): void {
+    this.#options.onFault(new Error('A damaged entry was removed.'))
+    void this.discard(head)
   }
 
   #applyEverywhere(changes: Change[]): Promise<boolean> {
     for (const change of changes) {
       this.#applyHere(change)
-      if (this.isSupported) this.queue.expect(change)
+      if (this.#database.isSupported) this.#queue.expect(change)
     }
     return this.#peers.confirm({ changes }, PEER_PATIENCE_MS)
   }
 
   #applyHere(change: Change): void {
-    this.log.add(change)
-    this.memory.apply(change)
-    this.queue.revise(change)
+    this.#log.add(change)
+    this.#memory.apply(change)
+    this.#queue.revise(change)
   }
 
   #hear({ changes = [], state, destroyed }: Notice): void {
     for (const change of changes) this.#applyHere(change)
-    if (state) this.state.adopt(...state)
+    if (state) this.#state.adopt(...state)
     if (destroyed) this.#applyHere({ action: 'delete', selection: { by: 'all' } })
   }
 
@@ -271,23 +436,12 @@ export class Store {
       selection: { by: 'url', url, key },
     }))
     if (changes.length) this.#peers.tell({ changes })
-    await this.state.save()
-    if (!this.#isSwept) this.#isSwept = await this.natives.sweep(() => this.reader.nativeBodyIds())
+    await this.#state.save()
+    if (!this.#isSwept) this.#isSwept = await this.#natives.sweep(() => this.#reader.nativeBodyIds())
   }
 
-  async #patiently<T>(start: () => Promise<T>, patience: Patience): Promise<T | undefined> {
-    if (this.isDestroyed || (this.#stalled && patience === 'brief')) return undefined
-    const { clock, onFault } = this.#options
-    const reading = start().catch((error: unknown) => void onFault(error))
-    const result = await within(
-      clock,
-      patience === 'brief' ? READ_PATIENCE_MS : LAST_RESORT_PATIENCE_MS,
-      reading,
-    )
-    if (result !== LATE) return result
-    this.#stalled++
-    void reading.then(() => this.#stalled--)
-    return undefined
+  #patiently<T>(start: () => Promise<T>, patience: Patience): Promise<T | undefined> {
+    return this.#isDestroyed ? Promise.resolve(undefined) : this.#reads.run(start, patience)
   }
 }
 

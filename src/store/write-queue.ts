@@ -1,4 +1,3 @@
-import type { Clock } from '../cache/clock.js'
 import type { Applied, Write } from './batch.js'
 import { affects, type Change } from './changes.js'
 import { addCounts, noCounts } from './counters.js'
@@ -32,7 +31,6 @@ export class WriteQueue {
   /** The weight of the entries that are waiting or being written. */
   bytes = 0
   readonly #writer: DiskWriter
-  readonly #clock: Clock
   readonly #listener: WriteListener
   readonly #waiting = new Map<string, Pending>()
   /** What lookups must see although the disk doesn't have it yet, by key. */
@@ -45,9 +43,8 @@ export class WriteQueue {
     | { delayMs: number; cancel: () => void; done: Promise<void>; resolve: (done: Promise<void>) => void }
     | undefined
 
-  constructor(writer: DiskWriter, clock: Clock, listener: WriteListener) {
+  constructor(writer: DiskWriter, listener: WriteListener) {
     this.#writer = writer
-    this.#clock = clock
     this.#listener = listener
   }
 
@@ -142,7 +139,8 @@ export class WriteQueue {
     let resolve!: (done: Promise<void>) => void
     const done = new Promise<void>((settle) => (resolve = settle))
     earlier?.resolve(done)
-    this.#next = { delayMs, done, resolve, cancel: this.#clock.setTimer(() => void this.flush(), delayMs) }
+    const timer = setTimeout(() => void this.flush(), delayMs)
+    this.#next = { delayMs, done, resolve, cancel: () => clearTimeout(timer) }
     return done
   }
 

@@ -1,4 +1,4 @@
-import type { Call, Reply } from '../worker/protocol.js'
+import type { Call, Reply } from '../api/protocol.js'
 
 /** A worker answers every second while it works. One that has to start first may take a while. */
 const SILENCE_MS = 8000
@@ -59,8 +59,11 @@ export function call(
       worker.postMessage({ carafe, args, base: document.baseURI } satisfies Call, [port2])
       wait()
       signal?.addEventListener('abort', () => port1.postMessage(0), over)
-      const retry = (): void =>
-        void (worker.state === 'redundant' && carafe !== 'unregister' && (end(), start()))
+      const retry = (): void => {
+        if (worker.state !== 'redundant' || carafe === 'unregister') return
+        end()
+        start()
+      }
       worker.addEventListener('statechange', retry, over)
       port1.onmessage = ({ data }: MessageEvent<Reply>) => {
         wait()

@@ -1,7 +1,7 @@
-import type { CacheControls, CacheVerbs, Stats } from '../fetch/api.js'
-import type { EventChannel } from '../fetch/event-channel.js'
-import { requestPersistence } from '../fetch/persistence.js'
-import type { Call } from '../worker/protocol.js'
+import type { CacheControls, Stats } from '../api/types.js'
+import type { EventChannel } from '../api/event-channel.js'
+import { requestPersistence } from '../api/persistence.js'
+import type { Call } from '../api/protocol.js'
 import { activeWorker, call, type CallOptions, stateChange } from './call.js'
 
 export interface CarafeHandle extends CacheControls {
@@ -25,25 +25,17 @@ export function connect(target: ServiceWorkerRegistration | string, channel: Eve
       : (call(() => activeWorker(registration), name, args, options) as Promise<T>)
   // A URL object can't be sent.
   const plain = (value: unknown): unknown => (value instanceof URL ? value.href : value)
-  const simple = [
-    'invalidate',
-    'delete',
-    'clear',
-    'refresh',
-    'setPartition',
-    'deletePartition',
-    'unregister',
-  ] as const
   const tier = { entries: 0, bytes: 0, budgetBytes: 0 }
 
   return {
     ...channel.events,
-    ...(Object.fromEntries(
-      simple.map((name) => [
-        name,
-        (argument: unknown) => ask(name, /^[cu]/.test(name) ? [] : [plain(argument)]),
-      ]),
-    ) as unknown as Pick<CacheVerbs & CarafeHandle, (typeof simple)[number]>),
+    invalidate: (selector) => ask('invalidate', [plain(selector)]),
+    delete: (selector) => ask('delete', [plain(selector)]),
+    clear: () => ask('clear', []),
+    refresh: (selector) => ask('refresh', [plain(selector)]),
+    setPartition: (id) => ask('setPartition', [plain(id)]),
+    deletePartition: (id) => ask('deletePartition', [plain(id)]),
+    unregister: () => ask('unregister', []),
     available: !reason,
     reason,
     entries: (selector) => ask('entries', [plain(selector)], []),
@@ -83,7 +75,7 @@ export function connect(target: ServiceWorkerRegistration | string, channel: Eve
       if (!worker) return false
       if (worker.state === 'installing') await stateChange(worker)
       if (worker.state === 'installed') await call(() => Promise.resolve(worker), 'activateUpdate')
-      while (!/^(activated|redundant)/.test(worker.state)) await stateChange(worker)
+      while (!['activated', 'redundant'].includes(worker.state)) await stateChange(worker)
       return worker.state === 'activated'
     },
   }

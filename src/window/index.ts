@@ -1,9 +1,9 @@
-import { openEventChannel } from '../fetch/event-channel.js'
-import { attend } from './attend.js'
+import { openEventChannel } from '../api/event-channel.js'
+import { assistWorker } from './assist-worker.js'
 import { type CarafeHandle, connect } from './connect.js'
 import { isSupported, start } from './start.js'
 
-export type * from '../fetch/api.js'
+export type * from '../api/types.js'
 export type { CarafeHandle }
 
 export interface RegisterOptions {
@@ -33,7 +33,7 @@ export async function register({ url, ...options }: RegisterOptions = {}): Promi
   const registration =
     existing ?? (await start(String(url ?? (tag ? new URL('sw.js', tag.src) : '/sw.js')), options))
   if (typeof registration === 'string') return without(registration)
-  const channel = attend(registration, wasControlled)
+  const channel = assistWorker(registration, wasControlled)
   // A version that was waiting before this page came is announced once the caller has had its turn to listen.
   const announcement = { type: 'versionready', waiting: true }
   setTimeout(() => registration.waiting && registration.active && channel.dispatch(announcement))

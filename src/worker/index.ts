@@ -1,23 +1,27 @@
 import { cacheNames } from 'workbox-core/cacheNames.js'
 import { clientsClaim } from 'workbox-core/clientsClaim.js'
 import type { RouteHandlerCallbackOptions, RouteHandlerObject } from 'workbox-core/types.js'
-import { systemClock } from '../cache/clock.js'
-import type { CacheControls } from '../fetch/api.js'
-import { Core, hostDefaults } from '../fetch/core.js'
-import { respond } from '../fetch/pipeline.js'
-import { createVerbs } from '../fetch/verbs.js'
-import { within } from '../store/deadline.js'
-import { interceptFetches, setPreload } from './interception.js'
-import { readManifest } from './manifest.js'
+import { Reporter } from '../api/reporter.js'
+import type { CacheControls } from '../api/types.js'
+import { readManifest } from '../options/manifest.js'
+import { Settings } from '../options/settings.js'
+import type { CarafeOptions, PrecacheEntry } from '../options/types.js'
+import { checkCarafeOptions } from '../options/worker-checks.js'
+import { KeepAlive } from '../origin/keep-alive.js'
+import { type Fetch, send } from '../origin/send.js'
+import { createPipeline } from '../pipeline/pipeline.js'
+import { Precache } from '../precache/precache.js'
+import { Store } from '../store/store.js'
+import { createVerbs } from '../verbs/verbs.js'
+import { workerDelivery } from './delivery.js'
+import { interceptFetches } from './interception.js'
+import { Lifecycle } from './lifecycle.js'
 import { onMessage } from './messages.js'
-import { occasionOf } from './occasion.js'
-import { type CarafeOptions, checkCarafeOptions, type PrecacheEntry } from './options.js'
-import { Precache } from './precache.js'
+import { requestEventOf } from './request-event.js'
 
-export type * from '../fetch/api.js'
-export type { CacheControlRule, Route, Rules } from '../fetch/options.js'
-export type { Match } from '../fetch/patterns.js'
-export type { CarafeOptions, PrecacheEntry } from './options.js'
+export type * from '../api/types.js'
+export type { Match } from '../options/patterns.js'
+export type { CacheControlRule, CarafeOptions, PrecacheEntry, Route, Rules } from '../options/types.js'
 
 declare const self: ServiceWorkerGlobalScope
 
@@ -36,11 +40,8 @@ export interface Carafe extends CacheControls, RouteHandlerObject {
   ) => Promise<Response>
 }
 
-/** Every request waits while a worker activates, so the disk's part goes on in the background after this long. */
-const ACTIVATION_PATIENCE_MS = 3000
-
 /** Workbox names caches after the scope, until the app changes that. Our names must not change with it. */
-const scope = cacheNames.suffix
+const initialScope = cacheNames.suffix
 
 /** Makes the cache of a service worker. Call it once, while the worker's script first runs. */
 export function createCarafe(options: CarafeOptions = {}): Carafe {
@@ -50,69 +51,49 @@ export function createCarafe(options: CarafeOptions = {}): Carafe {
       'Carafe: createCarafe runs in a service worker. In a page, use register or createHttpCache.',
     )
   }
-  const { precache: _, offlinePage, activate = 'when-ready', disabled, ...common } = options
+  const { precache: _, activate = 'when-ready', disabled = false, ...common } = options
   const base = self.location.href
+  const scope = initialScope || self.registration.scope
   const files = readManifest(disabled ? {} : options, base)
-  const core: Core = new Core(common, {
-    ...hostDefaults(),
-    place: 'worker',
-    scope: scope || self.registration.scope,
-    base,
-    clock: systemClock,
-    fetch: (request, init) => core.traffic!.hold(fetch(request, init)),
+  const settings = new Settings(common, base, 'own-origin')
+  const reporter = new Reporter(scope)
+  const store = new Store({ ...settings, scope, isGuest: false, onFault: reporter.storageFault })
+  if (disabled) store.disable()
+
+  const keepAlive = new KeepAlive(() => reporter.announce('working'))
+  const { hold } = keepAlive
+  const delivery = workerDelivery(keepAlive)
+  const heldFetch: Fetch = (request, init) => hold(fetch(request, init))
+  const pipeline = createPipeline(settings, store, reporter, {
+    fetch: heldFetch,
+    send: (request, options) => send(heldFetch, request, options),
+    hold,
+    delivery,
+    isIntegrityChecked: true,
   })
-  const { store, reporter } = core
-  const precache = (core.host.precache = new Precache(core, files, offlinePage))
-  let isListening = false
-  store.isDestroyed = !!disabled
+  const precache = new Precache({ store, reporter, delivery, serve: pipeline.serve }, files)
+  pipeline.plugins.add(precache)
 
-  /** In somebody else's worker, only Carafe's data goes. */
-  async function unregister(): Promise<void> {
-    await store.destroy().catch(reporter.storageFault)
-    if (!isListening) return
-    await setPreload(false)
-    await self.registration.unregister()
-    reporter.announce('unregistered')
-  }
-
-  self.addEventListener('message', (event) => onMessage(core, event, { isListening, unregister }))
-  self.addEventListener('install', (event) => {
-    const isUpdate = !!self.registration.active
-    const installed = core.traffic!.hold(precache.install()).then(() => {
-      if (!isListening) return
-      if (activate === 'when-ready' || disabled) void self.skipWaiting()
-      else if (isUpdate) reporter.emit('versionready', { waiting: true })
-    })
-    event.waitUntil(
-      installed.catch((error: unknown) => (console.error(error), Promise.reject(error as Error))),
-    )
-  })
-  self.addEventListener('activate', (event) => event.waitUntil(disabled ? unregister() : activated()))
-
-  async function activated(): Promise<void> {
-    // Before the claim, only a worker that replaces another has clients.
-    const replaced = self.clients.matchAll().then((clients) => clients.length > 0)
-    await within(systemClock, ACTIVATION_PATIENCE_MS, precache.activate().catch(reporter.storageFault))
-    // The budget may have dropped. Requests wait for activation, so they are not made to wait for that too.
-    if (store.isWritable) void store.queue.flush()
-    if (isListening && activate === 'when-ready' && (await replaced))
-      reporter.emit('versionready', { waiting: false })
-  }
+  const parts = { ...pipeline, store, settings, reporter }
+  const lifecycle = new Lifecycle({ store, reporter, precache, keepAlive }, { activate, disabled })
+  self.addEventListener('install', (event) => event.waitUntil(lifecycle.install()))
+  self.addEventListener('activate', (event) => event.waitUntil(lifecycle.activate()))
+  self.addEventListener('message', (event) => onMessage(parts, event, lifecycle))
 
   const carafe: Carafe = {
-    ...createVerbs(core, base, occasionOf(undefined)),
+    ...createVerbs(parts, base, requestEventOf(undefined)),
     ...reporter.events,
     async handle({ request, event }) {
-      const occasion = occasionOf(event)
+      const { preload, ...rest } = requestEventOf(event)
       // A router may pass on another request than the event's.
-      if ((event as Partial<FetchEvent> | undefined)?.request !== request) occasion.preload = undefined
-      return (await respond(core, request, occasion)).response
+      const isEventsOwn = (event as Partial<FetchEvent> | undefined)?.request === request
+      return (await pipeline.respond(request, isEventsOwn ? { ...rest, preload } : rest)).response
     },
     listen() {
-      if (isListening) return carafe
-      isListening = true
+      if (lifecycle.isListening) return carafe
+      lifecycle.isListening = true
       if (disabled) return carafe
-      interceptFetches(core)
+      interceptFetches(pipeline)
       clientsClaim()
       return carafe
     },

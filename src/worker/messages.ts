@@ -1,46 +1,41 @@
+import type { Call, Reply } from '../api/protocol.js'
+import type { CacheVerbs } from '../api/types.js'
 import { fail } from '../cache/checks.js'
-import type { CacheVerbs } from '../fetch/api.js'
-import type { Core } from '../fetch/core.js'
-import type { Occasion } from '../fetch/exchange.js'
-import { listOf, text } from '../fetch/options.js'
-import { createVerbs } from '../fetch/verbs.js'
 import { reasonPhrase } from '../http/syntax.js'
-import { occasionOf } from './occasion.js'
-import type { Call, Reply } from './protocol.js'
-import { warm } from './warm.js'
+import { listOf, text } from '../options/checks.js'
+import type { Reconnector } from '../pipeline/reconnect.js'
+import type { RequestEvent } from '../request/cache-request.js'
+import { createVerbs, type VerbParts } from '../verbs/verbs.js'
+import { warm, type WarmParts } from '../verbs/warm.js'
+import type { Lifecycle } from './lifecycle.js'
+import { requestEventOf } from './request-event.js'
 
 declare const self: ServiceWorkerGlobalScope
 
 /** The page gives up on a worker that has been silent for several of these. */
 const HEARTBEAT_MS = 1000
 
-export interface Owner {
-  /** Whether Carafe is the whole worker, and not a route in somebody else's. */
-  isListening: boolean
-  unregister(): Promise<void>
+interface Parts extends VerbParts, WarmParts {
+  reconnector: Reconnector
 }
 
 /** Runs a page's call, if the message is one. */
-export function onMessage(core: Core, event: ExtendableMessageEvent, owner: Owner): void {
+export function onMessage(parts: Parts, event: ExtendableMessageEvent, lifecycle: Lifecycle): void {
   const call = event.data as Partial<Call> | null
   const [port] = event.ports
   if (typeof call?.carafe !== 'string' || !port) return
   // WebKit leaves `origin` empty, so the sender's own address decides.
   const sender = (event.source as Partial<Client> | null)?.url
-  if (!sender || new URL(sender).origin !== core.settings.origin) return
+  if (!sender || new URL(sender).origin !== parts.settings.origin) return
 
   const reply = (message: Reply): void => port.postMessage(message)
   const aborter = new AbortController()
   port.onmessage = () => aborter.abort()
-  let stop: () => void
-  const beat = (): void => {
-    reply({})
-    stop = core.clock.setTimer(beat, HEARTBEAT_MS)
-  }
-  beat()
-  const context = { occasion: occasionOf(event), signal: aborter.signal, reply, owner }
+  reply({})
+  const heartbeat = setInterval(() => reply({}), HEARTBEAT_MS)
+  const context = { event: requestEventOf(event), signal: aborter.signal, reply, lifecycle }
   event.waitUntil(
-    run(core, call, context)
+    run(parts, call, context)
       .then((value) => reply({ done: true, value }))
       .catch((error: unknown) => {
         const message = error instanceof Error ? error.message : String(error)
@@ -48,38 +43,38 @@ export function onMessage(core: Core, event: ExtendableMessageEvent, owner: Owne
         const text = isOurs ? message : `Carafe: ${call.carafe} failed: ${String(error)}`
         reply({ done: true, error: text, isMisuse: isOurs && error instanceof TypeError })
       })
-      .finally(() => stop()),
+      .finally(() => clearInterval(heartbeat)),
   )
 }
 
 interface Context {
-  occasion: Occasion
+  event: RequestEvent
   signal: AbortSignal
   reply: (message: Reply) => void
-  owner: Owner
+  lifecycle: Lifecycle
 }
 
 async function run(
-  core: Core,
+  parts: Parts,
   { carafe: name, args, base }: Partial<Call>,
   context: Context,
 ): Promise<unknown> {
-  const { occasion, signal, reply, owner } = context
+  const { event, signal, reply, lifecycle } = context
   if (!Array.isArray(args) || typeof base !== 'string') fail('a message from the page was malformed.')
-  const verbs = createVerbs(core, base, occasion)
+  const verbs = createVerbs(parts, base, event)
   switch (name) {
     case 'warm':
       // We don't know which URLs another worker's routes give us.
-      if (!owner.isListening) return undefined
+      if (!lifecycle.isListening) return undefined
       listOf(text)(args[1], 'resources')
-      return warm(core, typeof args[0] === 'string' ? args[0] : null, args[1] as string[], occasion)
+      return warm(parts, typeof args[0] === 'string' ? args[0] : null, args[1] as string[], event)
     case 'online':
-      return core.connectivity.resume(occasion)
+      return parts.reconnector.resume(event)
     case 'activateUpdate':
       // It settles only once the worker activates, which waits for this very event in some browsers.
       return void self.skipWaiting()
     case 'unregister':
-      return owner.unregister()
+      return lifecycle.unregister()
     case 'prefetch': {
       const options = {
         ...(args[1] as object),

@@ -3,7 +3,7 @@ import schema from '../cli/config.schema.json'
 import { createHttpCache } from '../fetch/index.js'
 import { register } from '../window/index.js'
 import { createCarafe } from './index.js'
-import { checkCarafeOptions } from './options.js'
+import { checkCarafeOptions } from '../options/worker-checks.js'
 
 test.each([
   [{ memorybytes: 1 }, 'unknown option "memorybytes". Did you mean "memoryBytes"?'],

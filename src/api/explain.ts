@@ -1,0 +1,17 @@
+import type { Reason } from './types.js'
+
+const MESSAGES: Partial<Record<Reason, string>> = {
+  'over-budget': 'it does not fit beside what is pinned. Unpin or delete something, or raise "diskBytes"',
+  bypass: 'no route covers it, or its route bypasses the cache',
+  'network-error': 'the network failed',
+  'no-store': 'its response says no-store',
+  status: 'the server answered with an error',
+  'too-large': 'it is larger than "maxEntryBytes"',
+  'storage-error': 'storage failed',
+  overtaken: 'it was deleted, invalidated or replaced meanwhile',
+}
+
+/** Why a URL was not stored, as a sentence. */
+export function explain(url: string, reason: Reason): string {
+  return `Carafe: ${url} was not stored: ${MESSAGES[reason] ?? reason}.`
+}

@@ -1,0 +1,36 @@
+import { resolve } from 'node:path'
+import { build, type ResolvedConfig } from 'vite'
+import { MARKER } from '../../site/scripts.js'
+import type { PrecacheEntry } from '../../options/types.js'
+
+/** Bundles an app's worker into one classic script, with the manifest in front. */
+export async function bundleWorker(
+  config: ResolvedConfig,
+  file: string,
+  manifest: PrecacheEntry[],
+): Promise<string> {
+  const { root, mode, base, envDir, envPrefix } = config
+  const result = await build({
+    root,
+    mode,
+    base,
+    envDir,
+    envPrefix,
+    configFile: false,
+    publicDir: false,
+    logLevel: 'warn',
+    resolve: { alias: config.resolve.alias },
+    // Workbox's modules read it, and a library build leaves it alone.
+    define: {
+      'process.env.NODE_ENV': JSON.stringify(config.isProduction ? 'production' : 'development'),
+      ...config.define,
+    },
+    build: {
+      write: false,
+      minify: config.build.minify,
+      lib: { entry: resolve(root, file), name: 'worker', formats: ['iife'] },
+    },
+  })
+  const [{ output }] = result as unknown as [{ output: [{ code: string }] }]
+  return `${MARKER}\nself.CARAFE_MANIFEST=self.__WB_MANIFEST=${JSON.stringify(manifest)};\n${output[0].code}`
+}

@@ -1,0 +1,70 @@
+import type { Selector } from '../api/types.js'
+import type { OfflineMode } from '../http/types.js'
+import type { Match } from './patterns.js'
+
+type Awaitable<T> = T | Promise<T>
+
+/** Directives, or a function that returns them, or `undefined` to leave the response as it is. */
+export type CacheControlRule =
+  string | ((response: Response, request: Request) => Awaitable<string | undefined>)
+
+/** Each rule may stand at the top level or in a route. A route's wins. */
+export interface Rules {
+  /** Leave the request to the browser. Default: false. */
+  bypass?: boolean
+  /** Replaces the response's own directives. A string leaves errors alone, except 404 and 410. */
+  cacheControl?: CacheControlRule
+  /** Fills in what the response leaves out. Never loosens `no-store`, `no-cache` or `must-revalidate`. */
+  defaultCacheControl?: CacheControlRule
+  /** Which stale copies answer when the network fails. Default: `'site'`. */
+  offline?: OfflineMode
+  /** Milliseconds without headers until the network counts as down. Default: 3000, for what is safe to show stale. */
+  networkTimeoutMs?: number
+  /** Query parameters to leave out of the key. `*` stands for any characters. */
+  ignoreParams?: string[]
+  /** The key, given a copy of the request: `undefined` for the usual one, `null` to leave the request uncached. */
+  key?: (request: Request) => Awaitable<string | null | undefined>
+  /** Also cache reads with these methods, keyed by their body. */
+  methods?: ('GET' | 'POST' | 'QUERY')[]
+  /** What a successful write invalidates, beside its own URL. */
+  invalidates?: Selector[]
+  /** Also store another origin's `no-cors` responses, at 7 MB each. Default: false. */
+  opaque?: boolean
+  /** The name of a budget in `regions`. */
+  region?: string
+  /** Delete the entry this many milliseconds after it was stored or revalidated. Default: never. */
+  keepMs?: number
+  /** A URL that answers when neither the network nor a copy can. */
+  fallback?: string
+}
+
+export interface Route extends Rules {
+  match: Match
+}
+
+export interface CommonOptions extends Rules {
+  /** The memory tier's budget in bytes. Default: 16e6. */
+  memoryBytes?: number
+  /** The disk tier's budget in bytes, or 0 for memory only. Default: 250e6 or half the quota, whichever is less. */
+  diskBytes?: number
+  /** A larger body streams through unstored. Default: 50e6. */
+  maxEntryBytes?: number
+  /** Named budgets within `diskBytes`. */
+  regions?: Record<string, { diskBytes: number }>
+  /** The first match wins. */
+  routes?: Route[]
+}
+
+/** Workbox's shape. A URL without a revision must have its version in its name. */
+export type PrecacheEntry = string | { url: string; revision?: string | null; integrity?: string }
+
+export interface CarafeOptions extends CommonOptions {
+  /** Files to download when the worker installs, and to serve as one version. */
+  precache?: PrecacheEntry[]
+  /** Answers a navigation when neither the network nor a copy can. A single-page app names its shell. */
+  offlinePage?: string
+  /** `'on-request'` makes a new version wait for the page's `activateUpdate()`. Default: `'when-ready'`. */
+  activate?: 'when-ready' | 'on-request'
+  /** Makes a worker that deletes Carafe's data and unregisters. Default: false. */
+  disabled?: boolean
+}

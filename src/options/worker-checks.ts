@@ -1,0 +1,32 @@
+import { type Check, fail, flag, oneOf, shape } from '../cache/checks.js'
+import { address, checkCommonOptions, listOf, text } from './checks.js'
+import type { CarafeOptions } from './types.js'
+
+const manifestObject = shape({
+  url: address,
+  revision: (value, path) => value === null || text(value, path),
+  integrity: text,
+  // Some of Workbox's tools leave it in.
+  size: () => {},
+})
+
+export function checkCarafeOptions(options: CarafeOptions, more: Record<string, Check> = {}): void {
+  checkCommonOptions(options, {
+    precache: listOf((entry, path) => {
+      if (typeof entry === 'string') return address(entry, path)
+      manifestObject(entry, path)
+      address((entry as { url?: string }).url, `${path}.url`)
+    }),
+    offlinePage: address,
+    activate: oneOf('when-ready', 'on-request'),
+    disabled: flag,
+    ...more,
+  })
+  if (options.diskBytes === 0 && (options.precache?.length || fallbackUrls(options).length)) {
+    fail('"precache", "offlinePage" and "fallback" need a disk tier, which "diskBytes: 0" turns off.')
+  }
+}
+
+export function fallbackUrls({ offlinePage, fallback, routes = [] }: CarafeOptions): string[] {
+  return [offlinePage, fallback, ...routes.map((route) => route.fallback)].filter((url) => url !== undefined)
+}

@@ -1,0 +1,90 @@
+import { isWrongType } from '../http/media-type.js'
+import { offsetOf, requestedSpan } from '../http/range.js'
+import { readerOf } from '../http/syntax.js'
+import type { Reason } from '../http/types.js'
+import { isHint, isPreferredLanguage, varyingValue } from '../http/vary.js'
+import type { CacheRequest } from '../request/cache-request.js'
+import { digestSecret } from '../request/digest.js'
+import { isBrowsersLanguage } from '../request/page-headers.js'
+import type { Entry } from '../store/entry.js'
+import type { Patience } from '../store/patience.js'
+import type { Store, Tier } from '../store/store.js'
+
+export interface Copy {
+  entry: Entry
+  tier: Tier
+}
+
+export interface Lookup {
+  copy?: Copy
+  /** Why there is no copy. */
+  miss: Reason
+  /** How many variants this requester has under the key. */
+  variants: number
+}
+
+/** Any other header that a response varies on might be a credential. */
+const PUBLIC_HEADERS = /^(accept|accept-language|sec-fetch-.*)$/
+
+export function storedValue(request: CacheRequest, name: string): string | null | Promise<string> {
+  const value = varyingValue(request, name)
+  if (name === 'accept-language' && isBrowsersLanguage(value)) return `browser ${navigator.languages.join()}`
+  return value === null || PUBLIC_HEADERS.test(name) || isHint(name) ? value : digestSecret(value)
+}
+
+function belongsTo(request: CacheRequest, entry: Entry): boolean {
+  return entry.audience === request.audience && (entry.owner === null || entry.owner === request.owner)
+}
+
+/** Whether the request could have been given this response by the network. */
+export async function matches(request: CacheRequest, entry: Entry): Promise<boolean> {
+  const headers = readerOf(entry.headers)
+  if (!belongsTo(request, entry) || isWrongType(request.destination, headers.get('content-type')))
+    return false
+  if (entry.native === 'opaque' && request.mode !== 'no-cors') return false
+  if (entry.native === 'redirected' && request.raw.redirect !== 'follow') return false
+  // RFC 9111 §4.1
+  for (const [name, value] of entry.vary) {
+    if ((request.takesAnyHints && isHint(name)) || value === (await storedValue(request, name))) continue
+    const wanted = name === 'accept-language' ? request.headers.get(name) : null
+    if (!isPreferredLanguage(wanted, headers.get('content-language'))) return false
+  }
+  return true
+}
+
+/** RFC 9111 §3.3: a part answers only a range that lies wholly within it. */
+function holdsEnough(request: CacheRequest, entry: Entry): boolean {
+  if (entry.native === 'opaque' || entry.native === 'redirected') return !request.headers.has('range')
+  if (!entry.spans) return true
+  const span = requestedSpan(request.headers, entry, entry.length)
+  return span === 'none' || (span !== 'whole' && offsetOf(entry.spans, span) !== undefined)
+}
+
+async function choose(store: Store, request: CacheRequest, entries: Entry[]): Promise<Entry | undefined> {
+  let best: Entry | undefined
+  for (const entry of entries) {
+    if (entry.deleteAt !== undefined && entry.deleteAt <= Date.now())
+      request.event.waitUntil(store.discard(entry))
+    // RFC 9111 §4: of several, the most recent.
+    else if ((!best || entry.receivedAt > best.receivedAt) && (await matches(request, entry))) best = entry
+  }
+  return best
+}
+
+/** Finds the copy for a request in memory, else on disk, from where it is promoted. */
+export async function lookUp(store: Store, request: CacheRequest, patience?: Patience): Promise<Lookup> {
+  let entries = store.peek(request.key)
+  let entry = await choose(store, request, entries)
+  let tier: Tier = 'memory'
+  if (!entry) {
+    const mark = store.mark()
+    entries = await store.read(request.key, patience)
+    entry = await choose(store, request, entries)
+    tier = 'disk'
+    entry &&= await store.promote(entry, mark, patience)
+  }
+  const variants = entries.filter((other) => belongsTo(request, other)).length
+  if (!entry) return { miss: variants ? 'other-variant' : 'not-stored', variants }
+  if (!holdsEnough(request, entry)) return { miss: 'missing-range', variants: 0 }
+  return { copy: { entry, tier: entry.body ? tier : 'disk' }, miss: 'not-stored', variants: 0 }
+}

@@ -1,0 +1,135 @@
+import type { Reporter } from '../api/reporter.js'
+import { decide } from '../http/decide.js'
+import type { Settings } from '../options/settings.js'
+import { pausesAfter } from '../origin/pauses.js'
+import { type Fetch, type Fetched, NetworkFailure } from '../origin/send.js'
+import { type CacheRequest, cancelUnusedPreload, type RequestEvent } from '../request/cache-request.js'
+import { Describer } from '../request/describe.js'
+import { triage } from '../request/triage.js'
+import type { Store } from '../store/store.js'
+import { originAsker } from './ask-origin.js'
+import type { Delivery } from './delivery.js'
+import { fallBacker } from './fall-back.js'
+import { forwarder } from './forward.js'
+import { lookUp } from './look-up.js'
+import { Plugins } from './plugins.js'
+import { Reconnector } from './reconnect.js'
+import { count, report } from './record.js'
+import { Refresher } from './refresh.js'
+import { BodySaver } from './save-body.js'
+import { type Answer, serve, type Serve } from './serve.js'
+import { type FetchHooks, SharedFetches } from './shared-fetches.js'
+import { type Routed, runSteps, type Steps } from './steps.js'
+import { Updater } from './update.js'
+import { Writes } from './write.js'
+
+/** What differs between a page and a worker. */
+export interface Platform extends Pick<FetchHooks, 'send' | 'hold'> {
+  fetch: Fetch
+  delivery: Delivery
+  /** Whether the browser checks `integrity` after us. */
+  isIntegrityChecked: boolean
+  /** Whether a Carafe worker behind this cache has counted and reported the answer. */
+  isRecordedElsewhere?(answer: Answer): boolean
+}
+
+/** One cache's way for requests, and the parts of it that verbs and plugins build on. */
+export interface Pipeline {
+  describer: Describer
+  updater: Updater
+  fetches: SharedFetches
+  writes: Writes
+  reconnector: Reconnector
+  plugins: Plugins
+  serve: Serve
+  /** What to do with a request. It is synchronous, as a fetch event demands. */
+  route(raw: Request, mayLeave: boolean): Routed
+  /** Answers any request. It fails only where the network would have: an exception of ours costs just the caching. */
+  respond(raw: Request, event: RequestEvent, routed?: Routed): Promise<Answer>
+}
+
+/** Builds the steps, each with the parts that it uses. */
+export function createPipeline(
+  settings: Settings,
+  store: Store,
+  reporter: Reporter,
+  platform: Platform,
+): Pipeline {
+  const { fetch, send, hold, delivery, isIntegrityChecked } = platform
+  const { exception, storageFault } = reporter
+  const plugins = new Plugins()
+  const describer = new Describer(settings, store)
+  const updater = new Updater(store, new BodySaver(store, delivery, reporter), reporter)
+  const fetches = new SharedFetches(store, updater, { send, hold, onResponse })
+  const refresher = new Refresher(store, fetches, exception)
+  const reconnector = new Reconnector(store, describer, refresher, reporter)
+  const writes = new Writes({ store, settings, describer, updater, delivery, reporter, fetch })
+  const serveCopy: Serve = (request, copy, reason, status) =>
+    serve(store, delivery, request, copy, reason, status)
+  const onServedOffline = (request: CacheRequest): void => reconnector.noteServedOffline(request)
+
+  function onResponse(request: CacheRequest, fetched: Fetched): void {
+    const pauses = pausesAfter(store.value('holds'), request.url, fetched)
+    if (pauses) request.event.waitUntil(store.share('holds', pauses).catch(storageFault))
+    reconnector.noteResponse(request, fetched)
+  }
+
+  const steps: Steps = {
+    forward: forwarder(fetch, delivery, exception),
+    write: (raw, rules, event, notStored) => writes.send(raw, rules, event, notStored),
+    async describe(raw, rules, event) {
+      try {
+        const request = await describer.describe(raw, rules, event)
+        return typeof request === 'string' ? request : writes.afterForm(request)
+      } catch (error) {
+        exception(error)
+        return 'error'
+      }
+    },
+    askPlugins: (request) => plugins.answer(request),
+    lookUp: (request) => lookUp(store, request),
+    decide: (request, stored) => decide(request, stored, stored ? store.ageOf(stored) : 0),
+    serve: serveCopy,
+    refresh: (request, stored) => refresher.refresh(request, stored),
+    askOrigin: originAsker({ store, fetches, delivery, serve: serveCopy, onServedOffline }),
+    fallBack: fallBacker({ store, settings, describer, plugins, serve: serveCopy, onServedOffline }),
+  }
+
+  function route(raw: Request, mayLeave: boolean): Routed {
+    const circumstances = { isActive: !store.isDestroyed, isPrecached: false, mayLeave, isIntegrityChecked }
+    try {
+      const routing = settings.route(raw)
+      const isInDoubt = routing.rules.bypass || !routing.isCovered
+      const isPrecached = isInDoubt && plugins.covers(raw.url, raw.mode === 'navigate')
+      return { ...triage(raw, { ...circumstances, ...routing, isPrecached }), rules: routing.rules }
+    } catch (error) {
+      exception(error)
+      const rules = { bypass: true }
+      if (!mayLeave) return { action: 'forward', reason: 'error', rules }
+      return { ...triage(raw, { ...circumstances, rules, isRouted: true, isCovered: true }), rules }
+    }
+  }
+
+  async function respond(raw: Request, event: RequestEvent, routed = route(raw, false)): Promise<Answer> {
+    const startedAt = performance.now()
+    try {
+      const answer = await runSteps(steps, raw, routed, event).catch((error: unknown) => {
+        if (error instanceof NetworkFailure) throw error
+        exception(error)
+        return steps.forward(raw, event, 'error')
+      })
+      if (!platform.isRecordedElsewhere?.(answer)) {
+        count(store, answer, event)
+        report(reporter, raw, startedAt, answer)
+      }
+      return answer
+    } catch (error) {
+      report(reporter, raw, startedAt)
+      throw error instanceof NetworkFailure ? error.cause : error
+    } finally {
+      cancelUnusedPreload(event)
+    }
+  }
+
+  return { describer, updater, fetches, writes, reconnector, plugins, serve: serveCopy, route, respond }
+}

@@ -1,0 +1,95 @@
+import { createCache } from '../cache/create-cache.js'
+import { backoff, TaskQueue } from '../cache/task-queue.js'
+import { LATE, within } from '../cache/wait.js'
+import { isTransient } from '../http/stale-answers.js'
+import { pauseFor } from '../origin/pauses.js'
+import { NetworkFailure } from '../origin/send.js'
+import { type CacheRequest, cancelUnusedPreload, preloadOf } from '../request/cache-request.js'
+import type { Entry } from '../store/entry.js'
+import type { Store } from '../store/store.js'
+import { lookUp } from './look-up.js'
+import { discardBody, type SharedFetches } from './shared-fetches.js'
+
+export const MAX_REFRESHES = 4
+const MAX_QUEUED_REFRESHES = 200
+const FIRST_BACKOFF_MS = 2000
+/** A refresh that hangs gives up its turn after this long. */
+const TURN_MS = 30_000
+
+/** Refreshes entries in the background, a few at a time. */
+export class Refresher {
+  readonly #store: Store
+  readonly #fetches: SharedFetches
+  readonly #onException: (error: unknown) => void
+  readonly #queue = new TaskQueue(MAX_REFRESHES, MAX_QUEUED_REFRESHES)
+  readonly #queued = new Set<string>()
+  readonly #setbacks = createCache<string, { failures: number; retryAt: number }>({
+    maxCount: 1000,
+    eviction: 'lru',
+  })
+
+  constructor(store: Store, fetches: SharedFetches, onException: (error: unknown) => void) {
+    this.#store = store
+    this.#fetches = fetches
+    this.#onException = onException
+  }
+
+  refresh(request: CacheRequest, entry: Entry): void {
+    const { id } = entry
+    const isBackingOff = Date.now() < (this.#setbacks.get(id)?.retryAt ?? 0)
+    if (isBackingOff || this.#queued.has(id) || this.#queue.isFull) return
+    this.#queued.add(id)
+    // The preloaded response is taken now, or it would be cancelled while the refresh waits for its turn.
+    const preloading = request.event.preload?.take()
+    const event = { ...request.event, preload: preloading && preloadOf(preloading) }
+    const turn = this.#queue.run(() => this.#run({ ...request, event }, entry)).catch(this.#onException)
+    event.waitUntil(
+      turn.finally(() => {
+        this.#queued.delete(id)
+        cancelUnusedPreload(event)
+      }),
+    )
+  }
+
+  /** The network is back, so earlier failures say nothing about the next try. */
+  forgive(): void {
+    this.#setbacks.clear()
+  }
+
+  async #run(asked: CacheRequest, entry: Entry): Promise<void> {
+    const store = this.#store
+    const isPaused = pauseFor(store.value('holds'), asked.url)
+    if (asked.owner !== store.partition || isPaused || this.#fetches.isFetching(asked)) return
+    const aborter = new AbortController()
+    const request = wholeRead({ ...asked, isBackground: true, signal: aborter.signal, mark: store.mark() })
+    const lookup = await lookUp(store, request)
+    // It was replaced or deleted while it waited.
+    if (lookup.copy?.entry.receivedAt !== entry.receivedAt) return
+
+    const attempt = async (): Promise<boolean> => {
+      const { update } = await this.#fetches.fetch(request, lookup, true).shared
+      discardBody(update)
+      const saved = await update.saved
+      return !isTransient(update.response.status) && (!!saved.entry || (await saved.written) !== 'incomplete')
+    }
+    const failed = (error: unknown): false => {
+      if (error instanceof NetworkFailure) return false
+      throw error
+    }
+    const succeeded = await within(TURN_MS, attempt().catch(failed))
+    if (succeeded === true) return void this.#setbacks.delete(entry.id)
+    if (succeeded === LATE) aborter.abort()
+    const failures = (this.#setbacks.get(entry.id)?.failures ?? 0) + 1
+    this.#setbacks.set(entry.id, { failures, retryAt: Date.now() + backoff(failures, FIRST_BACKOFF_MS) })
+  }
+}
+
+/** The same request without the page's own conditions, whose answer would be no use to us. */
+function wholeRead(request: CacheRequest): CacheRequest {
+  const { raw, headers } = request
+  const conditions = ['if-none-match', 'if-modified-since'].filter((name) => headers.has(name))
+  if (raw.mode === 'navigate' || (!conditions.length && raw.method !== 'HEAD')) return request
+  const rest = new Headers([...headers].filter(([name]) => !conditions.includes(name)))
+  const method = raw.method === 'HEAD' ? 'GET' : raw.method
+  return { ...request, method, headers: rest, raw: new Request(raw.clone(), { method, headers: rest }) }
+}

@@ -1,0 +1,115 @@
+import type { Outcome } from '../api/types.js'
+import { remainingLife } from '../http/age.js'
+import { type CacheStatus, formatCacheStatus } from '../http/cache-status.js'
+import { offsetOf, requestedSpan } from '../http/range.js'
+import { hasNoBody, readerOf } from '../http/syntax.js'
+import type { Fields, Reason } from '../http/types.js'
+import { isNotModified } from '../http/validation.js'
+import type { CacheRequest } from '../request/cache-request.js'
+import type { Body } from '../store/body.js'
+import type { Entry } from '../store/entry.js'
+import type { Store, Tier } from '../store/store.js'
+import type { Delivery } from './delivery.js'
+import type { Copy } from './look-up.js'
+
+export interface Answer {
+  response: Response
+  outcome: Outcome
+  reason: Reason
+  notStored?: Reason | undefined
+  /** The copy that answered. */
+  copy?: Copy
+}
+
+/** Answers from a copy. Gives undefined if its body turns out to be gone. */
+export type Serve = (
+  request: CacheRequest,
+  copy: Copy,
+  reason: Reason,
+  status?: CacheStatus,
+) => Promise<Answer | undefined>
+
+/** The answer where a copy may not be used, and the network can't be. */
+export function gatewayTimeout(forwarded: Reason, reason: Reason): Answer {
+  const headers = {
+    'cache-status': formatCacheStatus({ forwarded, detail: reason }),
+    'cache-control': 'no-store',
+  }
+  const text = 'Carafe: no usable copy, and the network did not answer.'
+  return { response: new Response(text, { status: 504, headers }), outcome: 'failed', reason }
+}
+
+export async function serve(
+  store: Store,
+  delivery: Delivery,
+  request: CacheRequest,
+  copy: Copy,
+  reason: Reason,
+  status: CacheStatus = {},
+): Promise<Answer | undefined> {
+  const { entry, tier } = copy
+  const ageMs = store.ageOf(entry)
+  const ttlMs = entry.precached ? undefined : remainingLife(entry, ageMs)
+  const isPlainHit = ['fresh', 'refresh-ahead', 'precached'].includes(reason)
+  const isValidated = status.forwardedStatus === 304 || !!status.collapsed
+  const outcome: Outcome = isValidated ? 'revalidated' : isPlainHit ? tier : 'stale'
+  const detail: Tier | Reason | undefined = isValidated ? undefined : isPlainHit ? tier : reason
+
+  let { body } = entry
+  if (store.isLost(body)) return undefined
+  if (!body) {
+    const native = await store.nativeBody(entry)
+    if (!native) return undefined
+    if (entry.native !== 'code' || delivery.runsCode(request, native))
+      return { response: native, outcome, reason, copy }
+    body = await store.copyOf(native)
+    if (!body) return undefined
+  } else {
+    entry.body = delivery.formToHold(body)
+    body = entry.body
+  }
+  // Given a name twice, Chromium can lose the second value on the way to the page.
+  const headers = entry.headers.filter(([name]) => name !== 'cache-status')
+  const upstream =
+    headers.length < entry.headers.length ? `${readerOf(entry.headers).get('cache-status')}, ` : ''
+  headers.push(['cache-status', upstream + formatCacheStatus({ ttlMs, detail, ...status })])
+  // RFC 9111 §5.1: Age says that the origin was not asked.
+  if (!isValidated && !entry.precached)
+    headers.push(['age', `${Math.min(Math.floor(ageMs / 1000), 2 ** 31)}`])
+  return {
+    response: build(request, entry, body, headers, delivery.wrap),
+    outcome,
+    reason,
+    copy,
+  }
+}
+
+function build(
+  request: CacheRequest,
+  entry: Entry,
+  body: Body,
+  headers: Fields,
+  wrap: (body: Body) => BodyInit,
+): Response {
+  const { status, statusText, length } = entry
+  if (isNotModified(request.headers, entry)) return new Response(null, { status: 304, headers })
+  if (request.method === 'HEAD' || hasNoBody(status))
+    return new Response(null, { status, statusText, headers })
+  const span = requestedSpan(request.headers, entry, length)
+  if (span === 'whole') return new Response(wrap(body), { status, statusText, headers })
+
+  // The stored bytes are decoded, and a range is of those.
+  const partial = new Headers(
+    headers.filter(([name]) => name !== 'content-encoding' && name !== 'content-length'),
+  )
+  if (span === 'none') {
+    partial.set('content-range', `bytes */${length}`)
+    return new Response(null, { status: 416, statusText: 'Range Not Satisfiable', headers: partial })
+  }
+  const [start, end] = span
+  const offset = entry.spans ? offsetOf(entry.spans, span)! : start
+  partial.set('content-range', `bytes ${start}-${end - 1}/${length}`)
+  partial.set('content-length', `${end - start}`)
+  const part = body.slice(offset, offset + end - start)
+  return new Response(wrap(part), { status: 206, statusText: 'Partial Content', headers: partial })
+}

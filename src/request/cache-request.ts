@@ -1,0 +1,64 @@
+import { kindOf } from '../http/media-type.js'
+import type { RequestFacts } from '../http/types.js'
+import type { Rules } from '../options/types.js'
+import type { Mark } from '../store/changes.js'
+
+/** The response to a navigation that the browser has already sent. Only one fetch can have it. */
+export interface Preload {
+  readonly response: Promise<Response | undefined>
+  /** The response, for the first who asks. */
+  take(): Promise<Response | undefined> | undefined
+}
+
+/** What comes with a request, from the event or the call. */
+export interface RequestEvent {
+  readonly waitUntil: (promise: Promise<unknown>) => void
+  readonly preload?: Preload | undefined
+  readonly clientId?: string | undefined
+}
+
+/** One read, with all that its way through the cache needs to know. A step that needs another makes a new one. */
+export interface CacheRequest extends Readonly<RequestFacts> {
+  /** The request as it came, to send on. */
+  readonly raw: Request
+  readonly event: RequestEvent
+  readonly rules: Rules
+  readonly key: string
+  readonly audience: string
+  readonly authorized: boolean
+  readonly isSameOrigin: boolean
+  /** The partition when the request began. */
+  readonly owner: string
+  /** Where the store's log of changes stood when it began. */
+  readonly mark: Mark
+  readonly signal: AbortSignal
+  /** Whether no page waits for the response, so that a change of content has to be announced. */
+  readonly isBackground: boolean
+  /** Set once the network has failed: a copy made for another screen is better than none. */
+  readonly takesAnyHints?: boolean
+  /** Set where the app asked for the response to be saved, without saying what it is for. */
+  readonly save?: { pin: boolean | undefined }
+}
+
+export function withDestination(request: CacheRequest, destination: string): CacheRequest {
+  return { ...request, destination, kind: kindOf(destination) }
+}
+
+export function preloadOf(response: Promise<Response | undefined>): Preload {
+  let isTaken = false
+  return {
+    response,
+    take() {
+      if (isTaken) return undefined
+      isTaken = true
+      return response
+    },
+  }
+}
+
+/** For a navigation that the browser sent for nothing. Left unread, it would warn, and hold its connection. */
+export function cancelUnusedPreload({ preload, waitUntil }: RequestEvent): void {
+  const cancelling = preload?.take()?.then((response) => response?.body?.cancel())
+  // Nobody needs the response, so nobody needs to hear that it failed.
+  if (cancelling) waitUntil(cancelling.catch(() => {}))
+}

@@ -1,0 +1,79 @@
+import { directivesOf } from '../http/directives.js'
+import { kindOf } from '../http/media-type.js'
+import type { Reason } from '../http/types.js'
+import { withoutFragment } from '../http/url.js'
+import type { Settings } from '../options/settings.js'
+import type { Rules } from '../options/types.js'
+import type { Store } from '../store/store.js'
+import { type CacheRequest, type RequestEvent, withDestination } from './cache-request.js'
+import { audienceOf, keyOf, urlKey } from './keys.js'
+
+const MAX_URL_LENGTH = 16_384
+
+/** Describes requests. Where one can't be cached, it gives the reason. */
+export class Describer {
+  readonly #settings: Settings
+  readonly #store: Store
+
+  constructor(settings: Settings, store: Store) {
+    this.#settings = settings
+    this.#store = store
+  }
+
+  async describe(raw: Request, rules: Rules, event: RequestEvent): Promise<CacheRequest | Reason> {
+    const { headers, destination, method, mode, integrity, signal } = raw
+    // Chromium reports any request with If-Range as 'no-cache', but a copy can answer that condition itself.
+    const cache = raw.cache === 'no-cache' && headers.has('if-range') ? 'default' : raw.cache
+    const url = withoutFragment(raw.url)
+    if (url.length > MAX_URL_LENGTH) return 'url-too-long'
+    const mark = this.#store.mark()
+    const hasOwnKey = rules.key || (method !== 'GET' && method !== 'HEAD')
+    const keyed = hasOwnKey ? await keyOf(raw, url, rules) : { key: urlKey(url, rules) }
+    if (typeof keyed === 'string') return keyed
+    const isSameOrigin = this.#settings.isSameOrigin(url)
+    const authorized = headers.has('authorization')
+    const isUsual = isSameOrigin && !authorized && raw.credentials !== 'omit'
+    const audience = isUsual ? '' : await audienceOf(raw, isSameOrigin)
+    if (!this.#store.isReady) await this.#store.ready()
+    return {
+      raw,
+      event,
+      rules,
+      url,
+      method,
+      headers,
+      cache,
+      destination,
+      mode,
+      integrity,
+      signal,
+      key: keyed.key,
+      audience,
+      authorized,
+      isSameOrigin,
+      mark,
+      kind: kindOf(destination),
+      directives: directivesOf(headers),
+      owner: this.#store.partition,
+      isBackground: false,
+    }
+  }
+
+  /** A GET that we make on the app's behalf, as the page would for this destination. */
+  async describeOwn(
+    url: string,
+    destination: string,
+    { waitUntil }: RequestEvent,
+    init?: RequestInit,
+  ): Promise<CacheRequest | Reason> {
+    let raw = new Request(url, init)
+    const { rules, isCovered } = this.#settings.route(raw)
+    if (rules.bypass || !isCovered) return 'bypass'
+    if (rules.opaque && !this.#settings.isSameOrigin(url))
+      raw = new Request(url, { ...init, mode: 'no-cors', credentials: 'include' })
+    const request = await this.describe(raw, rules, { waitUntil })
+    return typeof request === 'string'
+      ? request
+      : { ...withDestination(request, destination), isBackground: true }
+  }
+}

@@ -1,0 +1,89 @@
+import { explain } from '../api/explain.js'
+import type { Reporter } from '../api/reporter.js'
+import type { PrefetchOptions, PrefetchResult } from '../api/types.js'
+import { TaskQueue } from '../cache/task-queue.js'
+import { decide } from '../http/decide.js'
+import type { Reason } from '../http/types.js'
+import type { Settings } from '../options/settings.js'
+import { NetworkFailure } from '../origin/send.js'
+import { lookUp } from '../pipeline/look-up.js'
+import type { Pipeline } from '../pipeline/pipeline.js'
+import { save } from '../pipeline/save.js'
+import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
+import type { Store } from '../store/store.js'
+import { fetchToSave } from './fetch-to-save.js'
+
+const PARALLEL = 4
+
+interface Parts extends Pick<Pipeline, 'describer' | 'fetches' | 'plugins'> {
+  store: Store
+  settings: Settings
+  reporter: Reporter
+}
+
+export async function prefetch(
+  parts: Parts,
+  urls: string[],
+  options: PrefetchOptions,
+  event: RequestEvent,
+): Promise<PrefetchResult[]> {
+  const { onProgress, signal } = options
+  const queue = new TaskQueue(PARALLEL)
+  const saves = new Map<string, Promise<Reason | undefined>>()
+  let done = 0
+  const start = (url: string): Promise<Reason | undefined> =>
+    queue.run(() => {
+      signal?.throwIfAborted()
+      return prefetchOne(parts, url, options, event)
+    })
+  const results = await Promise.allSettled(
+    urls.map(async (url) => {
+      if (!saves.has(url)) saves.set(url, start(url))
+      const reason = await saves.get(url)
+      signal?.throwIfAborted()
+      const result: PrefetchResult = reason
+        ? { url, ok: false, reason, message: explain(url, reason) }
+        : { url, ok: true }
+      onProgress?.({ ...result, done: ++done, total: urls.length })
+      return result
+    }),
+  )
+  return results.map((result) => {
+    if (result.status === 'rejected') throw result.reason
+    return result.value
+  })
+}
+
+async function prefetchOne(
+  parts: Parts,
+  url: string,
+  options: PrefetchOptions,
+  event: RequestEvent,
+): Promise<Reason | undefined> {
+  const { store, settings, reporter, describer, fetches, plugins } = parts
+  const { pin, signal = null } = options
+  const onDisk = (reason: Reason | undefined): Reason | undefined =>
+    reason === 'over-budget' && !pin && settings.diskBytes === 0 ? undefined : reason
+  if (plugins.covers(url, false)) return undefined
+  try {
+    const described = await describer.describeOwn(url, '', event, { signal })
+    if (typeof described === 'string') return described
+    const request: CacheRequest = { ...described, save: { pin } }
+    const lookup = await lookUp(store, request, 'last-resort')
+    const entry = lookup.copy?.entry
+    const isFresh =
+      entry && entry.status < 300 && decide(request, entry, store.ageOf(entry)).action === 'serve'
+    // Unpinning needs no network.
+    if (entry && (isFresh || (pin === false && entry.pinned)))
+      return onDisk(await store.flushed(save(store, request, entry, entry).written))
+    const { reason, redirectedTo } = await fetchToSave(store, fetches, request, lookup)
+    // Offline, /docs leads to a stored /docs/.
+    return redirectedTo === `${url}/`
+      ? await prefetchOne(parts, redirectedTo, options, event)
+      : onDisk(reason)
+  } catch (error) {
+    if (error instanceof NetworkFailure) return 'network-error'
+    reporter.exception(error)
+    return 'error'
+  }
+}

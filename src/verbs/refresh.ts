@@ -1,0 +1,49 @@
+import { explain } from '../api/explain.js'
+import { TaskQueue } from '../cache/task-queue.js'
+import { isTransient } from '../http/stale-answers.js'
+import { NetworkFailure } from '../origin/send.js'
+import { lookUp } from '../pipeline/look-up.js'
+import type { Pipeline } from '../pipeline/pipeline.js'
+import { MAX_REFRESHES } from '../pipeline/refresh.js'
+import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
+import type { Selection } from '../store/changes.js'
+import type { Head } from '../store/entry.js'
+import type { Store } from '../store/store.js'
+import { destinationOfHead } from './entries.js'
+import { fetchToSave } from './fetch-to-save.js'
+
+interface Parts extends Pick<Pipeline, 'describer' | 'fetches'> {
+  store: Store
+}
+
+export async function refresh(parts: Parts, selection: Selection, event: RequestEvent): Promise<void> {
+  const byUrl = new Map<string, Head[]>(selection.by === 'url' ? [[selection.url, []]] : [])
+  for (const { head } of await parts.store.list(selection)) {
+    const url = selection.by === 'url' ? selection.url : head.url
+    if (!head.precached) byUrl.set(url, [...(byUrl.get(url) ?? []), head])
+  }
+  const queue = new TaskQueue(MAX_REFRESHES)
+  await Promise.all([...byUrl].map(([url, heads]) => queue.run(() => refreshUrl(parts, url, heads, event))))
+}
+
+/** Only a plain GET can be repeated. Variants that took a credential, headers or a body are invalidated instead. */
+async function refreshUrl(
+  { store, describer, fetches }: Parts,
+  url: string,
+  heads: Head[],
+  event: RequestEvent,
+): Promise<void> {
+  const described = await describer.describeOwn(url, heads[0] ? destinationOfHead(heads[0]) : '', event)
+  if (typeof described === 'string') throw new Error(explain(url, described))
+  const request: CacheRequest = { ...described, cache: 'no-cache', save: { pin: undefined } }
+  const lookup = await lookUp(store, request, 'last-resort')
+  const others = heads.filter(({ id }) => id !== lookup.copy?.entry.id)
+  await Promise.all(others.map((head) => store.discard(head, 'invalidate')))
+  if (others.length && !lookup.copy) return
+  const { status } = await fetchToSave(store, fetches, request, lookup).catch((error: unknown) => {
+    throw error instanceof NetworkFailure
+      ? new Error(`Carafe: ${url} could not be reached.`, { cause: error.cause })
+      : error
+  })
+  if (isTransient(status)) throw new Error(`Carafe: ${url} answered with ${status}.`)
+}

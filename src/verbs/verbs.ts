@@ -1,0 +1,100 @@
+import type { Reporter } from '../api/reporter.js'
+import type { CacheVerbs, Selector } from '../api/types.js'
+import { callback, fail, flag, mustBe, shape } from '../cache/checks.js'
+import { absolute } from '../http/url.js'
+import { address, checkRegion, checkSelector } from '../options/checks.js'
+import type { Settings } from '../options/settings.js'
+import type { Pipeline } from '../pipeline/pipeline.js'
+import type { RequestEvent } from '../request/cache-request.js'
+import { select } from '../request/selection.js'
+import type { Change, Selection } from '../store/changes.js'
+import type { Store } from '../store/store.js'
+import { listEntries, readStats } from './entries.js'
+import { prefetch } from './prefetch.js'
+import { put } from './put.js'
+import { refresh } from './refresh.js'
+
+export interface VerbParts extends Pick<Pipeline, 'describer' | 'fetches' | 'plugins'> {
+  store: Store
+  settings: Settings
+  reporter: Reporter
+}
+
+const checkPartition = mustBe(
+  'a non-empty string, or null for nobody',
+  (id) => id === null || (typeof id === 'string' && !!id),
+)
+const checkPrefetchOptions = shape({
+  pin: flag,
+  onProgress: callback,
+  signal: mustBe('an AbortSignal', (value) => value instanceof AbortSignal),
+})
+
+/** The verbs that manage a cache. Relative URLs are resolved against `base`. */
+export function createVerbs(parts: VerbParts, base: string, event: RequestEvent): CacheVerbs {
+  const { store, settings } = parts
+
+  function resolve(selector: Selector): Promise<Selection> {
+    checkSelector(selector, 'selector')
+    const { region } = selector as { region?: string }
+    if (region) checkRegion(region, 'selector.region', Object.fromEntries(settings.regionBytes))
+    return select(settings, selector, base)
+  }
+
+  function urlOf(url: string | URL, path: string): string {
+    if (!(url instanceof URL)) address(url, path)
+    return absolute(url, base)
+  }
+
+  async function purge(action: Change['action'], selection: Selection): Promise<void> {
+    const flagged = store.value('purged') ? undefined : store.share('purged', true)
+    await Promise.all([store.change([{ action, selection }]), flagged])
+  }
+
+  return {
+    invalidate: async (selector) => purge('invalidate', await resolve(selector)),
+    delete: async (selector) => purge('delete', await resolve(selector)),
+    clear: () => purge('delete', { by: 'all' }),
+
+    async refresh(selector) {
+      const selection = await resolve(selector)
+      await store.ready('last-resort')
+      await refresh(parts, selection, event)
+    },
+
+    async prefetch(urls, options = {}) {
+      if (typeof urls === 'string' || !urls?.[Symbol.iterator]) fail('"urls" must be a list of URLs.')
+      checkPrefetchOptions(options, '')
+      const list = [...urls].map((url, i) => urlOf(url, `urls[${i}]`))
+      await store.ready('last-resort')
+      return prefetch(parts, list, options, event)
+    },
+
+    async put(url, response, options = {}) {
+      mustBe('a Response', (value) => value instanceof Response)(response, 'response')
+      shape({ pin: flag })(options, '')
+      await put(parts, urlOf(url, 'url'), response.clone(), options.pin, event)
+    },
+
+    async setPartition(id) {
+      checkPartition(id, 'id')
+      await store.setPartition(id ?? '')
+    },
+
+    async deletePartition(id) {
+      checkPartition(id, 'id')
+      await purge('delete', { by: 'owner', owner: id ?? '' })
+    },
+
+    async entries(selector) {
+      const selection: Selection = selector === undefined ? { by: 'all' } : await resolve(selector)
+      await store.ready('last-resort')
+      return listEntries(store, settings, selection)
+    },
+
+    async stats() {
+      await store.ready('last-resort')
+      return readStats(store, settings)
+    },
+  }
+}

@@ -1,0 +1,70 @@
+import type { Reporter } from '../api/reporter.js'
+import { within } from '../cache/wait.js'
+import type { CarafeOptions } from '../options/types.js'
+import type { KeepAlive } from '../origin/keep-alive.js'
+import type { Precache } from '../precache/precache.js'
+import type { Store } from '../store/store.js'
+import { setPreload } from './interception.js'
+
+declare const self: ServiceWorkerGlobalScope
+
+/** Every request waits while a worker activates, so the disk's part goes on in the background after this long. */
+const ACTIVATION_PATIENCE_MS = 3000
+
+interface Parts {
+  store: Store
+  reporter: Reporter
+  precache: Precache
+  keepAlive: KeepAlive
+}
+
+type Options = Required<Pick<CarafeOptions, 'activate' | 'disabled'>>
+
+/** A worker's install, activation and removal. */
+export class Lifecycle {
+  /** Whether Carafe is the whole worker, and not a route in somebody else's. */
+  isListening = false
+  readonly #parts: Parts
+  readonly #options: Options
+
+  constructor(parts: Parts, options: Options) {
+    this.#parts = parts
+    this.#options = options
+  }
+
+  async install(): Promise<void> {
+    const { reporter, precache, keepAlive } = this.#parts
+    const isUpdate = !!self.registration.active
+    try {
+      await keepAlive.hold(precache.install())
+    } catch (error) {
+      console.error(error)
+      throw error
+    }
+    if (!this.isListening) return
+    if (this.#options.activate === 'when-ready' || this.#options.disabled) void self.skipWaiting()
+    else if (isUpdate) reporter.emit('versionready', { waiting: true })
+  }
+
+  async activate(): Promise<void> {
+    if (this.#options.disabled) return this.unregister()
+    const { store, reporter, precache } = this.#parts
+    // Before the claim, only a worker that replaces another has clients.
+    const replaced = self.clients.matchAll().then((clients) => clients.length > 0)
+    await within(ACTIVATION_PATIENCE_MS, precache.activate().catch(reporter.storageFault))
+    // The budget may have dropped. Requests wait for activation, so they are not made to wait for that too.
+    if (store.isWritable) void store.flush()
+    if (this.isListening && this.#options.activate === 'when-ready' && (await replaced))
+      reporter.emit('versionready', { waiting: false })
+  }
+
+  /** In somebody else's worker, only Carafe's data goes. */
+  async unregister(): Promise<void> {
+    const { store, reporter } = this.#parts
+    await store.destroy().catch(reporter.storageFault)
+    if (!this.isListening) return
+    await setPreload(false)
+    await self.registration.unregister()
+    reporter.announce('unregistered')
+  }
+}
