@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs'
 import { median, printTable, spread, verdict } from '../report.js'
 import { inArena, timeFetches, timeHits } from './arena.js'
 
@@ -7,16 +8,18 @@ const urls = (count, prefix) => Array.from({ length: count }, (_, i) => `${prefi
 const oneByOne = (list) => list.map((url) => [url])
 const mean = (times) => times.reduce((a, b) => a + b) / times.length
 
-/** Hits and misses, warm and cold. */
-export function paths(rounds) {
-  return inArena(NAMES, async (arena) => {
+/** Hits and misses, warm and cold. `against` is the file of another build's worker, to take the peers' place. */
+export function paths(rounds, _quick, against) {
+  const names = against ? ['Carafe'] : [...NAMES]
+  return inArena(names, async (arena) => {
+    if (against) names.push((await arena.enter('other build', readFileSync(against, 'utf8'))).name)
     const rows = []
     const measure = async (name, targets, sample, times = rounds) => {
       const samples = await arena.takeTurns(times, sample)
-      const ratios = targets.map(
+      const ratios = (against ? [['other build', 1.05]] : targets).map(
         ([peer, limit]) => `${peer} ${verdict(median(samples.Carafe) / median(samples[peer]), limit)}`,
       )
-      rows.push([name, ...NAMES.map((name) => spread(samples[name])), ratios.join('; ')])
+      rows.push([name, ...names.map((name) => spread(samples[name])), ratios.join('; ')])
     }
     const [small, medium] = [urls(150, '/hit/2000'), urls(20, '/hit/100000')]
     for (const { tab } of arena.players) await tab.run(timeFetches, [small, medium, ['/hit/2000000']])
@@ -75,7 +78,7 @@ export function paths(rounds) {
       ({ tab }, round) => tab.run(firstByte, `/slow/${round}`).finally(() => arena.rest(130)),
       2 * rounds,
     )
-    printTable('Requests, in milliseconds', [['path', ...NAMES, 'Carafe against'], ...rows])
+    printTable('Requests, in milliseconds', [['path', ...names, 'Carafe against'], ...rows])
   })
 }
 

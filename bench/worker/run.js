@@ -1,4 +1,4 @@
-// Usage: npm run bench -- [PART...] [--rounds N] [--quick]
+// Usage: npm run bench -- [PART...] [--rounds N] [--quick] [--against OTHER/sw.js]
 import { parseArgs } from 'node:util'
 import { machine } from '../report.js'
 import { inPage, paths } from './paths.js'
@@ -16,12 +16,16 @@ const PARTS = {
   entries: manyEntries,
   memory,
 }
-const options = { quick: { type: 'boolean' }, rounds: { type: 'string', default: '9' } }
+const options = {
+  against: { type: 'string' },
+  quick: { type: 'boolean' },
+  rounds: { type: 'string', default: '9' },
+}
 const { values, positionals } = parseArgs({ options, allowPositionals: true })
 
 console.log(machine())
 for (const name of positionals.length ? positionals : Object.keys(PARTS)) {
   if (!Object.hasOwn(PARTS, name))
     throw new Error(`There is no part "${name}". There are: ${Object.keys(PARTS).join(', ')}.`)
-  await PARTS[name](values.quick ? 1 : Number(values.rounds), values.quick)
+  await PARTS[name](values.quick ? 1 : Number(values.rounds), values.quick, values.against)
 }

@@ -32,6 +32,9 @@ export function surfaceOf(root) {
     if (type.isUnion()) return type.types.forEach((member) => describe(path, member))
     const isOurObject =
       type.isIntersection() || (type.flags & ts.TypeFlags.Object && type.symbol && isOurs(type.symbol))
+    // A platform's function prints as its overloads, which depend on the typings that are installed.
+    if (!isOurObject && type.symbol?.flags & ts.SymbolFlags.Function)
+      return lines.add(`${path}: typeof ${type.symbol.name}`)
     if (!isOurObject) return lines.add(`${path}: ${checker.typeToString(type, undefined, flags)}`)
     for (const signature of type.getCallSignatures()) {
       signature.parameters.forEach((parameter, i) => {
