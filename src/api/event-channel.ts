@@ -1,8 +1,12 @@
 import type { CacheEvents } from './types.js'
 
-/** An event, or `ping` (does anybody want request events?), `pong` (I do), `working` (keep me running) or `unregistered`. */
+/**
+ * An event, or `ping` (does anybody want request events?), `pong` (I do), `working` (keep me running), `unregistered`
+ * or `problem` (a message for the site's owner).
+ */
 export interface Announcement {
   type: string
+  message?: string
 }
 
 export interface EventChannel {
@@ -15,21 +19,55 @@ export interface EventChannel {
   post(announcement: Announcement): void
 }
 
+const USER_CHANGES = 'carafe-user-'
+
+/** Evicts the scope's pages from the back-forward cache, where they hold what the last user saw. */
+export function evictHiddenPages(scope: string): void {
+  if (!globalThis.BroadcastChannel) return
+  const channel = new BroadcastChannel(USER_CHANGES + scope)
+  channel.postMessage(0)
+  channel.close()
+}
+
 /** The events of one scope, shared by its worker and all its tabs. With no scope there are none. */
-export function openEventChannel(scope?: string, onAnnouncement?: (type: string) => void): EventChannel {
+export function openEventChannel(
+  scope?: string,
+  onAnnouncement?: (heard: Announcement) => void,
+): EventChannel {
   const target = new EventTarget()
   const watchers = new Set<unknown>()
-  const channel =
-    scope && globalThis.BroadcastChannel ? new BroadcastChannel(`carafe-events-${scope}`) : undefined
+  let channel: BroadcastChannel | undefined
   const post = (announcement: Announcement): void => channel?.postMessage(announcement)
   const dispatch = ({ type, ...details }: Announcement): void =>
     void target.dispatchEvent(Object.assign(new Event(type), details))
 
-  channel?.addEventListener('message', ({ data }: MessageEvent<Announcement>) => {
-    if (data.type === 'ping' && watchers.size) post({ type: 'pong' })
-    onAnnouncement?.(data.type)
-    dispatch(data)
-  })
+  function open(): void {
+    channel ??= new BroadcastChannel(`carafe-events-${scope}`)
+    channel.onmessage = ({ data }: MessageEvent<Announcement>) => {
+      if (data.type === 'ping' && watchers.size) post({ type: 'pong' })
+      onAnnouncement?.(data)
+      dispatch(data)
+    }
+    if (watchers.size) post({ type: 'pong' })
+  }
+
+  if (scope && globalThis.BroadcastChannel) {
+    open()
+    if (typeof document !== 'undefined') {
+      // A message evicts a listening page from the back-forward cache. Only a change of user should do that.
+      let userChanges: BroadcastChannel | undefined
+      addEventListener('pagehide', () => {
+        channel?.close()
+        channel = undefined
+        userChanges = new BroadcastChannel(USER_CHANGES + scope)
+        userChanges.onmessage = () => {}
+      })
+      addEventListener('pageshow', () => {
+        userChanges?.close()
+        open()
+      })
+    }
+  }
 
   const events: CacheEvents = {
     addEventListener(type, listener, options) {

@@ -5,6 +5,7 @@ const MESSAGES: Partial<Record<Reason, string>> = {
   bypass: 'no route covers it, or its route bypasses the cache',
   'network-error': 'the network failed',
   'no-store': 'its response says no-store',
+  personal: 'it is personal, and no partition is set',
   status: 'the server answered with an error',
   'too-large': 'it is larger than "maxEntryBytes"',
   'storage-error': 'storage failed',

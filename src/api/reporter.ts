@@ -1,23 +1,27 @@
 import type { CacheEvents, EventDetails } from './types.js'
-import { type Announcement, type EventChannel, openEventChannel } from './event-channel.js'
+import { type Announcement, type EventChannel, evictHiddenPages, openEventChannel } from './event-channel.js'
 
 /** How long a listener's word is good for. A tab that closes doesn't say so. */
 const LEASE_MS = 10_000
 const ANSWER_MS = 1000
 const MAX_HELD = 500
+const MAX_PROBLEMS = 20
 const REPEAT_MS = 10_000
 
 /** Tells listeners, here and in every tab, what happens. */
 export class Reporter {
   readonly events: CacheEvents
+  readonly #scope: string
   readonly #channel: EventChannel
+  readonly #problems = new Set<string>()
   #leaseEndsAt = 0
   /** Request events that wait for an answer to our question whether anybody listens. */
   #held: Announcement[] | undefined
   #lastFault = { message: '', at: 0 }
 
   constructor(scope: string) {
-    this.#channel = openEventChannel(scope, (type) => {
+    this.#scope = scope
+    this.#channel = openEventChannel(scope, ({ type }) => {
       if (type !== 'pong') return
       this.#leaseEndsAt = Date.now() + LEASE_MS
       for (const announcement of this.#held ?? []) this.#channel.post(announcement)
@@ -34,6 +38,19 @@ export class Reporter {
 
   announce(type: 'unregistered' | 'working'): void {
     this.#channel.post({ type })
+  }
+
+  announceNewUser(): void {
+    evictHiddenPages(this.#scope)
+  }
+
+  /** Something that the site's owner has to mend. It is said once, in the pages' consoles too. */
+  problem(text: string): void {
+    const message = `Carafe: ${text}`
+    if (this.#problems.has(message) || this.#problems.size >= MAX_PROBLEMS) return
+    this.#problems.add(message)
+    console.warn(message)
+    this.#channel.post({ type: 'problem', message })
   }
 
   request(details: EventDetails['request']): void {

@@ -20,6 +20,7 @@ const FORWARDED: Partial<Record<Reason, string>> = {
   'no-cache': 'stale',
   'vary-cookie': 'stale',
   invalidated: 'stale',
+  personal: 'miss',
   integrity: 'request',
   request: 'request',
   method: 'method',

@@ -1,3 +1,4 @@
+import { isForBrowsersCache } from './policy.js'
 import { parseSeconds } from './syntax.js'
 import type { Reason, RequestFacts, StoredFacts } from './types.js'
 
@@ -28,6 +29,7 @@ function decideOnCopy(request: RequestFacts, stored: StoredFacts, ageMs: number)
   const staleMs = ageMs - policy.lifetimeMs
 
   if (cache === 'reload') return { action: 'fetch', reason: 'request' }
+  if (isForBrowsersCache(stored)) return { action: 'fetch', reason: 'personal' }
   // A copy that was not checked against this hash might fail the page, where the network would not.
   if (request.integrity && request.integrity !== stored.integrity)
     return { action: 'fetch', reason: 'integrity' }

@@ -2,7 +2,7 @@ import { parseDate } from './date.js'
 import { directivesOf, parseDirectives, targetedDirectivesOf, withDefaults } from './directives.js'
 import { storableLifetime } from './semantics.js'
 import { fieldNames, parseSeconds } from './syntax.js'
-import type { Directives, HeaderReader, Policy, Reason } from './types.js'
+import type { Directives, HeaderReader, Policy, Reason, RequestKind, StoredFacts } from './types.js'
 import { resolve } from './url.js'
 
 const MAX_HEURISTIC_MS = 24 * 3600 * 1000
@@ -29,6 +29,7 @@ export function judge(
   headers: HeaderReader,
   now: number,
   overrides: Overrides = {},
+  kind: RequestKind = 'data',
 ): Verdict | Reason {
   const replaced =
     overrides.cacheControl === undefined
@@ -61,12 +62,18 @@ export function judge(
   })
   if (lifetimeMs === undefined) return 'status'
   const isHeuristic = maxAgeMs === undefined && expires === null
+  const staleWhileRevalidateMs = parseSeconds(directives.get('stale-while-revalidate')) ?? 0
+  // Browsers make no guess for these, and a guess would make the site staler than it is without us.
+  const mayGuess =
+    !directives.has('must-revalidate') &&
+    (kind === 'data' || status === 200) &&
+    !(kind === 'page' && directives.has('private'))
   return {
     omit: fieldNames(directives.get('no-cache')),
     policy: {
       // §4.2.2: a guess from Last-Modified must not pin an old file for months.
-      lifetimeMs: isHeuristic ? Math.min(lifetimeMs, MAX_HEURISTIC_MS) : lifetimeMs,
-      staleWhileRevalidateMs: parseSeconds(directives.get('stale-while-revalidate')) ?? 0,
+      lifetimeMs: isHeuristic ? Math.min(lifetimeMs, mayGuess ? MAX_HEURISTIC_MS : 0) : lifetimeMs,
+      staleWhileRevalidateMs: isForCdn(directives) && !replaced ? 0 : staleWhileRevalidateMs,
       staleIfErrorMs: parseSeconds(directives.get('stale-if-error')) ?? 0,
       noCache: directives.get('no-cache') === '',
       mustRevalidate: directives.has('must-revalidate'),
@@ -74,12 +81,28 @@ export function judge(
       public: directives.has('public') && !directives.has('private'),
       private: directives.has('private'),
       variesByCookie: vary.includes('cookie'),
+      overridden: !!replaced,
     },
   }
 }
 
 export function isPersonal(policy: Policy): boolean {
   return policy.private || policy.variesByCookie
+}
+
+/** Whether a personal copy could belong to somebody who has since left the device. */
+export function mayBeAnothers(stored: StoredFacts): boolean {
+  return isPersonal(stored.policy) && !stored.owner && !stored.authorized
+}
+
+/** Only the browser's own cache sees cookies and `Clear-Site-Data`, so online it alone may reuse such a response. */
+export function isForBrowsersCache(stored: StoredFacts): boolean {
+  return mayBeAnothers(stored) && !stored.policy.overridden
+}
+
+/** Beside `s-maxage`, a window for stale answers is the CDN's, which is purged at a deploy. We are not. */
+export function isForCdn(directives: Directives): boolean {
+  return directives.has('s-maxage')
 }
 
 /** RFC 9110 §9.3.3: a POST's response stands for its URL only when it says so, and for how long. */

@@ -1,4 +1,4 @@
-import { isPersonal } from './policy.js'
+import { mayBeAnothers } from './policy.js'
 import { parseSeconds } from './syntax.js'
 import type { OfflineMode, RequestFacts, StoredFacts } from './types.js'
 
@@ -7,26 +7,26 @@ export function isTransient(status: number): boolean {
   return status === 408 || status === 429 || status >= 500
 }
 
-/** Whether a personal copy could belong to somebody who has since left the device. */
-function mayBeAnothers(stored: StoredFacts): boolean {
-  return isPersonal(stored.policy) && !stored.owner && !stored.authorized
-}
-
 /** RFC 9111 §4.2.4 */
 function forbidsStale({ policy }: StoredFacts): boolean {
   return policy.mustRevalidate || policy.noCache
 }
 
-/** Whether the page's own code asked for the origin's word. A reload asks too, but should work offline. */
-function demandsOrigin({ kind, cache, directives }: RequestFacts): boolean {
-  return kind === 'data' && (cache === 'no-cache' || cache === 'reload' || directives.has('no-cache'))
+/** Whether the visitor or the page's code asked for the origin's word. */
+export function isReload({ cache, directives }: RequestFacts): boolean {
+  return cache === 'no-cache' || cache === 'reload' || directives.has('no-cache')
 }
 
-/** RFC 5861 §4 */
+/** A visitor's reload should work offline, but code that asks for the origin's word means it. */
+function demandsOrigin(request: RequestFacts): boolean {
+  return request.kind === 'data' && isReload(request)
+}
+
+/** RFC 5861 §4. A copy that is known to be outdated is no better than the error. */
 export function isWithinStaleIfError(request: RequestFacts, stored: StoredFacts, ageMs: number): boolean {
   const allowedMs = parseSeconds(request.directives.get('stale-if-error')) ?? stored.policy.staleIfErrorMs
   const isWithin = allowedMs > 0 && ageMs - stored.policy.lifetimeMs < allowedMs
-  return isWithin && !forbidsStale(stored) && !mayBeAnothers(stored)
+  return isWithin && !stored.invalid && !forbidsStale(stored) && !mayBeAnothers(stored)
 }
 
 /** Whether the copy may answer when the network can't. */

@@ -22,6 +22,7 @@ export interface RequestFacts {
   kind: RequestKind
   mode: RequestMode
   integrity: string
+  referrer: string
 }
 
 /** What a response's headers allow, worked out once when it is stored. */
@@ -35,6 +36,11 @@ export interface Policy {
   public: boolean
   private: boolean
   variesByCookie: boolean
+  /**
+   * Whether the site gave these terms to Carafe itself, by a rule, its own header or `put`. Absent in entries from
+   * before this field, which were also stored under laxer rules.
+   */
+  overridden?: boolean
 }
 
 /** Byte positions, the end excluded. */
@@ -84,7 +90,9 @@ export type Reason =
   | 'request'
   | 'method'
   | 'bypass'
+  | 'sign-out'
   // Not stored
+  | 'personal'
   | 'no-store'
   | 'vary-star'
   | 'status'

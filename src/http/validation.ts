@@ -65,6 +65,12 @@ export function describesCopy(response: HeaderReader, stored: StoredFacts): bool
   return !!lastModified && lastModified === fields.get('last-modified') && !stored.policy.variesByCookie
 }
 
+/** RFC 9111 §4.3.4: a 304 with another tag is about another representation, and must not renew the copy. */
+export function contradictsCopy(response: HeaderReader, stored: StoredFacts): boolean {
+  const [etag, own] = [response.get('etag'), readerOf(stored.headers).get('etag')]
+  return !!etag && !!own && !weaklyEqual(etag, own)
+}
+
 /** RFC 9110 §8.8.1: a tag that is not weak, or a date that is at least a second older than the response. */
 export function strongValidator({ headers, receivedAt }: StoredFacts): string | undefined {
   const fields = readerOf(headers)

@@ -1,12 +1,26 @@
 import { fieldNames, splitList } from './syntax.js'
-import type { HeaderReader, RequestFacts } from './types.js'
+import type { HeaderReader, RequestFacts, RequestKind } from './types.js'
 
 /**
  * The browser adds these below the worker. They are the same for all its requests, or follow from the request's
  * mode and origin, or (Cookie, Authorization) have rules of their own.
  */
-const NOT_COMPARED =
-  /^(accept-encoding|user-agent|origin|host|cookie|authorization|sec-ch-ua.*|sec-fetch-(site|user))$/
+const NOT_COMPARED = /^(accept-encoding|origin|host|cookie|authorization|sec-fetch-(site|user))$/
+/** These change with the visitor's settings or the link that was followed, and are added below the worker too. */
+const UNSEEN = /^(dnt|sec-gpc|save-data|priority|(sec-)?purpose|sec-fetch-storage-access|rtt|downlink|ect)$/
+const UNSEEN_IN_PAGES = /^sec-fetch-(site|user)$/
+
+/** Whether nothing that a worker sees says which variant a request would get. */
+export function variesUnseen(headers: HeaderReader, kind: RequestKind): boolean {
+  return fieldNames(headers.get('vary')).some(
+    (name) => UNSEEN.test(name) || (kind === 'page' && UNSEEN_IN_PAGES.test(name)),
+  )
+}
+
+/** These change when the browser is updated. */
+export function namesBrowser(name: string): boolean {
+  return name === 'user-agent' || name.startsWith('sec-ch-ua')
+}
 
 /** RFC 8942: a client hint that changes with the window, the device's settings or the element. */
 export function isHint(name: string): boolean {
@@ -21,6 +35,7 @@ export function varyingNames(headers: HeaderReader): string[] {
 export function varyingValue(request: RequestFacts, name: string): string | null {
   if (name === 'sec-fetch-dest') return request.destination
   if (name === 'sec-fetch-mode') return request.mode
+  if (name === 'referer') return request.referrer
   // The browser's Accept follows from the destination. Naming that lets a copy stored on a page's behalf match.
   if (name === 'accept' && request.destination) return request.destination
   const value = request.headers.get(name) ?? (name === 'accept' ? '*/*' : null)

@@ -21,6 +21,8 @@ const REASONS: Record<Reason, string> = {
   request: 'The request wanted the server to be asked.',
   method: 'Requests with this method are not cached.',
   bypass: 'A rule leaves it to the browser.',
+  'sign-out': 'It looks like a sign-out, which is left to the browser.',
+  personal: "It is personal and no partition is set, so only the browser's own cache keeps it.",
   'no-store': 'It says no-store.',
   'vary-star': 'It says Vary: *, which no request matches.',
   status: 'Its status is not one to keep.',

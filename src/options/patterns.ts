@@ -62,10 +62,11 @@ function compileParts(parts: PatternParts, base: string | undefined): [Part, Reg
   for (const part of PARTS) {
     const pattern = parts[part] ?? (part === 'search' ? query : undefined)
     if (pattern === undefined) continue
-    const { source, search } = translate(pattern, DELIMITERS[part])
-    query = search
     const isRelative = base && part === 'pathname' && !/^[{\\]?\//.test(pattern)
-    const folder = isRelative ? escapeRegExp(new URL('.', base).pathname) : ''
+    const dots = isRelative ? /^(\.\.?(\/|$))*/.exec(pattern)![0] : ''
+    const folder = isRelative ? escapeRegExp(new URL(dots || '.', base).pathname) : ''
+    const { source, search } = translate(pattern.slice(dots.length), DELIMITERS[part])
+    query = search
     tests.push([part, new RegExp(`^${folder}${source}$`, part === 'hostname' ? 'i' : '')])
   }
   return tests

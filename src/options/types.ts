@@ -10,7 +10,7 @@ export type CacheControlRule =
 
 /** Each rule may stand at the top level or in a route. A route's wins. */
 export interface Rules {
-  /** Leave the request to the browser. Default: false. */
+  /** Leave the request to the browser. Default: only for the usual sign-out addresses. */
   bypass?: boolean
   /** Replaces the response's own directives. A string leaves errors alone, except 404 and 410. */
   cacheControl?: CacheControlRule

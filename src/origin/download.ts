@@ -33,6 +33,7 @@ export class Download {
   readonly #readers = new Set<Reader>()
   #chunks: Chunk[] = []
   #reservedBytes: number
+  #progressAt = performance.now()
   #hasStarted = false
   #isOver = false
   #timer: ReturnType<typeof setTimeout> | undefined
@@ -42,6 +43,11 @@ export class Download {
     this.#reservedBytes = options.reservedBytes
     this.#source = source
     this.#reader = source.getReader()
+  }
+
+  /** How long it is since the last chunk came. */
+  get idleMs(): number {
+    return performance.now() - this.#progressAt
   }
 
   /** The body from its start, or undefined once that is no longer held. */
@@ -75,6 +81,7 @@ export class Download {
         const { value } = await this.#reader.read()
         if (this.#isOver) return
         if (!value) break
+        this.#progressAt = performance.now()
         for (const reader of this.#readers) this.#give(reader, value)
         bytes += value.length
         if (bytes > this.#options.maxBytes) return this.#handOver('too-large')

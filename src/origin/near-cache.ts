@@ -1,6 +1,6 @@
 import { carafeTtl } from '../http/cache-status.js'
 import type { CacheRequest } from '../request/cache-request.js'
-import { cacheMode, type Fetch, fetchWith, type Received, send, type SendOptions } from './send.js'
+import { type Fetch, fetchWith, type Received, send, type SendOptions } from './send.js'
 
 const passedCarafe = ({ headers }: Response): boolean => carafeTtl(headers.get('cache-status')) !== undefined
 
@@ -30,8 +30,8 @@ export class NearCache {
       if (passedCarafe(response) || response.redirected)
         return { response, isRelayed: true, mayBeCached: true }
       this.#learn(false)
-      if (!options.stored && cacheMode({ ...request, kind: 'subresource' }, options) === 'default')
-        return { response }
+      if (options.cache === request.cache && !options.isSuspect && options.accepts(response))
+        return { response, mayBeCached: true }
       // The worker isn't ours, so that may have come from the browser's cache, which knows nothing of our deletions.
       void response.body?.cancel()
     }

@@ -1,5 +1,7 @@
+import { directivesOf } from '../http/directives.js'
 import type { StoredFacts } from '../http/types.js'
-import { isConditional, validatorsOf } from '../http/validation.js'
+import { originOf } from '../http/url.js'
+import { contradictsCopy, isConditional, validatorsOf } from '../http/validation.js'
 import { isHint } from '../http/vary.js'
 import type { CacheRequest } from '../request/cache-request.js'
 
@@ -14,6 +16,8 @@ export interface Received {
   mayBeCached?: boolean
   /** Whether a Carafe worker answered it, and keeps the disk copy. */
   isRelayed?: boolean
+  /** Whether it was fetched without the request's cookies, and so says nothing of the user's copy. */
+  isAnonymous?: boolean
 }
 
 export interface Fetched extends Received {
@@ -27,17 +31,25 @@ export interface HeldCopy extends StoredFacts {
   native?: 'code' | 'redirected' | 'opaque'
 }
 
-export interface SendOptions {
+/** How a request is to pass the browser's own cache, which lies underneath. */
+export interface Passage {
+  cache: RequestCache
+  /** Whether that cache may hold what we were told to forget. It is then passed if it holds anything for the URL. */
+  isSuspect: boolean
+  /** Whether a response that it may have given is good for this request. If not, the origin is asked again. */
+  accepts(response: Response): boolean
+}
+
+export interface SendOptions extends Passage {
   stored: HeldCopy | undefined
   validate: boolean
-  /** Whether another request for the same URL is waiting for its headers. */
-  isCrowded: boolean
-  /** The browser's cache knows nothing of partitions, or of what we were told to delete. */
-  trustsBrowser: boolean
   signal: AbortSignal
 }
 
 export type Send = (request: CacheRequest, options: SendOptions) => Promise<Received>
+
+/** Looks into the browser's own cache, with no request. */
+export type Peek = (url: string, init: RequestInit) => Promise<Response | undefined>
 
 /** The fetch failed, as opposed to our handling of it. */
 export class NetworkFailure extends Error {
@@ -46,46 +58,77 @@ export class NetworkFailure extends Error {
   }
 }
 
+/** Why a fetch failed or was aborted, where the browser would do better by itself. No copy answers for this. */
+export class HandedBack extends TypeError {}
+
 /** Whether giving the request any options would change what the origin sees, or drop its Range or its client hints. */
 export function goesAsItCame(
   request: CacheRequest,
-  { stored, trustsBrowser }: Pick<SendOptions, 'stored' | 'trustsBrowser'>,
+  { stored, cache, isSuspect }: Pick<SendOptions, 'stored' | 'cache' | 'isSuspect'>,
 ): boolean {
   const { mode, headers } = request
   if (mode === 'navigate' || (mode === 'no-cors' && headers.has('range'))) return true
   // Without options the browser's cache may answer. A server has to do without hints in other browsers too.
-  if (request.authorized || !trustsBrowser || stored?.invalid) return false
+  if (cache === 'no-store' || isSuspect || stored?.invalid) return false
   return (stored ? stored.vary.map(([name]) => name) : [...headers.keys()]).some(isHint)
 }
 
+/** Any option resets the referrer to our own address, unless it is given again. */
+export function withReferrer({ referrer, referrerPolicy }: Request, init: RequestInit): RequestInit {
+  return { referrer, referrerPolicy, ...init }
+}
+
 export function fetchWith(fetch: Fetch, { raw }: CacheRequest, init?: RequestInit): Promise<Response> {
-  // Options reset the referrer to our own address. A body is sent from a copy, to have it for the next try.
-  return fetch(
-    raw.method === 'GET' ? raw : raw.clone(),
-    init && { referrer: raw.referrer, referrerPolicy: raw.referrerPolicy, ...init },
-  )
+  // A body is sent from a copy, to have it for the next try.
+  return fetch(raw.method === 'GET' ? raw : raw.clone(), init && withReferrer(raw, init))
 }
 
 /** Sends a read to the origin, as a revalidation if the copy allows one. */
-export async function send(fetch: Fetch, request: CacheRequest, options: SendOptions): Promise<Received> {
+export async function send(
+  fetch: Fetch,
+  request: CacheRequest,
+  options: SendOptions,
+  peek?: Peek,
+): Promise<Received> {
+  const received = await sendOnce(fetch, request, options, peek)
+  const { response, isValidation, mayBeCached } = received
+  const isUnusable = isValidation
+    ? response.status === 304 && contradictsCopy(response.headers, options.stored!)
+    : mayBeCached && !options.accepts(response)
+  if (!isUnusable) return received
+  // A body that has failed already needs no cancelling.
+  response.body?.cancel().catch(() => {})
+  return sendAgain(fetch, request, options)
+}
+
+async function sendOnce(
+  fetch: Fetch,
+  request: CacheRequest,
+  options: SendOptions,
+  peek: Peek | undefined,
+): Promise<Received> {
   const { stored, validate, signal } = options
   // With options, a navigation would look same-origin to the server, and carry SameSite=Strict cookies.
   if (goesAsItCame(request, options)) {
     const preloaded = await request.event.preload?.take()
     return { response: preloaded ?? (await fetchWith(fetch, request)), mayBeCached: true }
   }
-  const cache = cacheMode(request, options)
   const validators = stored && validate && canValidate(request, stored) ? validatorsOf(stored) : []
   if (validators.length) {
     const headers = new Headers([...request.headers, ...validators])
+    // A conditional request passes the browser's cache in any mode, and in the default one gains no header.
+    const isPlain = request.cache === 'default' && !stored!.invalid && !stored!.owner && !request.authorized
+    const cache = isPlain ? 'default' : options.cache
     // Left to itself the browser would send no-cache, which Express never answers with a 304.
-    if (!headers.has('cache-control')) headers.set('cache-control', 'max-age=0')
+    if (cache === 'no-store' && !headers.has('cache-control')) headers.set('cache-control', 'max-age=0')
     // A no-cors request would drop our headers, and a redirect to another origin would be preflighted for them.
     const mode = request.mode === 'no-cors' ? 'same-origin' : request.mode
     const response = await fetchWith(fetch, request, { cache, headers, mode, redirect: 'manual', signal })
     if (response.type !== 'opaqueredirect') return { response, isValidation: true }
   }
-  return { response: await fetchWith(fetch, request, { cache, signal }), mayBeCached: cache === 'default' }
+  const cache = options.isSuspect ? await modeInDoubt(request, options.cache, peek) : options.cache
+  const response = await fetchWith(fetch, request, { cache, signal })
+  return { response, mayBeCached: cache !== 'no-store' && cache !== 'reload' }
 }
 
 /** For another origin, a validator of ours would cause a preflight. Under 'no-cache' the browser adds its own. */
@@ -96,17 +139,32 @@ function canValidate(request: CacheRequest, stored: HeldCopy): boolean {
   return isPlainGet && request.isSameOrigin && stored.native !== 'redirected' && stored.native !== 'opaque'
 }
 
-/**
- * The browser's own cache lies underneath. It could hand back what we judged stale or were told to delete,
- * or give one user's response to the next.
- */
-export function cacheMode(
-  request: CacheRequest,
-  { stored, isCrowded, trustsBrowser }: SendOptions,
-): RequestCache {
-  // The browser makes requests for one URL wait for each other, unless they skip its cache.
-  if (request.authorized || isCrowded || (request.owner && request.kind !== 'subresource')) return 'no-store'
-  if (request.cache === 'reload') return 'reload'
-  const isOrdinary = request.kind === 'subresource' && request.isSameOrigin && request.cache === 'default'
-  return isOrdinary && !stored && trustsBrowser ? 'default' : 'no-cache'
+/** Passing the browser's cache makes every cache on the way revalidate, so it is done only where there is a copy. */
+async function modeInDoubt(
+  { url, headers, raw, isSameOrigin }: CacheRequest,
+  usual: RequestCache,
+  peek: Peek | undefined,
+): Promise<RequestCache> {
+  if (!peek || !isSameOrigin) return 'no-cache'
+  const init = withReferrer(raw, { headers, credentials: raw.credentials, redirect: 'manual' })
+  const held = await peek(url, init)
+  held?.body?.cancel().catch(() => {})
+  if (!held) return usual
+  // Two people's copies can share a Last-Modified, so a 304 would prove nothing.
+  return directivesOf(held.headers).has('private') ? 'reload' : 'no-cache'
+}
+
+/** Fetches whole, past the browser's cache. */
+async function sendAgain(fetch: Fetch, request: CacheRequest, options: SendOptions): Promise<Received> {
+  const { mode, headers, referrer, isSameOrigin } = request
+  const init: RequestInit = {
+    cache: options.cache === 'no-store' && mode !== 'navigate' ? 'no-store' : 'reload',
+  }
+  init.signal = options.signal
+  if (mode === 'no-cors' && isSameOrigin && headers.has('range'))
+    Object.assign(init, { mode: 'same-origin', headers })
+  // This request looks like our own, and must not lend the visitor's cookies to another site's link.
+  const isForeignLink = mode === 'navigate' && !!referrer && originOf(referrer) !== originOf(request.url)
+  if (isForeignLink) Object.assign(init, { cache: 'no-store', credentials: 'omit' })
+  return { response: await fetchWith(fetch, request, init), isAnonymous: isForeignLink }
 }

@@ -4,12 +4,13 @@ import type { CacheStatus } from '../http/cache-status.js'
 import type { Decision } from '../http/decide.js'
 import {
   answersOffline,
+  isReload,
   isTransient,
   isWithinStaleIfError,
   timesOutByDefault,
 } from '../http/stale-answers.js'
 import type { Reason } from '../http/types.js'
-import { pauseFor } from '../origin/pauses.js'
+import { isPaused } from '../origin/pauses.js'
 import type { CacheRequest } from '../request/cache-request.js'
 import type { Store } from '../store/store.js'
 import type { Delivery } from './delivery.js'
@@ -65,12 +66,14 @@ export function originAsker({ store, fetches, delivery, serve, onServedOffline }
     if (draft && !stream) return answer
     const stored = draft && { stored: !isCollapsed, ttlMs: remainingLife(draft, draft.initialAgeMs) }
     const cacheStatus = { ...status, ...stored, detail: notStored }
-    return { ...answer, response: withCacheStatus(delivery, response, cacheStatus, stream) }
+    return { ...answer, response: withCacheStatus(delivery, response, cacheStatus, stream, request) }
   }
 
   return async (request, lookup, { action, reason }) => {
     const { copy } = lookup
-    if (copy && isPaused(store, request, copy, reason)) return serve(request, copy, 'retry-after')
+    if (copy && holdsBack(store, request, copy, reason)) return serve(request, copy, 'retry-after')
+    const { offline, fallback } = request.rules
+    if (!fallback && !(copy && answersOffline(request, copy.entry, offline))) request.event.onOnlyNetwork?.()
     const pending = fetches.fetch(request, lookup, action === 'revalidate')
     const timeoutMs = copy ? timeoutFor(store, request, copy) : Infinity
     if (timeoutMs < Infinity && (await within(timeoutMs, pending.shared)) === LATE) {
@@ -87,16 +90,18 @@ export function originAsker({ store, fetches, delivery, serve, onServedOffline }
   }
 }
 
-/** While an origin wants a pause, what is merely stale answers without asking. So does any copy of the URL refused. */
-function isPaused(store: Store, request: CacheRequest, { entry }: Copy, reason: Reason): boolean {
-  const pause = pauseFor(store.value('holds'), request.url)
-  if (!pause || (reason !== 'stale' && reason !== 'no-cache')) return false
-  return answersOffline(request, entry, pause.url === request.url ? request.rules.offline : 'strict')
+/** While a URL wants a pause, a copy that is merely stale answers without asking. A reload asks all the same. */
+function holdsBack(store: Store, request: CacheRequest, { entry }: Copy, reason: Reason): boolean {
+  if ((reason !== 'stale' && reason !== 'no-cache') || isReload(request)) return false
+  return isPaused(store.value('holds'), request.url) && answersOffline(request, entry, request.rules.offline)
 }
 
 function timeoutFor(store: Store, request: CacheRequest, { entry }: Copy): number {
   const { offline, networkTimeoutMs } = request.rules
   if (!answersOffline(request, entry, offline)) return Infinity
+  // A script that every partition shares may still hold the last user's data, unless the server says that it is public.
+  const isFromBefore = !entry.owner && entry.receivedAt <= store.value('partition').since
+  if (isFromBefore && !entry.policy.public && !entry.pinned) return Infinity
   if (networkTimeoutMs !== undefined) return networkTimeoutMs
   return timesOutByDefault(request, entry, store.ageOf(entry)) ? DEFAULT_TIMEOUT_MS : Infinity
 }
@@ -104,8 +109,7 @@ function timeoutFor(store: Store, request: CacheRequest, { entry }: Copy): numbe
 /** Why the copy may answer in place of the origin's error, if it may. */
 function excuseFor(store: Store, request: CacheRequest, copy: Copy, reason: Reason): Reason | undefined {
   if (isWithinStaleIfError(request, copy.entry, store.ageOf(copy.entry))) return 'stale-if-error'
-  const isRefused = pauseFor(store.value('holds'), request.url)?.url === request.url
-  return isRefused && isPaused(store, request, copy, reason) ? 'retry-after' : undefined
+  return holdsBack(store, request, copy, reason) ? 'retry-after' : undefined
 }
 
 function abandon({ update, stream, isCollapsed }: SharedResponse): void {

@@ -14,7 +14,7 @@ export interface Delivery {
   /** What the app is given of a chunk that the cache holds too. */
   lend(chunk: Chunk): Chunk
   /** Whether the browser might keep compiled code with this response, as long as it stays the browser's own. */
-  mayCompile(response: Response): boolean
+  mayCompile(response: Response, request?: CacheRequest): boolean
   /** Whether this request would get the benefit of a stored response's compiled code. */
   runsCode(request: CacheRequest, native: Response): boolean
   /** Whether one more unstored body of this length can be rebuilt on its way. */

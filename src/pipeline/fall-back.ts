@@ -74,9 +74,11 @@ export function fallBacker({ store, settings, describer, plugins, serve, onServe
     // A slow disk was not waited for while there was hope of the network.
     await store.ready('last-resort')
     const request = failed.owner === store.unknownPartition ? { ...failed, owner: store.partition } : failed
-    const copy = found ?? (await lookUp(store, { ...request, takesAnyHints: true }, 'last-resort')).copy
+    const { copy, marker } = found
+      ? { copy: found }
+      : await lookUp(store, { ...request, takesAnyHints: true }, 'last-resort')
 
-    const isForbidden = copy && !isUsable(request, copy)
+    const isForbidden = copy ? !isUsable(request, copy) : marker?.policy.private
     const answer = copy && !isForbidden && (await serve(request, copy, 'offline', { forwarded }))
     if (answer) {
       onServedOffline(request)

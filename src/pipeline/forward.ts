@@ -1,8 +1,9 @@
 import { type CacheStatus, formatCacheStatus } from '../http/cache-status.js'
 import { declaredLength, hasNoBody, reasonPhrase } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
-import { type Fetch, NetworkFailure } from '../origin/send.js'
-import type { RequestEvent } from '../request/cache-request.js'
+import { type Fetch, NetworkFailure, withReferrer } from '../origin/send.js'
+import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
+import { controlForPage } from './caution.js'
 import type { Delivery } from './delivery.js'
 import type { Answer } from './serve.js'
 
@@ -12,6 +13,7 @@ export function withCacheStatus(
   response: Response,
   cacheStatus: CacheStatus,
   stream?: Response['body'],
+  request?: CacheRequest,
 ): Response {
   const { status, redirected } = response
   const bytes = declaredLength(response)
@@ -20,6 +22,8 @@ export function withCacheStatus(
   if (!stream && !delivery.canRelay(bytes)) return response
   const headers = new Headers(response.headers)
   headers.append('cache-status', formatCacheStatus(cacheStatus))
+  const cacheControl = request && controlForPage(request, headers.get('cache-control'))
+  if (cacheControl) headers.set('cache-control', cacheControl)
   const body = hasNoBody(status) ? null : (stream ?? response.body)
   const statusText = reasonPhrase(response.statusText)
   return new Response(body && delivery.relay(body, bytes), { status, statusText, headers })
@@ -29,17 +33,26 @@ export function withCacheStatus(
 export type Forward = (raw: Request, event: RequestEvent, reason: Reason) => Promise<Answer>
 
 export function forwarder(fetch: Fetch, delivery: Delivery, onException: (error: unknown) => void): Forward {
-  return async (raw, { preload }, reason) => {
+  return async (raw, { preload, signal, onOnlyNetwork }, reason) => {
+    const init: RequestInit = {
+      ...(signal && { signal }),
+      ...(reason === 'no-store' && { cache: 'no-store' }),
+    }
+    const takesOptions = raw.mode !== 'navigate' && Object.keys(init).length > 0
     let response: Response
+    onOnlyNetwork?.()
     try {
       // After an exception of ours, the preloaded response may have been taken and still be unread.
       const preloaded = await (preload?.take() ?? preload?.response)
-      response = preloaded && !preloaded.bodyUsed ? preloaded : await fetch(raw)
+      response =
+        preloaded && !preloaded.bodyUsed
+          ? preloaded
+          : await fetch(raw, takesOptions ? withReferrer(raw, init) : undefined)
     } catch (error) {
       throw new NetworkFailure(error)
     }
     try {
-      if (reason !== 'bypass')
+      if (reason !== 'bypass' && reason !== 'sign-out')
         response = withCacheStatus(delivery, response, { forwarded: reason, detail: reason })
     } catch (error) {
       onException(error)

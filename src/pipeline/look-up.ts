@@ -1,14 +1,17 @@
 import { isWrongType } from '../http/media-type.js'
+import { canonicalUrl } from '../http/no-vary-search.js'
 import { offsetOf, requestedSpan } from '../http/range.js'
 import { readerOf } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
-import { isHint, isPreferredLanguage, varyingValue } from '../http/vary.js'
+import { isHint, isPreferredLanguage, namesBrowser, varyingValue } from '../http/vary.js'
 import type { CacheRequest } from '../request/cache-request.js'
 import { digestSecret } from '../request/digest.js'
 import { isBrowsersLanguage } from '../request/page-headers.js'
 import type { Entry } from '../store/entry.js'
 import type { Patience } from '../store/patience.js'
 import type { Store, Tier } from '../store/store.js'
+import { tighten } from './caution.js'
+import { isMarker, isMarkerFor } from './marker.js'
 
 export interface Copy {
   entry: Entry
@@ -21,13 +24,20 @@ export interface Lookup {
   miss: Reason
   /** How many variants this requester has under the key. */
   variants: number
+  /** With no copy: what says that the response was left to the browser's own cache. */
+  marker?: Entry | undefined
+  /** With no copy: whether there are some for other requesters or variants, which that cache may not tell apart. */
+  hasOthers?: boolean
 }
 
 /** Any other header that a response varies on might be a credential. */
 const PUBLIC_HEADERS = /^(accept|accept-language|sec-fetch-.*)$/
 
 export function storedValue(request: CacheRequest, name: string): string | null | Promise<string> {
+  if (namesBrowser(name)) return request.headers.get(name) ?? navigator.userAgent
   const value = varyingValue(request, name)
+  // A request of our own comes from no page.
+  if (name === 'referer' && value === 'about:client') return null
   if (name === 'accept-language' && isBrowsersLanguage(value)) return `browser ${navigator.languages.join()}`
   return value === null || PUBLIC_HEADERS.test(name) || isHint(name) ? value : digestSecret(value)
 }
@@ -41,11 +51,14 @@ export async function matches(request: CacheRequest, entry: Entry): Promise<bool
   const headers = readerOf(entry.headers)
   if (!belongsTo(request, entry) || isWrongType(request.destination, headers.get('content-type')))
     return false
+  // It may have been found by another response's No-Vary-Search.
+  if (entry.searchRule && canonicalUrl(request.key, entry.searchRule) !== entry.key) return false
   if (entry.native === 'opaque' && request.mode !== 'no-cors') return false
   if (entry.native === 'redirected' && request.raw.redirect !== 'follow') return false
   // RFC 9111 §4.1
   for (const [name, value] of entry.vary) {
-    if ((request.takesAnyHints && isHint(name)) || value === (await storedValue(request, name))) continue
+    const isNearEnough = isHint(name) || namesBrowser(name) || (name === 'referer' && value === null)
+    if ((request.takesAnyHints && isNearEnough) || value === (await storedValue(request, name))) continue
     const wanted = name === 'accept-language' ? request.headers.get(name) : null
     if (!isPreferredLanguage(wanted, headers.get('content-language'))) return false
   }
@@ -68,6 +81,7 @@ async function choose(store: Store, request: CacheRequest, entries: Entry[]): Pr
     // RFC 9111 §4: of several, the most recent.
     else if ((!best || entry.receivedAt > best.receivedAt) && (await matches(request, entry))) best = entry
   }
+  if (best) tighten(store, request, best)
   return best
 }
 
@@ -84,7 +98,11 @@ export async function lookUp(store: Store, request: CacheRequest, patience?: Pat
     entry &&= await store.promote(entry, mark, patience)
   }
   const variants = entries.filter((other) => belongsTo(request, other)).length
-  if (!entry) return { miss: variants ? 'other-variant' : 'not-stored', variants }
+  if (!entry) {
+    const marker = entries.find((other) => isMarkerFor(request, other))
+    const hasOthers = entries.some((other) => !isMarker(other))
+    return { miss: variants ? 'other-variant' : 'not-stored', variants, marker, hasOthers }
+  }
   if (!holdsEnough(request, entry)) return { miss: 'missing-range', variants: 0 }
   return { copy: { entry, tier: entry.body ? tier : 'disk' }, miss: 'not-stored', variants: 0 }
 }

@@ -1,17 +1,22 @@
 import type { Reporter } from '../api/reporter.js'
 import { decide } from '../http/decide.js'
+import { isSafe } from '../http/invalidation.js'
+import { withoutFragment } from '../http/url.js'
 import type { Settings } from '../options/settings.js'
 import { pausesAfter } from '../origin/pauses.js'
 import { type Fetch, type Fetched, NetworkFailure } from '../origin/send.js'
 import { type CacheRequest, cancelUnusedPreload, type RequestEvent } from '../request/cache-request.js'
 import { Describer } from '../request/describe.js'
-import { triage } from '../request/triage.js'
+import { isSignOut } from '../request/sign-out.js'
+import { type Interception, triage } from '../request/triage.js'
 import type { Store } from '../store/store.js'
 import { originAsker } from './ask-origin.js'
 import type { Delivery } from './delivery.js'
 import { fallBacker } from './fall-back.js'
 import { forwarder } from './forward.js'
 import { lookUp } from './look-up.js'
+import { Partitions } from './partitions.js'
+import { trustsBrowser } from './passage.js'
 import { Plugins } from './plugins.js'
 import { Reconnector } from './reconnect.js'
 import { count, report } from './record.js'
@@ -20,6 +25,7 @@ import { BodySaver } from './save-body.js'
 import { type Answer, serve, type Serve } from './serve.js'
 import { type FetchHooks, SharedFetches } from './shared-fetches.js'
 import { type Routed, runSteps, type Steps } from './steps.js'
+import { UnseenWrites } from './unseen-writes.js'
 import { Updater } from './update.js'
 import { Writes } from './write.js'
 
@@ -38,12 +44,14 @@ export interface Pipeline {
   describer: Describer
   updater: Updater
   fetches: SharedFetches
-  writes: Writes
+  partitions: Partitions
   reconnector: Reconnector
   plugins: Plugins
   serve: Serve
   /** What to do with a request. It is synchronous, as a fetch event demands. */
-  route(raw: Request, mayLeave: boolean): Routed
+  route(raw: Request, interception?: Interception): Routed
+  /** Does what a request that is left to the browser needs of us. `ended` settles once it has been answered. */
+  leave(raw: Request, routed: Routed, event: RequestEvent, ended?: Promise<unknown>): void
   /** Answers any request. It fails only where the network would have: an exception of ours costs just the caching. */
   respond(raw: Request, event: RequestEvent, routed?: Routed): Promise<Answer>
 }
@@ -63,14 +71,17 @@ export function createPipeline(
   const fetches = new SharedFetches(store, updater, { send, hold, onResponse })
   const refresher = new Refresher(store, fetches, exception)
   const reconnector = new Reconnector(store, describer, refresher, reporter)
-  const writes = new Writes({ store, settings, describer, updater, delivery, reporter, fetch })
+  const partitions = new Partitions(store, reporter)
+  const unseenWrites = new UnseenWrites(store, settings, reporter)
+  const writes = new Writes({ store, settings, describer, updater, partitions, delivery, reporter, fetch })
   const serveCopy: Serve = (request, copy, reason, status) =>
     serve(store, delivery, request, copy, reason, status)
   const onServedOffline = (request: CacheRequest): void => reconnector.noteServedOffline(request)
 
   function onResponse(request: CacheRequest, fetched: Fetched): void {
-    const pauses = pausesAfter(store.value('holds'), request.url, fetched)
+    const pauses = pausesAfter(store.value('holds'), request, fetched)
     if (pauses) request.event.waitUntil(store.share('holds', pauses).catch(storageFault))
+    if (request.isSameOrigin && !fetched.mayBeCached) partitions.noteDate(fetched.response.headers)
     reconnector.noteResponse(request, fetched)
   }
 
@@ -89,29 +100,52 @@ export function createPipeline(
     askPlugins: (request) => plugins.answer(request),
     lookUp: (request) => lookUp(store, request),
     decide: (request, stored) => decide(request, stored, stored ? store.ageOf(stored) : 0),
+    trustsBrowser: (request, lookup) => trustsBrowser(store, request, lookup),
     serve: serveCopy,
     refresh: (request, stored) => refresher.refresh(request, stored),
     askOrigin: originAsker({ store, fetches, delivery, serve: serveCopy, onServedOffline }),
     fallBack: fallBacker({ store, settings, describer, plugins, serve: serveCopy, onServedOffline }),
   }
 
-  function route(raw: Request, mayLeave: boolean): Routed {
-    const circumstances = { isActive: !store.isDestroyed, isPrecached: false, mayLeave, isIntegrityChecked }
+  function route(raw: Request, interception?: Interception): Routed {
+    const known = { isActive: !store.isDestroyed, interception, isIntegrityChecked }
     try {
       const routing = settings.route(raw)
-      const isInDoubt = routing.rules.bypass || !routing.isCovered
-      const isPrecached = isInDoubt && plugins.covers(raw.url, raw.mode === 'navigate')
-      return { ...triage(raw, { ...circumstances, ...routing, isPrecached }), rules: routing.rules }
+      const { rules, isCovered } = routing
+      const mayBeSignOut = isCovered && rules.bypass !== false && isSignOut(raw)
+      const isInDoubt = rules.bypass || !isCovered || raw.keepalive || mayBeSignOut
+      const isPrecached =
+        isInDoubt && raw.method === 'GET' && plugins.covers(raw.url, raw.mode === 'navigate')
+      const isInMemory = raw.keepalive && store.peek(withoutFragment(raw.url)).length > 0
+      const circumstances = {
+        ...known,
+        ...routing,
+        isPrecached,
+        isInMemory,
+        isSignOut: mayBeSignOut && !isPrecached,
+      }
+      return { ...triage(raw, circumstances), rules, isSignOut: circumstances.isSignOut && known.isActive }
     } catch (error) {
       exception(error)
-      const rules = { bypass: true }
-      if (!mayLeave) return { action: 'forward', reason: 'error', rules }
-      return { ...triage(raw, { ...circumstances, rules, isRouted: true, isCovered: true }), rules }
+      const action = interception && !interception.mayBePreloaded ? 'leave' : 'forward'
+      return { action, reason: interception ? 'bypass' : 'error', rules: {} }
     }
   }
 
-  async function respond(raw: Request, event: RequestEvent, routed = route(raw, false)): Promise<Answer> {
+  function noteSignOut(raw: Request, routed: Routed, event: RequestEvent): void {
+    if (routed.isSignOut) event.waitUntil(partitions.noteSignOut(!isSafe(raw.method)).catch(storageFault))
+  }
+
+  function leave(raw: Request, routed: Routed, event: RequestEvent, ended?: Promise<unknown>): void {
+    noteSignOut(raw, routed, event)
+    if (routed.action !== 'leave-write') return
+    if (!raw.keepalive) partitions.noteWrite()
+    event.waitUntil(unseenWrites.note(raw, routed.rules, routed.reason, ended).catch(exception))
+  }
+
+  async function respond(raw: Request, event: RequestEvent, routed = route(raw)): Promise<Answer> {
     const startedAt = performance.now()
+    noteSignOut(raw, routed, event)
     try {
       const answer = await runSteps(steps, raw, routed, event).catch((error: unknown) => {
         if (error instanceof NetworkFailure) throw error
@@ -131,5 +165,16 @@ export function createPipeline(
     }
   }
 
-  return { describer, updater, fetches, writes, reconnector, plugins, serve: serveCopy, route, respond }
+  return {
+    describer,
+    updater,
+    fetches,
+    partitions,
+    reconnector,
+    plugins,
+    serve: serveCopy,
+    route,
+    leave,
+    respond,
+  }
 }

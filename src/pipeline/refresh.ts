@@ -2,7 +2,8 @@ import { createCache } from '../cache/create-cache.js'
 import { backoff, TaskQueue } from '../cache/task-queue.js'
 import { LATE, within } from '../cache/wait.js'
 import { isTransient } from '../http/stale-answers.js'
-import { pauseFor } from '../origin/pauses.js'
+import { originOf } from '../http/url.js'
+import { isPaused } from '../origin/pauses.js'
 import { NetworkFailure } from '../origin/send.js'
 import { type CacheRequest, cancelUnusedPreload, preloadOf } from '../request/cache-request.js'
 import type { Entry } from '../store/entry.js'
@@ -41,8 +42,10 @@ export class Refresher {
     this.#queued.add(id)
     // The preloaded response is taken now, or it would be cancelled while the refresh waits for its turn.
     const preloading = request.event.preload?.take()
-    const event = { ...request.event, preload: preloading && preloadOf(preloading) }
-    const turn = this.#queue.run(() => this.#run({ ...request, event }, entry)).catch(this.#onException)
+    const event = { waitUntil: request.event.waitUntil, preload: preloading && preloadOf(preloading) }
+    const turn = this.#queue
+      .run(() => this.#fetches.inBackground(() => this.#run({ ...request, event }, entry)))
+      .catch(this.#onException)
     event.waitUntil(
       turn.finally(() => {
         this.#queued.delete(id)
@@ -58,8 +61,8 @@ export class Refresher {
 
   async #run(asked: CacheRequest, entry: Entry): Promise<void> {
     const store = this.#store
-    const isPaused = pauseFor(store.value('holds'), asked.url)
-    if (asked.owner !== store.partition || isPaused || this.#fetches.isFetching(asked)) return
+    const wantsPause = isPaused(store.value('holds'), originOf(asked.url))
+    if (asked.owner !== store.partition || wantsPause || this.#fetches.isFetching(asked)) return
     const aborter = new AbortController()
     const request = wholeRead({ ...asked, isBackground: true, signal: aborter.signal, mark: store.mark() })
     const lookup = await lookUp(store, request)

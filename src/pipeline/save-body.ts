@@ -53,7 +53,8 @@ export class BodySaver {
     const expected = expectedBytes(draft, response)
 
     // The page is given the original then, because a rebuilt response loses its address and its compiled code.
-    const isCode = this.#delivery.mayCompile(response) && canSaveNative(this.#store, response)
+    const isCode =
+      this.#delivery.mayCompile(response, storable.request) && canSaveNative(this.#store, response)
     const original = draft.native || isCode ? response.clone() : undefined
     const finish = (chunks: Chunk[] | Reason): Saved | Promise<Saved> => {
       if (typeof chunks === 'string') return dropped(chunks)

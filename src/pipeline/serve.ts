@@ -9,6 +9,7 @@ import type { CacheRequest } from '../request/cache-request.js'
 import type { Body } from '../store/body.js'
 import type { Entry } from '../store/entry.js'
 import type { Store, Tier } from '../store/store.js'
+import { controlForPage } from './caution.js'
 import type { Delivery } from './delivery.js'
 import type { Copy } from './look-up.js'
 
@@ -69,7 +70,9 @@ export async function serve(
     body = entry.body
   }
   // Given a name twice, Chromium can lose the second value on the way to the page.
-  const headers = entry.headers.filter(([name]) => name !== 'cache-status')
+  const headers: Fields = entry.headers
+    .filter(([name]) => name !== 'cache-status')
+    .map((field) => (field[0] === 'cache-control' ? [field[0], controlForPage(request, field[1])!] : field))
   const upstream =
     headers.length < entry.headers.length ? `${readerOf(entry.headers).get('cache-status')}, ` : ''
   headers.push(['cache-status', upstream + formatCacheStatus({ ttlMs, detail, ...status })])

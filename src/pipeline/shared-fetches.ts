@@ -1,4 +1,5 @@
 import { SharedCall } from '../cache/shared-call.js'
+import { TaskQueue } from '../cache/task-queue.js'
 import { LATE, within } from '../cache/wait.js'
 import { decide } from '../http/decide.js'
 import { isConditional } from '../http/validation.js'
@@ -9,6 +10,7 @@ import type { Mark } from '../store/changes.js'
 import type { Entry } from '../store/entry.js'
 import type { Store } from '../store/store.js'
 import { type Lookup, matches } from './look-up.js'
+import { passageFor } from './passage.js'
 import type { Update, Updater } from './update.js'
 
 /** How long to wait behind another request that may turn out to be a long poll. */
@@ -17,6 +19,12 @@ const UNSURE_PATIENCE_MS = 1000
 const PATIENCE_MS = 5000
 /** Date has whole seconds, so a response can look this much older than it is. */
 const DATE_RESOLUTION_MS = 1000
+/** A fetch that has brought nothing for this long may never end. Nobody joins its body, or waits behind it. */
+const STALLED_MS = 800
+/** How long a fetch may go on for the cache alone, once a copy has answered in its place. */
+const LATE_FETCH_MS = 60_000
+/** HTTP/1.1 gives an origin six connections, and the page must always find one free. */
+const MAX_IN_BACKGROUND = 5
 
 /** One request's share in a response. */
 export interface SharedResponse {
@@ -48,6 +56,7 @@ interface OpenFetch {
   call: SharedCall
   updating: Promise<Update>
   mark: Mark
+  isBackground: () => boolean
 }
 
 /** What a fetch is to bring, and for whom. */
@@ -56,6 +65,8 @@ interface Need {
   lookup: Lookup
   validate: boolean
   isBackground: () => boolean
+  /** Ends the fetch, if this request leads it. */
+  fetching: AbortController
 }
 
 const fetchId = ({ key, owner, audience }: CacheRequest): string => `${key}\n${owner}\n${audience}`
@@ -72,8 +83,9 @@ export class SharedFetches {
   readonly #updater: Updater
   readonly #hooks: FetchHooks
   readonly #joinable = new Map<string, OpenFetch>()
-  /** For each URL, how many fetches are waiting for headers. */
-  readonly #waiting = new Map<string, number>()
+  /** When each unfinished fetch began, by URL. */
+  readonly #starts = new Map<string, number[]>()
+  readonly #background = new TaskQueue(MAX_IN_BACKGROUND)
   /** For each fetch id, how many fetches have not been stored or dropped yet, shared or not. */
   readonly #unfinished = new Map<string, number>()
 
@@ -87,12 +99,19 @@ export class SharedFetches {
     return this.#unfinished.has(fetchId(request))
   }
 
+  /** Runs a task that fetches with no page waiting, once that leaves the page a connection. */
+  inBackground<T>(task: () => Promise<T>): Promise<T> {
+    return this.#background.run(task)
+  }
+
   fetch(request: CacheRequest, lookup: Lookup, validate: boolean): PendingResponse {
     let { isBackground } = request
+    const fetching = new AbortController()
     return {
-      shared: this.#joinOrLead({ request, lookup, validate, isBackground: () => isBackground }),
+      shared: this.#joinOrLead({ request, lookup, validate, fetching, isBackground: () => isBackground }),
       moveToBackground() {
         isBackground = true
+        setTimeout(() => fetching.abort(), LATE_FETCH_MS)
       },
     }
   }
@@ -108,25 +127,37 @@ export class SharedFetches {
   #isShareable({ request, lookup }: Need): boolean {
     const { method, headers } = request
     if (method === 'HEAD' || headers.has('range') || isConditional(headers)) return false
-    return !goesAsItCame(request, { stored: lookup.copy?.entry, trustsBrowser: this.#trustsBrowser(request) })
+    const passage = passageFor(this.#store, request, lookup, false)
+    return !goesAsItCame(request, { ...passage, stored: lookup.copy?.entry })
   }
 
-  #trustsBrowser({ owner }: CacheRequest): boolean {
-    return !owner && !this.#store.value('purged')
+  /** The browser makes requests for one URL wait for each other, and share a body, unless they skip its cache. */
+  #isCrowded({ request, lookup }: Need): boolean {
+    const mayBePoll = lookup.copy?.entry.policy.lifetimeMs === 0 && !lookup.copy.entry.native
+    return mayBePoll ? this.#starts.has(request.url) : this.#isStalled(request.url)
+  }
+
+  #isStalled(url: string): boolean {
+    return performance.now() - (this.#starts.get(url)?.[0] ?? Infinity) > STALLED_MS
   }
 
   async #lead(need: Need): Promise<SharedResponse> {
-    const { signal, mark, event } = need.request
+    const { fetching, isBackground } = need
+    const { url, signal, mark, event } = need.request
     const call = new SharedCall()
-    const fetching = new AbortController()
     call.signal.onabort = () => fetching.abort(call.signal.reason)
-    const updating = this.#sendAndUpdate(need, fetching.signal)
-    const open: OpenFetch = { call, updating, mark }
+    const updating = this.#sendAndUpdate(need, this.#isCrowded(need))
+    const open: OpenFetch = { call, updating, mark, isBackground }
+    const startedAt = performance.now()
+    this.#starts.set(url, [...(this.#starts.get(url) ?? []), startedAt])
     const id = fetchId(need.request)
     if (this.#isShareable(need)) this.#joinable.set(id, open)
     count(this.#unfinished, id, 1)
     const close = (): void => {
       count(this.#unfinished, id, -1)
+      const starts = this.#starts.get(url)!
+      starts.splice(starts.indexOf(startedAt), 1)
+      if (!starts.length) this.#starts.delete(url)
       if (this.#joinable.get(id) === open) this.#joinable.delete(id)
     }
     const saving = this.#hooks.hold(updating.then(({ saved }) => saved).finally(close))
@@ -147,22 +178,17 @@ export class SharedFetches {
   }
 
   async #sendAndUpdate(
-    { request, lookup, validate, isBackground }: Need,
-    signal: AbortSignal,
+    { request, lookup, validate, isBackground, fetching }: Need,
+    isCrowded: boolean,
   ): Promise<Update> {
-    const { url } = request
-    const isCrowded = this.#waiting.has(url)
-    const trustsBrowser = this.#trustsBrowser(request)
+    const passage = passageFor(this.#store, request, lookup, isCrowded)
     const requestedAt = this.#store.now()
-    count(this.#waiting, url, 1)
     let fetched: Fetched
     try {
-      const options = { stored: lookup.copy?.entry, validate, signal, isCrowded, trustsBrowser }
+      const options = { ...passage, stored: lookup.copy?.entry, validate, signal: fetching.signal }
       fetched = { ...(await this.#hooks.send(request, options)), requestedAt, receivedAt: this.#store.now() }
     } catch (error) {
       throw new NetworkFailure(error)
-    } finally {
-      count(this.#waiting, url, -1)
     }
     if (!fetched.isRelayed) this.#hooks.onResponse(request, fetched)
     return this.#updater.update(request, fetched, lookup, isBackground)
@@ -177,6 +203,9 @@ export class SharedFetches {
     const lifetimeMs = stored && stored.policy.lifetimeMs + stored.policy.staleWhileRevalidateMs
     if (stored && (!lifetimeMs || stored.policy.noCache || stored.policy.variesByCookie)) return undefined
     if (request.cache === 'reload' || request.cache === 'no-cache') return undefined
+    // A page that has given up on a fetch is no guide for the next.
+    if (open.isBackground() && stored && !request.isBackground && this.#isStalled(request.url))
+      return undefined
     const patienceMs = stored || request.kind === 'subresource' ? PATIENCE_MS : UNSURE_PATIENCE_MS
     // The other request's failure may be its own, such as a wrong integrity hash.
     const joined = open.call.join(open.updating, request.signal).catch(() => undefined)
@@ -184,6 +213,7 @@ export class SharedFetches {
     if (update === LATE || !update?.draft) return undefined
     if (!(await this.#mayReuse(request, update.draft, open.mark))) return undefined
 
+    if (update.download && update.download.idleMs > STALLED_MS) return undefined
     const stream = update.download?.open(request.signal)
     if (stream) return { update, stream, isCollapsed: true }
     const saved = await within(PATIENCE_MS, update.saved)

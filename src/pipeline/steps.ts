@@ -2,7 +2,7 @@ import type { Decision } from '../http/decide.js'
 import { isSafe } from '../http/invalidation.js'
 import type { Reason } from '../http/types.js'
 import type { Rules } from '../options/types.js'
-import { NetworkFailure } from '../origin/send.js'
+import { HandedBack, NetworkFailure } from '../origin/send.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
 import type { Triage } from '../request/triage.js'
 import type { Entry } from '../store/entry.js'
@@ -20,13 +20,15 @@ export interface Steps {
   askPlugins(request: CacheRequest): Promise<Answer | undefined>
   lookUp(request: CacheRequest): Promise<Lookup>
   decide(request: CacheRequest, stored: Entry | undefined): Decision
+  /** Whether the browser's own cache may answer what we have no copy for. */
+  trustsBrowser(request: CacheRequest, lookup: Lookup): boolean
   serve: Serve
   refresh(request: CacheRequest, stored: Entry): void
   askOrigin: AskOrigin
   fallBack: FallBack
 }
 
-export type Routed = Triage & { rules: Rules }
+export type Routed = Triage & { rules: Rules; isSignOut?: boolean }
 
 const NOTHING: Lookup = { miss: 'not-stored', variants: 0 }
 
@@ -58,6 +60,8 @@ async function read(steps: Steps, request: CacheRequest, lookup: Lookup): Promis
   const { action, reason } = steps.decide(request, copy?.entry)
 
   if (action === 'refuse') {
+    if (request.cache === 'only-if-cached' && steps.trustsBrowser(request, lookup))
+      return steps.forward(request.raw, request.event, reason)
     // The Fetch standard makes this a network error, and RFC 9111 §5.2.1.7 a 504.
     if (request.cache === 'only-if-cached') throw new NetworkFailure(new TypeError('Failed to fetch'))
     return gatewayTimeout(reason, reason)
@@ -72,7 +76,8 @@ async function read(steps: Steps, request: CacheRequest, lookup: Lookup): Promis
   try {
     return await steps.askOrigin(request, lookup, { action, reason: forwarded })
   } catch (error) {
-    const isOffline = error instanceof NetworkFailure && !request.signal.aborted
+    const isOffline =
+      error instanceof NetworkFailure && !(error.cause instanceof HandedBack) && !request.signal.aborted
     const answer = isOffline && (await steps.fallBack(request, copy, forwarded))
     if (!answer) throw error
     return answer

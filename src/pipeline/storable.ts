@@ -16,7 +16,10 @@ import type { Fetched } from '../origin/send.js'
 import { type CacheRequest, withDestination } from '../request/cache-request.js'
 import { type Entry, newId, textBytes } from '../store/entry.js'
 import type { Store } from '../store/store.js'
+import { withCaution } from './caution.js'
 import { storedValue } from './look-up.js'
+import { isSigningOut } from './partitions.js'
+import { isBeingWritten } from './unseen-writes.js'
 
 const MAX_HEADER_BYTES = 65_536
 /** What an opaque response takes of the quota in Chromium, whatever its real size. */
@@ -50,18 +53,21 @@ export async function draftEntry(
   if (response.status === 206 && (!range || redirected || headers.has('content-encoding'))) return 'bad-range'
 
   const status = isOpaque || range ? 200 : response.status
-  const verdict = judge(status, headers, receivedAt, await overridesFor(request, response, status))
+  const verdict = judge(status, headers, receivedAt, await overridesFor(request, response, status), kind)
   if (typeof verdict === 'string') return verdict
-  const { policy, omit } = verdict
-  // The redirect's own headers are hidden, so the copy is good only for offline use.
-  if (redirected) Object.assign(policy, { lifetimeMs: 0, staleWhileRevalidateMs: 0 })
+  const { omit } = verdict
+  const native = isOpaque ? 'opaque' : redirected ? 'redirected' : undefined
+  const policy = withCaution(request, headers, native, verdict.policy)
 
   let fields = fieldsToStore(headers, range ? [...omit, 'content-range', 'content-length'] : omit)
   if (range) fields = [...fields, ['content-length', `${range.length}`]]
   if (textBytes(fields) > MAX_HEADER_BYTES) return 'headers-too-long'
 
-  const isShared = !isPersonal(policy) && (policy.public || (kind === 'subresource' && !isOpaque))
+  const isShared =
+    !isPersonal(policy) && !redirected && (policy.public || (kind === 'subresource' && !isOpaque))
   const owner = isShared ? null : request.owner
+  // The session's cookie may have outlasted the partition.
+  if (owner === '' && isSigningOut(store) && !request.authorized && !request.save) return 'overtaken'
   const searchRule = request.key.startsWith('http')
     ? parseNoVarySearch(headers.get('no-vary-search'))
     : undefined
@@ -84,7 +90,7 @@ export async function draftEntry(
     headers: fields,
     initialAgeMs: initialAge(ageHeaders, requestedAt, receivedAt),
     clockEpoch: store.clockEpoch,
-    invalid: store.isBeingUploaded(request.key),
+    invalid: false,
     pinned: stored?.pinned ?? false,
     uses: stored?.uses ?? 1,
     authorized: request.authorized,
@@ -96,12 +102,13 @@ export async function draftEntry(
     fetchMs: receivedAt - requestedAt,
     ...(range && { spans: [range.span] }),
     ...(searchRule && { searchRule }),
-    ...((isOpaque || redirected) && { native: isOpaque ? 'opaque' : 'redirected' }),
+    ...(native && { native }),
     ...(rules.region !== undefined && { region: rules.region }),
     ...(rules.keepMs !== undefined && rules.keepMs < Infinity && { deleteAt: receivedAt + rules.keepMs }),
   }
+  entry.invalid = isBeingWritten(store, entry, requestedAt)
   if (fetched.isRelayed) return asNearCopy(entry, headers)
-  if (fetched.mayBeCached && !distrustBrowser(store, entry, stored)) return 'overtaken'
+  if (fetched.mayBeCached && !distrustBrowser(store, request, entry, stored)) return 'overtaken'
   return request.save || isReusable(request, entry) ? entry : 'not-reusable'
 }
 
@@ -127,16 +134,22 @@ function asNearCopy(entry: Entry, headers: Headers): Entry | Reason {
 }
 
 /** Guards against what the browser's cache may have handed back. Returns whether the entry may be stored. */
-function distrustBrowser(store: Store, entry: Entry, stored: Entry | undefined): boolean {
+function distrustBrowser(
+  store: Store,
+  request: CacheRequest,
+  entry: Entry,
+  stored: Entry | undefined,
+): boolean {
   const date = readerOf(entry.headers).get('date')
+  const { since, sinceAtOrigin = since } = store.value('partition')
   // The same response again is no younger for it, whatever the device's clock says, and no more valid.
-  if (stored && date && date === readerOf(stored.headers).get('date')) {
+  if (stored && date && date === readerOf(stored.headers).get('date') && request.mode === 'navigate') {
     entry.initialAgeMs = Math.max(entry.initialAgeMs, Math.min(store.ageOf(stored), 2 ** 31 * 1000))
     entry.invalid ||= stored.invalid
   }
   // One from before the partition changed was meant for somebody else. Dates are in whole seconds.
   const sentBy = (parseDate(date, entry.receivedAt) ?? Infinity) + 1000
-  return entry.owner === null || sentBy >= store.value('partition').since
+  return entry.owner === null || sentBy >= Math.min(since, sinceAtOrigin)
 }
 
 async function overridesFor(

@@ -1,22 +1,26 @@
 import type { Reporter } from '../api/reporter.js'
+import { isForBrowsersCache } from '../http/policy.js'
 import { isTransient } from '../http/stale-answers.js'
 import type { Reason } from '../http/types.js'
-import { describesCopy, updateFields } from '../http/validation.js'
+import { describesCopy, isConditional, updateFields } from '../http/validation.js'
 import type { Download } from '../origin/download.js'
 import type { Fetched } from '../origin/send.js'
 import type { CacheRequest } from '../request/cache-request.js'
 import type { Entry } from '../store/entry.js'
 import type { Store } from '../store/store.js'
 import type { Lookup } from './look-up.js'
+import { markerFor } from './marker.js'
 import { dropped, save, type Saved } from './save.js'
 import type { BodySaver } from './save-body.js'
 import { draftEntry } from './storable.js'
+import { isBeingWritten } from './unseen-writes.js'
 
 const MAX_VARIANTS = 32
 
 /** The response says that the URL now holds something else, which is not to be stored. */
 const SUPERSEDING: Reason[] = [
   'no-store',
+  'personal',
   'vary-star',
   'status',
   'redirect',
@@ -65,6 +69,7 @@ export class Updater {
     const stored = lookup.copy?.entry
     const isOur304 = response.status === 304 && fetched.isValidation
     try {
+      if (fetched.isAnonymous) return unstored(response, 'request')
       if (isOur304) return await this.#renew(request, fetched, stored!)
       if (request.method === 'HEAD' || response.status === 304)
         return await this.#noteBodiless(request, fetched, stored)
@@ -73,21 +78,48 @@ export class Updater {
         isTransient(response.status) || response.status === 412 || response.status === 416
       if (stored && stored.status < 500 && isAboutRequest) return unstored(response, 'status')
 
-      const draft =
-        lookup.variants >= MAX_VARIANTS
-          ? 'too-many-variants'
-          : await draftEntry(this.#store, request, fetched, stored)
+      const draft = await this.#draft(request, fetched, lookup)
       const notStored = typeof draft === 'string' ? draft : this.#bodies.reserve(draft, response)
       // The old copy must not answer again while an error's body is still arriving.
       const isOutdated = stored && !fetched.isRelayed && (notStored || response.status >= 400)
       const next = isOutdated ? this.#retire(request, stored, response, notStored, isBackground) : request
-      if (notStored) return unstored(response, notStored)
+      if (notStored) {
+        this.#mark(next, fetched, lookup.marker, notStored)
+        return unstored(response, notStored)
+      }
       const storable = { request: next, fetched, draft: draft as Entry, stored, isBackground }
       return { response, draft: storable.draft, ...this.#bodies.start(storable) }
     } catch (error) {
       this.#reporter.exception(error)
       return { ...unstored(response, 'error'), ...(isOur304 && { renewed: stored! }) }
     }
+  }
+
+  async #draft(
+    request: CacheRequest,
+    fetched: Fetched,
+    lookup: Omit<Lookup, 'miss'>,
+  ): Promise<Entry | Reason> {
+    const stored = lookup.copy?.entry
+    if (lookup.variants >= MAX_VARIANTS) return 'too-many-variants'
+    // The Fetch standard takes the page's own condition for 'no-store'. A navigation's may be the browser's.
+    if (isConditional(request.headers) && request.mode !== 'navigate') return 'request'
+    const draft = await draftEntry(this.#store, request, fetched, stored)
+    const isWantedOffline = request.save || stored?.pinned || request.rules.offline === 'all'
+    return typeof draft !== 'string' && isForBrowsersCache(draft) && !isWantedOffline ? 'personal' : draft
+  }
+
+  /** Notes that the browser's cache may have a response that we don't keep, and that it is a current one. */
+  #mark(request: CacheRequest, fetched: Fetched, marker: Entry | undefined, notStored: Reason): void {
+    const store = this.#store
+    const isPersonal = notStored === 'personal'
+    // Until something has been purged, that cache is trusted without a marker.
+    const isBeyondUs = ['redirect', 'too-large'].includes(notStored) && request.mode !== 'navigate'
+    if (!isPersonal && !(isBeyondUs && store.value('purged') && !request.owner)) return
+    if (marker && !marker.invalid && marker.receivedAt > store.value('partition').since) return
+    const entry = markerFor(store, request, fetched.response.headers, isPersonal)
+    entry.invalid = isBeingWritten(store, entry, fetched.requestedAt)
+    request.event.waitUntil(save(store, request, entry, undefined).written)
   }
 
   /** Returns the request to store the response under. Our own deletion must not count as having overtaken it. */

@@ -6,15 +6,18 @@ import type { Reason } from '../http/types.js'
 import { originOf, withoutFragment } from '../http/url.js'
 import type { Settings } from '../options/settings.js'
 import type { Rules } from '../options/types.js'
-import { type Fetch, NetworkFailure } from '../origin/send.js'
+import { type Fetch, type Fetched, NetworkFailure, withReferrer } from '../origin/send.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
 import type { Describer } from '../request/describe.js'
-import { select, selectUrl } from '../request/selection.js'
-import type { Selection } from '../store/changes.js'
+import { selectDeclared, selectUrl } from '../request/selection.js'
+import type { Change, Selection } from '../store/changes.js'
+import type { Head } from '../store/entry.js'
 import type { Store } from '../store/store.js'
 import type { Delivery } from './delivery.js'
 import { withCacheStatus } from './forward.js'
+import type { Partitions } from './partitions.js'
 import type { Answer } from './serve.js'
+import { isFormUnderWay } from './unseen-writes.js'
 import type { Updater } from './update.js'
 
 /** This context obeys an invalidation at once. The page waits no longer than this for the disk and the others. */
@@ -25,15 +28,16 @@ interface Parts {
   settings: Settings
   describer: Describer
   updater: Updater
+  partitions: Partitions
   delivery: Delivery
   reporter: Reporter
   fetch: Fetch
 }
 
-/** RFC 9111 §4.4: invalidates what unsafe requests change. */
+/** RFC 9111 §4.4: sends unsafe requests, and invalidates what they change. */
 export class Writes {
   readonly #parts: Parts
-  /** Whether a form was just submitted, so that the page that follows has probably changed. */
+  /** Whether a form that we sent was redirected, so that the page that follows has probably changed. */
   #isAfterForm = false
 
   constructor(parts: Parts) {
@@ -42,17 +46,10 @@ export class Writes {
 
   /** The navigation that follows a form revalidates. */
   afterForm(request: CacheRequest): CacheRequest {
-    if (request.mode !== 'navigate' || !this.#isAfterForm) return request
+    if (request.mode !== 'navigate' || !(this.#isAfterForm || isFormUnderWay(this.#parts.store)))
+      return request
     this.#isAfterForm = false
-    return { ...request, cache: 'no-cache' }
-  }
-
-  /** For a write whose result we won't see: invalidates now, and distrusts what is stored while it may still run. */
-  async noteUnseen(raw: Request, rules: Rules): Promise<void> {
-    if (raw.mode === 'navigate') this.#isAfterForm = true
-    const selection = await selectUrl(this.#parts.settings, withoutFragment(raw.url))
-    this.#parts.store.noteUpload(selection.key)
-    await this.#invalidate([selection, ...(await this.#declared(rules))])
+    return request.cache === 'default' ? { ...request, cache: 'no-cache' } : request
   }
 
   /**
@@ -60,40 +57,40 @@ export class Writes {
    * route calls a read has come this way.
    */
   async send(raw: Request, rules: Rules, event: RequestEvent, notStored?: Reason): Promise<Answer> {
-    const { fetch, delivery, describer, updater, reporter } = this.#parts
+    const { store, settings, partitions, fetch, delivery, reporter } = this.#parts
     const url = withoutFragment(raw.url)
-    const requestedAt = Date.now()
-    const response = await fetch(raw).catch((error: unknown) => {
+    const [requestedAt, mark, partition] = [Date.now(), store.mark(), store.value('partition')]
+    const { signal } = event
+    partitions.noteWrite()
+    event.onOnlyNetwork?.()
+    const response = await fetch(raw, signal && withReferrer(raw, { signal })).catch((error: unknown) => {
       throw new NetworkFailure(error)
     })
     const answer = { response, outcome: 'network', reason: 'method', notStored } as const
     try {
-      const invalidating = this.#outdatedBy(url, response, rules).then((all) => this.#invalidate(all))
+      const { status, headers, redirected } = response
+      if (settings.isSameOrigin(response.url) && !redirected) partitions.noteDate(headers)
+      const isStorable =
+        raw.method === 'POST' &&
+        !redirected &&
+        answersGet(url, status, headers) &&
+        !store.overtook(
+          mark,
+          { id: '', key: url, url, owner: partition.id, groups: [] as string[] } as Head,
+          'purges',
+        )
+
+      const invalidating = this.#invalidate(raw.method, url, response, rules)
       event.waitUntil(invalidating)
       if (response.type === 'opaqueredirect' && raw.mode === 'navigate') this.#isAfterForm = true
       await within(PATIENCE_MS, invalidating)
 
-      if (
-        raw.method === 'POST' &&
-        !response.redirected &&
-        answersGet(url, response.status, response.headers)
-      ) {
-        const { headers, credentials } = raw
-        const get = await describer.describe(new Request(url, { headers, credentials }), rules, event)
-        if (typeof get !== 'string') {
-          const fetched = { response, requestedAt, receivedAt: Date.now() }
-          const { download, saved, draft } = await updater.update(get, fetched, { variants: 0 })
-          event.waitUntil(saved.then(({ written }) => written))
-          const body = download?.open(raw.signal)
-          void download?.run()
-          const status = { forwarded: 'method', stored: true } as const
-          if (draft)
-            return body ? { ...answer, response: withCacheStatus(delivery, response, status, body) } : answer
-        }
-      }
+      const isSameUser = store.value('partition').since === partition.since
+      const fetched = { response, requestedAt, receivedAt: Date.now() }
+      const stored = isStorable && isSameUser && (await this.#store(raw, rules, event, fetched))
       return {
         ...answer,
-        response: withCacheStatus(delivery, response, { forwarded: 'method', detail: notStored }),
+        response: stored || withCacheStatus(delivery, response, { forwarded: 'method', detail: notStored }),
       }
     } catch (error) {
       // The write has happened, and must not be sent again.
@@ -102,32 +99,52 @@ export class Writes {
     }
   }
 
-  async #outdatedBy(url: string, response: Response, rules: Rules): Promise<Selection[]> {
-    const { headers, redirected } = response
+  /** Stores a POST's response for the GETs of its URL. Gives the page's response, if it is being stored. */
+  async #store(
+    raw: Request,
+    rules: Rules,
+    event: RequestEvent,
+    fetched: Fetched,
+  ): Promise<Response | undefined> {
+    const { describer, updater, delivery } = this.#parts
+    const { headers, credentials } = raw
+    const get = await describer.describe(new Request(raw.url, { headers, credentials }), rules, event)
+    if (typeof get === 'string') return undefined
+    const { response, download, saved, draft } = await updater.update(get, fetched, { variants: 0 })
+    event.waitUntil(saved.then(({ written }) => written))
+    const body = download?.open(raw.signal)
+    void download?.run()
+    if (!draft) return undefined
+    return body ? withCacheStatus(delivery, response, { forwarded: 'method', stored: true }, body) : response
+  }
+
+  async #invalidate(method: string, url: string, response: Response, rules: Rules): Promise<void> {
+    const { store, settings, reporter } = this.#parts
+    const { status, headers, redirected } = response
     const root = `${originOf(url)}/`
     const isOwnOrigin = !redirected || response.url.startsWith(root)
     // RFC 9875 §3
     const groups = isOwnOrigin ? parseGroups(headers.get('cache-group-invalidation')) : []
     const selections = groups.map((group): Selection => ({ by: 'group', group, within: root }))
     // A hidden status is 0, and is taken for success. So is a redirect, wherever it ended.
-    if (response.status >= 400 && !redirected) return selections
-    const urls = redirected
-      ? [url, ...(isOwnOrigin ? [withoutFragment(response.url)] : [])]
-      : invalidatedUrls(url, headers)
-    const named = await Promise.all(urls.map((target) => selectUrl(this.#parts.settings, target)))
-    return [...selections, ...named, ...(await this.#declared(rules))]
-  }
-
-  #declared({ invalidates = [] }: Rules): Promise<Selection[]> {
-    const { settings } = this.#parts
-    return Promise.all(invalidates.map((selector) => select(settings, selector, settings.base)))
-  }
-
-  async #invalidate(selections: Selection[]): Promise<void> {
+    if (status < 400 || redirected) {
+      const urls = redirected
+        ? [url, ...(isOwnOrigin ? [withoutFragment(response.url)] : [])]
+        : invalidatedUrls(url, headers)
+      const named = await Promise.all(urls.map((target) => selectUrl(settings, target)))
+      selections.push(...named, ...(await selectDeclared(settings, rules)))
+    }
     if (!selections.length) return
-    const { store, reporter } = this.#parts
-    await store
-      .change(selections.map((selection) => ({ action: 'invalidate', selection })))
-      .catch(reporter.storageFault)
+    const isOwnUrl = (selection: Selection): boolean => selection.by === 'url' && selection.url === url
+    // What is deleted must not come back offline. After a redirect, which may be to a sign-in page, we can't know.
+    const isGone = method === 'DELETE' && (status === 200 || status === 204) && !redirected
+    const changes = selections.map((selection): Change => ({
+      action: isGone && isOwnUrl(selection) ? 'delete' : 'invalidate',
+      selection,
+    }))
+    // The browser's cache drops a write's own URL by itself.
+    await (selections.every(isOwnUrl) ? store.change(changes) : store.purge(changes)).catch(
+      reporter.storageFault,
+    )
   }
 }

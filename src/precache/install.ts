@@ -9,6 +9,7 @@ import { withoutQuery } from '../http/url.js'
 import { fieldsToStore } from '../http/validation.js'
 import type { PrecacheFile } from '../options/manifest.js'
 import { type Delivery, MIN_CODE_BYTES } from '../pipeline/delivery.js'
+import { NO_REUSE } from '../pipeline/marker.js'
 import { canSaveNative, type Saved, saveNative } from '../pipeline/save.js'
 import { type Entry, newId } from '../store/entry.js'
 import type { Store } from '../store/store.js'
@@ -19,23 +20,14 @@ export interface InstallParts {
   delivery: Delivery
 }
 
-const PARALLEL = 6
+/** HTTP/1.1 gives an origin six connections, and the open pages need theirs. */
+const PARALLEL = 4
 const ATTEMPTS = 3
 const FIRST_BACKOFF_MS = 250
 const HEADERS_PATIENCE_MS = 30_000
 
 /** A precached file is current for as long as its version is, whatever its headers say. */
-const PRECACHED: Policy = {
-  lifetimeMs: 0,
-  staleWhileRevalidateMs: 0,
-  staleIfErrorMs: 0,
-  noCache: false,
-  mustRevalidate: false,
-  immutable: true,
-  public: true,
-  private: false,
-  variesByCookie: false,
-}
+const PRECACHED: Policy = { ...NO_REUSE, immutable: true, public: true }
 
 export const idOf = (key: string): string => `${key}\n`
 

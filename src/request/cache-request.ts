@@ -15,6 +15,10 @@ export interface RequestEvent {
   readonly waitUntil: (promise: Promise<unknown>) => void
   readonly preload?: Preload | undefined
   readonly clientId?: string | undefined
+  /** Stands for the request's own signal, where the worker may give up on the request. */
+  readonly signal?: AbortSignal | undefined
+  /** Is told when the request starts to wait for the origin, with nothing else that could answer it. */
+  readonly onOnlyNetwork?: (() => void) | undefined
 }
 
 /** One read, with all that its way through the cache needs to know. A step that needs another makes a new one. */
@@ -34,7 +38,7 @@ export interface CacheRequest extends Readonly<RequestFacts> {
   readonly signal: AbortSignal
   /** Whether no page waits for the response, so that a change of content has to be announced. */
   readonly isBackground: boolean
-  /** Set once the network has failed: a copy made for another screen is better than none. */
+  /** Set once the network has failed: a copy made for another screen, or an older browser, is better than none. */
   readonly takesAnyHints?: boolean
   /** Set where the app asked for the response to be saved, without saying what it is for. */
   readonly save?: { pin: boolean | undefined }

@@ -21,7 +21,7 @@ export class Describer {
   }
 
   async describe(raw: Request, rules: Rules, event: RequestEvent): Promise<CacheRequest | Reason> {
-    const { headers, destination, method, mode, integrity, signal } = raw
+    const { headers, destination, method, mode, integrity, referrer } = raw
     // Chromium reports any request with If-Range as 'no-cache', but a copy can answer that condition itself.
     const cache = raw.cache === 'no-cache' && headers.has('if-range') ? 'default' : raw.cache
     const url = withoutFragment(raw.url)
@@ -46,7 +46,8 @@ export class Describer {
       destination,
       mode,
       integrity,
-      signal,
+      referrer,
+      signal: event.signal ?? raw.signal,
       key: keyed.key,
       audience,
       authorized,

@@ -1,6 +1,7 @@
 import type { Selector } from '../api/types.js'
 import { absolute } from '../http/url.js'
 import type { Settings } from '../options/settings.js'
+import type { Rules } from '../options/types.js'
 import type { Selection } from '../store/changes.js'
 import { keyOf, urlKey } from './keys.js'
 
@@ -23,4 +24,9 @@ export async function select(settings: Settings, selector: Selector, base: strin
   const { prefix, group, region } = selector as Partial<Record<'prefix' | 'group' | 'region', string>>
   if (prefix !== undefined) return { by: 'prefix', prefix: absolute(prefix, base) }
   return group !== undefined ? { by: 'group', group, within: '' } : { by: 'region', region: region! }
+}
+
+/** What a route says that its writes invalidate. */
+export function selectDeclared(settings: Settings, { invalidates = [] }: Rules): Promise<Selection[]> {
+  return Promise.all(invalidates.map((selector) => select(settings, selector, settings.base)))
 }

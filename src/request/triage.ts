@@ -4,23 +4,37 @@ import { isMessage } from '../http/media-type.js'
 import type { Reason } from '../http/types.js'
 import type { Routing } from '../options/settings.js'
 
+/** Why a write goes unseen. */
+export type Unseen = 'upload' | 'form' | 'sign-out' | 'crowded' | 'forbidden'
+
 export type Triage =
   /** The browser handles it, and we never see the response. */
-  | { action: 'leave'; reason: Reason | 'unfetchable' | 'other-origin' | 'keepalive' }
+  | { action: 'leave'; reason: Reason | 'unfetchable' | 'other-origin' | 'keepalive' | 'forbidden' }
   /** The same, for a request that changes something. What it may change is invalidated unseen. */
-  | { action: 'leave-write'; reason: 'upload' }
+  | { action: 'leave-write'; reason: Unseen }
   /** We send it on, and the cache has no part in it. */
   | { action: 'forward'; reason: Reason }
   /** We send it on, and invalidate what its response says. */
   | { action: 'write'; reason: Reason }
   | { action: 'read'; reason: 'cacheable' }
 
+/** What a worker knows of a fetch event. A call of `handle` or `fetch` has none of this, and has to be answered. */
+export interface Interception {
+  /** Whether the browser may have sent it already. Left unanswered, it would then reach the origin twice. */
+  mayBePreloaded: boolean
+  /** Whether the worker's CSP forbids fetching it, or we have just handed it back. */
+  isForbidden: boolean
+  /** Whether we hold so many unanswered writes that one more could starve the page of connections. */
+  isCrowded: boolean
+}
+
 export interface Circumstances extends Routing {
   /** False once the cache has been removed. */
   isActive: boolean
   isPrecached: boolean
-  /** True for a fetch event. A call of `handle` or `fetch` has to be answered. */
-  mayLeave: boolean
+  isInMemory: boolean
+  isSignOut: boolean
+  interception: Interception | undefined
   /** Whether the browser checks `integrity` after us, as it does behind a worker. */
   isIntegrityChecked: boolean
 }
@@ -28,32 +42,42 @@ export interface Circumstances extends Routing {
 /** Whether Carafe takes a request at all, and as what. */
 export function triage(request: Request, circumstances: Circumstances): Triage {
   const { method, mode, cache, keepalive } = request
-  const { rules, isRouted, isCovered, isPrecached, mayLeave } = circumstances
-  // Left unanswered with preload on, a navigation would reach the origin twice.
-  const canLeave = mayLeave && !(mode === 'navigate' && method === 'GET')
+  const { rules, isRouted, isCovered, isPrecached, interception } = circumstances
+  const canLeave = !!interception && !interception.mayBePreloaded
   const bypass: Triage = { action: canLeave ? 'leave' : 'forward', reason: 'bypass' }
+  const isRead = method === 'GET' || method === 'HEAD' || !!rules.methods?.includes(method as 'POST')
+  const leave = (reason: 'forbidden' | 'sign-out'): Triage =>
+    isSafe(method) ? { action: 'leave', reason } : { action: 'leave-write', reason }
 
   // A name and password in a URL would be carried to the disk in its key, and `fetch` refuses them.
   if (!/^https?:\/\/[^/@]*\//.test(request.url))
-    return mayLeave ? { action: 'leave', reason: 'unfetchable' } : bypass
+    return interception ? { action: 'leave', reason: 'unfetchable' } : bypass
   // DevTools makes only-if-cached requests in other modes, which `fetch` would reject.
   if (canLeave && cache === 'only-if-cached' && mode !== 'same-origin')
     return { action: 'leave', reason: 'unfetchable' }
   if (!circumstances.isActive) return bypass
   // `bypass` at the top level is for what no list names, and the precache is such a list.
-  if (rules.bypass && (isRouted || !isPrecached || !mayLeave)) return bypass
+  if (rules.bypass && (isRouted || !isPrecached || !interception)) return bypass
   if (canLeave && !isCovered && !isPrecached) return { action: 'leave', reason: 'other-origin' }
+  if (interception?.isForbidden) return leave('forbidden')
+  if (interception && circumstances.isSignOut)
+    return canLeave ? leave('sign-out') : { action: 'forward', reason: 'sign-out' }
 
-  const isRead = method === 'GET' || method === 'HEAD' || !!rules.methods?.includes(method as 'POST')
   const uncached = isRead ? reasonNotToCache(request, circumstances) : 'method'
   if (!isSafe(method)) {
+    // The answer to a form that has passed through a worker is not kept for Back.
+    if (canLeave && mode === 'navigate' && (uncached || isUpload(request)))
+      return { action: 'leave-write', reason: 'form' }
     if (canLeave && isUpload(request)) return { action: 'leave-write', reason: 'upload' }
+    if (uncached && interception?.isCrowded) return { action: 'leave-write', reason: 'crowded' }
     if (uncached) return { action: 'write', reason: uncached }
   }
-  // An event stream can outlast the worker, and a keepalive request its page.
-  if (canLeave && (uncached === 'method' || uncached === 'stream'))
-    return { action: 'leave', reason: uncached }
-  if (canLeave && keepalive) return { action: 'leave', reason: 'keepalive' }
+  // The browser's cache ignores no-store as a header, so that alone needs us.
+  const needsUs = uncached === 'no-store' && cache !== 'no-store'
+  if (canLeave && uncached && !needsUs) return { action: 'leave', reason: uncached }
+  // Most are pings, which should outlast their page and which no copy could answer.
+  if (canLeave && keepalive && !isPrecached && !isRouted && !circumstances.isInMemory)
+    return { action: 'leave', reason: 'keepalive' }
   return uncached ? { action: 'forward', reason: uncached } : { action: 'read', reason: 'cacheable' }
 }
 

@@ -9,8 +9,11 @@ export type Selection =
   | { by: 'prefix'; prefix: string }
   /** `within` is a prefix of the URL: a server's groups are its origin's alone. */
   | { by: 'group'; group: string; within: string }
+  /** Whatever is in any group. */
+  | { by: 'grouped'; within: string }
   | { by: 'region'; region: string }
-  | { by: 'owner'; owner: string }
+  /** With `unpinnedSince`, only what is not pinned and was received from that time on. */
+  | { by: 'owner'; owner: string; unpinnedSince?: number }
   /** Whatever doesn't belong to all partitions. */
   | { by: 'owned' }
 
@@ -40,8 +43,12 @@ export function selects(selection: Selection, head: Head): boolean {
       return head.groups.includes(selection.group) && head.url.startsWith(selection.within)
     case 'region':
       return head.region === selection.region
-    case 'owner':
-      return head.owner === selection.owner
+    case 'grouped':
+      return head.groups.length > 0 && head.url.startsWith(selection.within)
+    case 'owner': {
+      const { owner, unpinnedSince: since } = selection
+      return head.owner === owner && (since === undefined || (!head.pinned && head.receivedAt >= since))
+    }
     case 'owned':
       return head.owner !== null
   }

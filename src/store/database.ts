@@ -52,6 +52,8 @@ export class Database {
   readonly isSupported = typeof indexedDB !== 'undefined' && !!indexedDB
   /** Called when the connection is lost: what was read through it may be gone. */
   onLost = (): void => {}
+  /** Called when the browser closes the connection, as it does to wipe the origin's storage. */
+  onWipe = (): void => {}
   /** How many connections have been lost. */
   generation = 0
   readonly #name: string
@@ -130,6 +132,7 @@ export class Database {
         lose()
         for (const reject of this.#working) reject(new Error('The browser closed the database.'))
         this.#working.clear()
+        this.onWipe()
       }
       const db: Connection = await openDB<Schema>(this.#name, FORMAT, {
         upgrade,

@@ -15,7 +15,9 @@ interface Envelope<M> {
 export class Peers<M> {
   readonly #id: string
   readonly #prefix: string
-  readonly #channel: BroadcastChannel | undefined
+  readonly #name: string
+  readonly #onMessage: (message: M) => void
+  #channel: BroadcastChannel | undefined
   readonly #answers = new Map<string, (from: string) => void>()
   #tickets = 0
   #leave: (() => void) | undefined
@@ -23,18 +25,19 @@ export class Peers<M> {
   constructor(name: string, id: string, onMessage: (message: M) => void) {
     this.#prefix = `${name} peer `
     this.#id = this.#prefix + id
-    if (typeof BroadcastChannel === 'undefined') return
-    this.#channel = new BroadcastChannel(name)
-    this.#channel.onmessage = ({ data }: MessageEvent<Envelope<M> | null>) => {
-      if (!data?.message) return this.#answers.get(data?.ticket ?? '')?.(data!.from)
-      onMessage(data.message)
-      if (data.ticket) this.#post({ ticket: data.ticket })
-    }
+    this.#name = name
+    this.#onMessage = onMessage
     this.join()
   }
 
   join(): void {
-    if (this.#leave) return
+    if (this.#channel || typeof BroadcastChannel === 'undefined') return
+    this.#channel = new BroadcastChannel(this.#name)
+    this.#channel.onmessage = ({ data }: MessageEvent<Envelope<M> | null>) => {
+      if (!data?.message) return this.#answers.get(data?.ticket ?? '')?.(data!.from)
+      this.#onMessage(data.message)
+      if (data.ticket) this.#post({ ticket: data.ticket })
+    }
     const left = new Promise<void>((resolve) => (this.#leave = resolve))
     // Where locks are denied, messages still arrive: only nobody waits for them to.
     lockManager()
@@ -42,10 +45,11 @@ export class Peers<M> {
       .catch(() => {})
   }
 
-  /** For a page that is about to be frozen, and could not answer. */
+  /** For a page that is about to be frozen. It could not answer, and a message would cost it the back-forward cache. */
   leave(): void {
     this.#leave?.()
-    this.#leave = undefined
+    this.#channel?.close()
+    this.#channel = undefined
   }
 
   tell(message: M): void {
@@ -84,6 +88,10 @@ export class Peers<M> {
   }
 
   #post(envelope: Omit<Envelope<M>, 'from'>): void {
-    this.#channel?.postMessage({ ...envelope, from: this.#id })
+    if (typeof BroadcastChannel === 'undefined') return
+    // A page that has left may still be finishing its writes.
+    const channel = this.#channel ?? new BroadcastChannel(this.#name)
+    channel.postMessage({ ...envelope, from: this.#id })
+    if (channel !== this.#channel) channel.close()
   }
 }

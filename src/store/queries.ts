@@ -38,6 +38,8 @@ export async function candidateIds(heads: Heads, selection: Selection): Promise<
       return tagged(startingWith(tag.url(selection.prefix)))
     case 'group':
       return tagged(tag.group(selection.group))
+    case 'grouped':
+      return [...new Set(await tagged(startingWith(tag.group(''))))]
     case 'region':
       return tagged(tag.region(selection.region))
     case 'owner':

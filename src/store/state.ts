@@ -1,3 +1,4 @@
+import type { Selection } from './changes.js'
 import type { Database } from './database.js'
 
 /** An earlier version of the precache that open tabs still use. */
@@ -7,18 +8,41 @@ export interface OldVersion {
   clientIds: string[]
 }
 
+export interface Partition {
+  /** '' stands for nobody. */
+  id: string
+  /** When the user last changed, by a new partition or a sign-out. 0 if never. */
+  since: number
+  /** The same by the origin's clock, where that is far from the device's. */
+  sinceAtOrigin?: number
+  /** When a user's partition was left for nobody's. */
+  leftAt?: number
+  /** When the partition was deleted while it was the current one. */
+  deletedAt?: number
+}
+
+/** A write that was left to the browser, and may still be under way. */
+export interface UnseenWrite {
+  selections: Selection[]
+  until: number
+  isForm: boolean
+}
+
 /** The few values that must outlive a worker, and that every context must agree on. */
 export interface Values {
-  /** '' stands for nobody. */
-  partition: { id: string; since: number }
+  partition: Partition
   /** Whether anything was ever deleted or invalidated on request. The browser's cache may still hold it. */
   purged: boolean
   clock: { epoch: number; seenAt: number }
-  /** Retry-After: for each origin, the URL that said so and until when. */
+  /** Retry-After: under each URL that said so, and under its origin, that URL and until when. */
   holds: Map<string, { url: string; until: number }>
   /** The URLs served stale while offline, each with its destination if a plain GET can refresh it. */
   owed: Map<string, string | null>
   oldVersions: OldVersion[]
+  /** By URL. */
+  unseenWrites: Map<string, UnseenWrite>
+  /** The origins and the URLs, without a query, that the worker's CSP keeps it from fetching. */
+  forbidden: string[]
 }
 
 const defaults = (): Values => ({
@@ -28,6 +52,8 @@ const defaults = (): Values => ({
   holds: new Map(),
   owed: new Map(),
   oldVersions: [],
+  unseenWrites: new Map(),
+  forbidden: [],
 })
 
 export class State {

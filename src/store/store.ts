@@ -1,4 +1,3 @@
-import { createCache } from '../cache/create-cache.js'
 import type { StoredFacts } from '../http/types.js'
 import type { Applied, Write } from './batch.js'
 import { type Body, readBody } from './body.js'
@@ -12,14 +11,12 @@ import { MemoryTier } from './memory-tier.js'
 import { NativeBodies } from './native-bodies.js'
 import { type Patience, PatientReads } from './patience.js'
 import { Peers } from './peers.js'
-import { State, type Values } from './state.js'
+import { type Partition, State, type Values } from './state.js'
 import { Timekeeper } from './timekeeper.js'
 import { type Refusal, WriteQueue } from './write-queue.js'
 
 const PEER_PATIENCE_MS = 2000
 const MAX_QUEUED_WRITES = 5000
-/** An upload that the browser handles could take this long, and we never hear of its end. */
-const UPLOAD_MS = 300_000
 
 export interface StoreOptions extends DiskOptions {
   scope: string
@@ -58,7 +55,6 @@ export class Store {
   readonly #reads: PatientReads
   readonly #inventory: Inventory
   readonly #peers: Peers<Notice>
-  readonly #uploads = createCache<string, true>({ maxCount: 100, expiry: { afterWriteMs: UPLOAD_MS } })
   #reservedBytes = 0
   #isDestroyed = false
   #isSwept = false
@@ -148,14 +144,18 @@ export class Store {
     return this.#state.knowsPartition ? this.value('partition').id : this.unknownPartition
   }
 
-  async setPartition(id: string): Promise<void> {
-    await this.ready()
-    if (this.partition === id) return this.isReady ? this.#state.save() : undefined
+  /** Nothing that is owned stays in memory, or is stored if it was on its way. */
+  async setPartition(partition: Partition): Promise<void> {
     this.#state.stage('purged', true)
     await Promise.all([
-      this.share('partition', { id, since: Date.now() }),
+      this.share('partition', partition),
       this.change([{ action: 'outdate', selection: { by: 'owned' } }]),
     ])
+  }
+
+  /** Writes the values that the disk has lost or refused. */
+  async saveValues(): Promise<void> {
+    if (this.isReady) await this.#state.save()
   }
 
   // Time
@@ -358,16 +358,18 @@ export class Store {
     return this.change([{ action, selection: only(head) }]).catch(this.#options.onFault)
   }
 
-  /** Notes a key that an upload may be changing. */
-  noteUpload(key: string): void {
-    this.#uploads.set(key, true)
-  }
-
-  isBeingUploaded(key: string): boolean {
-    return this.#uploads.has(key)
+  /** The same, for changes that the browser's own cache knows nothing of, and so must be kept from undoing. */
+  async purge(changes: Change[]): Promise<void> {
+    const flagged = this.value('purged') ? undefined : this.share('purged', true)
+    await Promise.all([this.change(changes), flagged])
   }
 
   // Life cycle
+
+  /** Sets the listener for when the browser closes the database, as it does to wipe the origin's storage. */
+  onWipe(listener: () => void): void {
+    this.#database.onWipe = listener
+  }
 
   /** Stores nothing from here on. */
   disable(): void {

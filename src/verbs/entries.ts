@@ -1,10 +1,12 @@
 import type { EntryInfo, Stats } from '../api/types.js'
 import { remainingLife } from '../http/age.js'
 import { destinationOf, kindOf } from '../http/media-type.js'
+import { isForBrowsersCache } from '../http/policy.js'
 import { answersOffline } from '../http/stale-answers.js'
 import { readerOf } from '../http/syntax.js'
 import type { RequestFacts } from '../http/types.js'
 import type { Settings } from '../options/settings.js'
+import { isMarker } from '../pipeline/marker.js'
 import type { Selection } from '../store/changes.js'
 import { type Head, weigh } from '../store/entry.js'
 import type { Store } from '../store/store.js'
@@ -18,10 +20,11 @@ export async function listEntries(
   settings: Settings,
   selection: Selection,
 ): Promise<EntryInfo[]> {
-  return (await store.list(selection)).map(({ head, isInMemory }) => {
+  const listed = (await store.list(selection)).filter(({ head }) => !isMarker(head))
+  return listed.map(({ head, isInMemory }) => {
     const { url, status, uses, pinned, region, headers, precached = false } = head
     const ageMs = store.ageOf(head)
-    const isFresh = precached || remainingLife(head, ageMs) > 0
+    const isFresh = precached || (remainingLife(head, ageMs) > 0 && !isForBrowsersCache(head))
     return {
       url,
       status,

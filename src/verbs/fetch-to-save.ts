@@ -11,13 +11,15 @@ export async function fetchToSave(
   request: CacheRequest,
   lookup: Lookup,
 ): Promise<{ reason: Reason | undefined; status: number; redirectedTo?: string }> {
-  const { update } = await fetches.fetch(request, lookup, true).shared
-  const { response, download } = update
-  const stop = (): void => download?.cancel()
-  request.signal.addEventListener('abort', stop)
-  discardBody(update)
-  const { written } = await update.saved
-  request.signal.removeEventListener('abort', stop)
+  const { response, written } = await fetches.inBackground(async () => {
+    const { update } = await fetches.fetch(request, lookup, true).shared
+    const stop = (): void => update.download?.cancel()
+    request.signal.addEventListener('abort', stop)
+    discardBody(update)
+    const { written } = await update.saved
+    request.signal.removeEventListener('abort', stop)
+    return { response: update.response, written }
+  })
   const refusal = await store.flushed(written)
   const { status } = response
   return {

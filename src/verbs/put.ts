@@ -46,13 +46,19 @@ export async function put(
     stored,
   )
   if (typeof draft === 'string') throw refusal(draft)
-  const entry = { ...draft, body, bodyBytes: body.size, length: body.size }
+  const entry = {
+    ...draft,
+    policy: { ...draft.policy, overridden: true },
+    body,
+    bodyBytes: body.size,
+    length: body.size,
+  }
   const hasChanged = stored && !(await isSameContent(store, stored, entry, body))
 
   // The URL's other variants, its fetches in flight and other contexts' copies are all older than this.
   if (store.overtook(request.mark, entry, 'purges')) throw refusal('overtaken')
   await store
-    .change([{ action: 'invalidate', selection: await selectUrl(settings, url) }])
+    .purge([{ action: 'invalidate', selection: await selectUrl(settings, url) }])
     .catch(reporter.storageFault)
   const reason = await store.flushed(save(store, { ...request, mark: store.mark() }, entry, stored).written)
   if (hasChanged) reporter.emit('entrychange', { url })

@@ -3,6 +3,7 @@ import { TaskQueue } from '../cache/task-queue.js'
 import { isTransient } from '../http/stale-answers.js'
 import { NetworkFailure } from '../origin/send.js'
 import { lookUp } from '../pipeline/look-up.js'
+import { isMarker } from '../pipeline/marker.js'
 import type { Pipeline } from '../pipeline/pipeline.js'
 import { MAX_REFRESHES } from '../pipeline/refresh.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
@@ -39,7 +40,7 @@ async function refreshUrl(
   const lookup = await lookUp(store, request, 'last-resort')
   const others = heads.filter(({ id }) => id !== lookup.copy?.entry.id)
   await Promise.all(others.map((head) => store.discard(head, 'invalidate')))
-  if (others.length && !lookup.copy) return
+  if (others.some((head) => !isMarker(head)) && !lookup.copy) return
   const { status } = await fetchToSave(store, fetches, request, lookup).catch((error: unknown) => {
     throw error instanceof NetworkFailure
       ? new Error(`Carafe: ${url} could not be reached.`, { cause: error.cause })

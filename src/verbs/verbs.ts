@@ -14,7 +14,7 @@ import { prefetch } from './prefetch.js'
 import { put } from './put.js'
 import { refresh } from './refresh.js'
 
-export interface VerbParts extends Pick<Pipeline, 'describer' | 'fetches' | 'plugins'> {
+export interface VerbParts extends Pick<Pipeline, 'describer' | 'fetches' | 'plugins' | 'partitions'> {
   store: Store
   settings: Settings
   reporter: Reporter
@@ -32,7 +32,7 @@ const checkPrefetchOptions = shape({
 
 /** The verbs that manage a cache. Relative URLs are resolved against `base`. */
 export function createVerbs(parts: VerbParts, base: string, event: RequestEvent): CacheVerbs {
-  const { store, settings } = parts
+  const { store, settings, partitions } = parts
 
   function resolve(selector: Selector): Promise<Selection> {
     checkSelector(selector, 'selector')
@@ -46,10 +46,8 @@ export function createVerbs(parts: VerbParts, base: string, event: RequestEvent)
     return absolute(url, base)
   }
 
-  async function purge(action: Change['action'], selection: Selection): Promise<void> {
-    const flagged = store.value('purged') ? undefined : store.share('purged', true)
-    await Promise.all([store.change([{ action, selection }]), flagged])
-  }
+  const purge = (action: Change['action'], selection: Selection): Promise<void> =>
+    store.purge([{ action, selection }])
 
   return {
     invalidate: async (selector) => purge('invalidate', await resolve(selector)),
@@ -78,12 +76,12 @@ export function createVerbs(parts: VerbParts, base: string, event: RequestEvent)
 
     async setPartition(id) {
       checkPartition(id, 'id')
-      await store.setPartition(id ?? '')
+      await partitions.set(id ?? '')
     },
 
     async deletePartition(id) {
       checkPartition(id, 'id')
-      await purge('delete', { by: 'owner', owner: id ?? '' })
+      await partitions.delete(id ?? '')
     },
 
     async entries(selector) {

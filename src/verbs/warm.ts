@@ -3,12 +3,13 @@ import { TaskQueue } from '../cache/task-queue.js'
 import { destinationOf, kindOf } from '../http/media-type.js'
 import { absolute, withoutQuery } from '../http/url.js'
 import type { Settings } from '../options/settings.js'
+import { fromBrowsersCache } from '../origin/browser-cache.js'
 import { NetworkFailure } from '../origin/send.js'
 import { lookUp } from '../pipeline/look-up.js'
 import type { Pipeline } from '../pipeline/pipeline.js'
 import { discardBody } from '../pipeline/shared-fetches.js'
 import { type RequestEvent, withDestination } from '../request/cache-request.js'
-import { newId } from '../store/entry.js'
+import { selectUrl } from '../request/selection.js'
 import type { Store } from '../store/store.js'
 import { fetchToSave } from './fetch-to-save.js'
 
@@ -26,21 +27,27 @@ const STATIC: [RegExp, string][] = [
   [/\.(woff2?|ttf|otf)$/, 'font'],
 ]
 
-/** Stores a page and its subresources that loaded before the worker was there, from the browser's own cache. */
-export async function warm(
-  parts: WarmParts,
-  page: string | null,
-  resources: string[],
-  event: RequestEvent,
-): Promise<void> {
+/** What a page loaded without the worker. */
+export interface Missed {
+  page: string | null
+  subresources: string[]
+  /** Set after a hard reload, when all of it is newer than our copies: the other URLs that the page has asked for. */
+  reloadedData: string[] | undefined
+}
+
+/** Stores a page and its subresources that loaded past the worker, from the browser's own cache. */
+export async function warm(parts: WarmParts, missed: Missed, event: RequestEvent): Promise<void> {
   const { store, settings, reporter, plugins } = parts
+  const { page, subresources, reloadedData } = missed
+  const references = [...new Set([...(page === null ? [] : [page]), ...subresources])]
+  if (reloadedData) await outdate(parts, [...references, ...reloadedData])
   const queue = new TaskQueue(PARALLEL)
-  const jobs = [...new Set([...(page === null ? [] : [page]), ...resources])].map((reference) =>
+  const jobs = references.map((reference) =>
     queue.run(async () => {
       const url = absolute(reference, settings.base)
       try {
         if (settings.isSameOrigin(url) && !plugins.covers(url, reference === page))
-          await warmOne(parts, url, reference === page, event)
+          await warmOne(parts, url, reference === page, !!reloadedData, event)
       } catch (error) {
         // What the network can't give now is stored at the next visit.
         if (!(error instanceof NetworkFailure)) reporter.exception(error)
@@ -51,18 +58,33 @@ export async function warm(
   await store.flush()
 }
 
-async function warmOne(parts: WarmParts, url: string, isPage: boolean, event: RequestEvent): Promise<void> {
-  const { store, settings, describer, fetches, updater } = parts
+async function outdate({ store, settings, reporter }: WarmParts, references: string[]): Promise<void> {
+  const selections = await Promise.all(
+    references.map((url) => selectUrl(settings, absolute(url, settings.base))),
+  )
+  await store
+    .change(selections.map((selection) => ({ action: 'invalidate', selection })))
+    .catch(reporter.storageFault)
+}
+
+async function warmOne(
+  parts: WarmParts,
+  url: string,
+  isPage: boolean,
+  isNewer: boolean,
+  event: RequestEvent,
+): Promise<void> {
+  const { store, describer, fetches, updater } = parts
   const guess = isPage ? 'document' : (STATIC.find(([ending]) => ending.test(withoutQuery(url)))?.[1] ?? '')
   const request = await describer.describeOwn(url, guess, event)
   if (typeof request === 'string') return
   const lookup = await lookUp(store, request, 'last-resort')
-  if (lookup.copy) return
+  if (lookup.copy && !isNewer) return
 
   const now = store.now()
-  const response = (await obeysOnlyIfCached(settings.base)) ? await fromBrowsersCache(url) : undefined
+  const response = await fromBrowsersCache(url)
   if (!response?.ok) {
-    if (guess && !isPage) await fetchToSave(store, fetches, request, lookup)
+    if (guess && !isPage && !lookup.copy) await fetchToSave(store, fetches, request, lookup)
     return
   }
   // The browser's cache ignores who fetched a copy, so data is never taken from it.
@@ -72,19 +94,4 @@ async function warmOne(parts: WarmParts, url: string, isPage: boolean, event: Re
   const update = await updater.update(withDestination(request, destination), fetched, lookup)
   discardBody(update)
   await update.saved
-}
-
-function fromBrowsersCache(url: string): Promise<Response | undefined> {
-  // A miss there is a network error.
-  return fetch(new Request(url, { cache: 'only-if-cached', mode: 'same-origin' })).catch(() => undefined)
-}
-
-let probe: Promise<boolean> | undefined
-
-/** With no cache of its own, as in a private window, WebKit sends such a request to the origin. A harmless URL tells. */
-function obeysOnlyIfCached(base: string): Promise<boolean> {
-  return (probe ??= fromBrowsersCache(`${withoutQuery(base)}?${newId()}`).then((response) => {
-    void response?.body?.cancel()
-    return !response
-  }))
 }

@@ -15,18 +15,27 @@ export function assistWorker(registration: ServiceWorkerRegistration, wasControl
     void call(() => activeWorker(registration), name, args).catch(() => {})
 
   if (!wasControlled && location.href.startsWith(registration.scope)) {
-    tell('warm', performance.getEntriesByType('navigation')[0]?.name ?? location.href, [])
+    const [navigation] = performance.getEntriesByType('navigation') as PerformanceNavigationTiming[]
+    // Only a hard reload passes a worker that is there. All that it brings is newer than the worker's copies.
+    const isHardReload = navigation?.type === 'reload' && !!registration.active
+    tell('warm', navigation?.name ?? location.href, [], isHardReload && [])
     new PerformanceObserver((list) => {
-      const missed = (list.getEntries() as PerformanceResourceTiming[])
-        .filter(({ workerStart, initiatorType }) => !workerStart && SUBRESOURCES.includes(initiatorType))
-        .map(({ name }) => name)
-      if (missed.length) tell('warm', null, missed)
+      const missed = (list.getEntries() as PerformanceResourceTiming[]).filter(
+        ({ workerStart }) => !workerStart,
+      )
+      const names = (areSubresources: boolean): string[] =>
+        missed
+          .filter(({ initiatorType }) => SUBRESOURCES.includes(initiatorType) === areSubresources)
+          .map(({ name }) => name)
+      if (isHardReload ? missed.length : names(true).length)
+        tell('warm', null, names(true), isHardReload && names(false))
     }).observe({ type: 'resource', buffered: true })
   }
   addEventListener('online', () => tell('online'))
 
   let isUnregistered = false
-  return openEventChannel(registration.scope, (type) => {
+  return openEventChannel(registration.scope, ({ type, message }) => {
+    if (type === 'problem') console.warn(message)
     // A worker is stopped for want of events, whatever it is doing. Any message counts as one.
     if (type === 'working')
       for (const worker of [registration.active, registration.installing]) worker?.postMessage(0)

@@ -2,7 +2,9 @@ import { isCode } from '../http/media-type.js'
 import { declaredLength } from '../http/syntax.js'
 import type { Chunk } from '../origin/download.js'
 import type { KeepAlive } from '../origin/keep-alive.js'
+import { controlForPage } from '../pipeline/caution.js'
 import { type Delivery, MIN_CODE_BYTES } from '../pipeline/delivery.js'
+import type { CacheRequest } from '../request/cache-request.js'
 import { asBlob, sizeOf } from '../store/body.js'
 
 /** Up to this size a stream reaches the page faster than a Blob does. */
@@ -15,6 +17,14 @@ const BULK_BYTES = 8e6
  * with. Many large ones at once would take gigabytes, so past this many the next goes without its Cache-Status.
  */
 const MAX_BULK_RELAYS = 4
+
+/** The browser's own response brings its address, which a script can read, and its headers, which we can't change. */
+function servesAsItIs(request: CacheRequest, { url, headers }: Response): boolean {
+  const cacheControl = headers.get('cache-control')
+  // A worker's location keeps the fragment that the response was fetched with, though `url` doesn't show it.
+  const isSameAddress = request.raw.url === url && !request.destination.endsWith('worker')
+  return isSameAddress && controlForPage(request, cacheControl) === cacheControl
+}
 
 /** How responses leave a service worker. */
 export function workerDelivery(keepAlive: KeepAlive): Delivery {
@@ -36,17 +46,19 @@ export function workerDelivery(keepAlive: KeepAlive): Delivery {
 
     lend: (chunk) => chunk,
 
-    mayCompile(response) {
+    mayCompile(response, request) {
       const { headers, status } = response
+      if (request && !servesAsItIs(request, response)) return false
       if (status !== 200 || !isCode(headers.get('content-type'))) return false
       // Scripts compress to about a quarter.
       const bytes = declaredLength(response) ?? 4 * Number(headers.get('content-length') ?? Infinity)
       return bytes >= MIN_CODE_BYTES
     },
 
-    runsCode({ kind, method, headers }, native) {
+    runsCode(request, native) {
+      const { kind, method, headers } = request
       const isForBrowser = kind === 'subresource' || /wasm/.test(native.headers.get('content-type') ?? '')
-      return isForBrowser && method === 'GET' && !headers.has('range')
+      return isForBrowser && method === 'GET' && !headers.has('range') && servesAsItIs(request, native)
     },
 
     canRelay: (bytes = 0) => bytes < BULK_BYTES || bulkRelays < MAX_BULK_RELAYS,

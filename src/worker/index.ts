@@ -7,17 +7,21 @@ import { readManifest } from '../options/manifest.js'
 import { Settings } from '../options/settings.js'
 import type { CarafeOptions, PrecacheEntry } from '../options/types.js'
 import { checkCarafeOptions } from '../options/worker-checks.js'
+import { fromBrowsersCache } from '../origin/browser-cache.js'
 import { KeepAlive } from '../origin/keep-alive.js'
 import { type Fetch, send } from '../origin/send.js'
 import { createPipeline } from '../pipeline/pipeline.js'
 import { Precache } from '../precache/precache.js'
 import { Store } from '../store/store.js'
 import { createVerbs } from '../verbs/verbs.js'
+import { Csp } from './csp.js'
 import { workerDelivery } from './delivery.js'
 import { interceptFetches } from './interception.js'
 import { Lifecycle } from './lifecycle.js'
 import { onMessage } from './messages.js'
+import { OpenRequests } from './open-requests.js'
 import { requestEventOf } from './request-event.js'
+import { addStaticRoutes } from './static-routes.js'
 
 export type * from '../api/types.js'
 export type { Match } from '../options/patterns.js'
@@ -63,10 +67,16 @@ export function createCarafe(options: CarafeOptions = {}): Carafe {
   const keepAlive = new KeepAlive(() => reporter.announce('working'))
   const { hold } = keepAlive
   const delivery = workerDelivery(keepAlive)
-  const heldFetch: Fetch = (request, init) => hold(fetch(request, init))
+  const csp = new Csp(store, reporter)
+  const requests = new OpenRequests()
+  const heldFetch: Fetch = async (request, init) => {
+    const response = await hold(csp.fetch(request, init))
+    requests.noteAnswer(request.url)
+    return response
+  }
   const pipeline = createPipeline(settings, store, reporter, {
     fetch: heldFetch,
-    send: (request, options) => send(heldFetch, request, options),
+    send: (request, options) => send(heldFetch, request, options, fromBrowsersCache),
     hold,
     delivery,
     isIntegrityChecked: true,
@@ -75,7 +85,7 @@ export function createCarafe(options: CarafeOptions = {}): Carafe {
   pipeline.plugins.add(precache)
 
   const parts = { ...pipeline, store, settings, reporter }
-  const lifecycle = new Lifecycle({ store, reporter, precache, keepAlive }, { activate, disabled })
+  const lifecycle = new Lifecycle({ store, reporter, precache, keepAlive, csp }, { activate, disabled })
   self.addEventListener('install', (event) => event.waitUntil(lifecycle.install()))
   self.addEventListener('activate', (event) => event.waitUntil(lifecycle.activate()))
   self.addEventListener('message', (event) => onMessage(parts, event, lifecycle))
@@ -93,7 +103,10 @@ export function createCarafe(options: CarafeOptions = {}): Carafe {
       if (lifecycle.isListening) return carafe
       lifecycle.isListening = true
       if (disabled) return carafe
-      interceptFetches(pipeline)
+      interceptFetches({ pipeline, store, reporter, csp, requests })
+      self.addEventListener('install', (event) =>
+        event.waitUntil(addStaticRoutes(event, options).catch(reporter.exception)),
+      )
       clientsClaim()
       return carafe
     },

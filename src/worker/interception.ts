@@ -1,41 +1,110 @@
+import type { Reporter } from '../api/reporter.js'
+import { pause, within } from '../cache/wait.js'
+import { withoutFragment } from '../http/url.js'
+import { HandedBack } from '../origin/send.js'
 import type { Pipeline } from '../pipeline/pipeline.js'
-import type { Answer } from '../pipeline/serve.js'
-import { requestEventOf } from './request-event.js'
+import { isSignOut } from '../request/sign-out.js'
+import type { Interception } from '../request/triage.js'
+import type { Store } from '../store/store.js'
+import type { Csp } from './csp.js'
+import { setPreload, tunePreload } from './navigation-preload.js'
+import { canRepeat, type OpenRequests } from './open-requests.js'
+import { endAllEvents, requestEventOf } from './request-event.js'
+import { hasStaticRoutes } from './static-routes.js'
 
 declare const self: ServiceWorkerGlobalScope
 
+/** For this long after a URL was handed back, requests for it are left to the browser. */
+const HANDED_BACK_MS = 3000
+/** A response that doesn't wait for the wipe arrives within this. */
+const WIPE_GRACE_MS = 700
+
+interface Parts {
+  pipeline: Pipeline
+  store: Store
+  reporter: Reporter
+  csp: Csp
+  requests: OpenRequests
+}
+
 /** Answers the fetch events that are ours, and leaves the rest to the browser. */
-export function interceptFetches({ route, respond, writes }: Pipeline): void {
-  const tunePreload = preloadTuner()
+export function interceptFetches({ pipeline, store, reporter, csp, requests }: Parts): void {
+  const handedBack = new Set<string>()
+
+  function interceptionOf(request: Request): Interception {
+    const isNavigation = request.mode === 'navigate' && request.method === 'GET'
+    const isHandedBack = handedBack.size > 0 && handedBack.has(withoutFragment(request.url))
+    return {
+      mayBePreloaded: isNavigation && !(hasStaticRoutes && isSignOut(request)),
+      // A navigation that was preloaded needs no fetch of ours.
+      isForbidden: isHandedBack || (!isNavigation && csp.isKnownToForbid(request.url)),
+      isCrowded: requests.isCrowdedFor(request),
+    }
+  }
+
+  /** Redirects a request to itself, and leaves that next one unanswered. */
+  async function handBack(request: Request): Promise<Response> {
+    const url = withoutFragment(request.url)
+    handedBack.add(url)
+    void pause(HANDED_BACK_MS).then(() => handedBack.delete(url))
+    if (request.mode === 'navigate') await within(WIPE_GRACE_MS, setPreload(false))
+    return Response.redirect(url, 307)
+  }
+
+  /** For a request that has reached the origin, and must not do so again. */
+  function withoutAnswer({ method, url }: Request): Response {
+    reporter.problem(
+      `the response to ${method} ${url} clears this site's storage, and can't pass through a worker. ` +
+        'Give its route "bypass: true".',
+    )
+    const text =
+      'Carafe: the request was sent, and its response cleared the storage before it could be passed on.'
+    return new Response(text, { status: 504, headers: { 'cache-control': 'no-store' } })
+  }
+
   self.addEventListener('fetch', (event) => {
     const { request } = event
-    const routed = route(request, true)
-    if (routed.action === 'leave') return
-    if (routed.action === 'leave-write') return event.waitUntil(writes.noteUnseen(request, routed.rules))
-    const answering = respond(request, requestEventOf(event), routed)
-    event.respondWith(answering.then(({ response }) => response))
+    const isNavigation = request.mode === 'navigate'
+    const routed = pipeline.route(request, interceptionOf(request))
+    if (routed.action === 'leave' || routed.action === 'leave-write') {
+      requests.noteLeft(request.url)
+      // A form has been answered once its page exists, or is known never to.
+      const isForm = routed.action === 'leave-write' && isNavigation && event.resultingClientId
+      const ended = isForm ? self.clients.get(event.resultingClientId) : undefined
+      return pipeline.leave(request, routed, requestEventOf(event), ended)
+    }
+    const { givenUp, close, ...open } = requests.open(event)
+    const requestEvent = { ...requestEventOf(event), ...open }
+    const answering = pipeline.respond(request, requestEvent, routed)
+    const canFollow = isNavigation || request.redirect === 'follow'
+    const responding = Promise.race([
+      answering.then(
+        ({ response }) => response,
+        (error: unknown) => {
+          if (error instanceof HandedBack && canFollow) return handBack(request)
+          throw error
+        },
+      ),
+      givenUp.catch(() => (canRepeat(request) ? handBack(request) : withoutAnswer(request))),
+    ])
+    event.respondWith(responding.finally(close))
     // The page hears of a failure through the response.
-    if (request.mode === 'navigate' && request.method === 'GET')
-      event.waitUntil(answering.then(tunePreload, () => {}))
+    if (isNavigation && request.method === 'GET')
+      requestEvent.waitUntil(answering.then(tunePreload, () => {}))
   })
-}
 
-/**
- * Navigation preload saves the worker's start-up where the page must be fetched, and wastes a request where the
- * cache answers. So it follows what the last navigation needed.
- */
-function preloadTuner(): (answer: Answer) => Promise<void> {
-  let isOn: boolean | undefined
-  return async ({ outcome, reason }) => {
-    const isWanted = outcome !== 'memory' && outcome !== 'disk'
-    if (isWanted === isOn || reason === 'bypass') return
-    isOn = isWanted
-    await setPreload(isWanted)
-  }
-}
-
-export async function setPreload(isOn: boolean): Promise<void> {
-  const manager = self.registration.navigationPreload as NavigationPreloadManager | undefined
-  // It fails once the worker is unregistered, when it no longer matters.
-  await manager?.[isOn ? 'enable' : 'disable']().catch(() => {})
+  // The browser holds a response with Clear-Site-Data until it has removed the worker, which waits for that response.
+  store.onWipe(() => {
+    const giveUp = requests.snapshot()
+    // Only a registration that is being removed refuses to be updated while the network is up.
+    const isRemoved = self.registration.update().then(
+      () => false,
+      () => true,
+    )
+    void Promise.all([within(WIPE_GRACE_MS, isRemoved), pause(WIPE_GRACE_MS)]).then(([isRemoved]) => {
+      if (isRemoved !== true) return
+      giveUp()
+      endAllEvents()
+    })
+  })
 }

@@ -4,7 +4,8 @@ import type { CarafeOptions } from '../options/types.js'
 import type { KeepAlive } from '../origin/keep-alive.js'
 import type { Precache } from '../precache/precache.js'
 import type { Store } from '../store/store.js'
-import { setPreload } from './interception.js'
+import type { Csp } from './csp.js'
+import { setPreload } from './navigation-preload.js'
 
 declare const self: ServiceWorkerGlobalScope
 
@@ -16,6 +17,7 @@ interface Parts {
   reporter: Reporter
   precache: Precache
   keepAlive: KeepAlive
+  csp: Csp
 }
 
 type Options = Required<Pick<CarafeOptions, 'activate' | 'disabled'>>
@@ -33,7 +35,9 @@ export class Lifecycle {
   }
 
   async install(): Promise<void> {
-    const { reporter, precache, keepAlive } = this.#parts
+    const { reporter, precache, keepAlive, csp } = this.#parts
+    // It still has to take the place of a worker that would fail every request.
+    if (this.isListening && (await csp.forbidsOwnOrigin())) return void self.skipWaiting()
     const isUpdate = !!self.registration.active
     try {
       await keepAlive.hold(precache.install())
@@ -48,14 +52,28 @@ export class Lifecycle {
 
   async activate(): Promise<void> {
     if (this.#options.disabled) return this.unregister()
-    const { store, reporter, precache } = this.#parts
+    const { store, reporter, precache, csp } = this.#parts
     // Before the claim, only a worker that replaces another has clients.
     const replaced = self.clients.matchAll().then((clients) => clients.length > 0)
-    await within(ACTIVATION_PATIENCE_MS, precache.activate().catch(reporter.storageFault))
+    if (this.isListening && (await csp.forbidsOwnOrigin())) return this.#standDown()
+    await within(
+      ACTIVATION_PATIENCE_MS,
+      Promise.all([csp.reset([]), precache.activate().catch(reporter.storageFault)]),
+    )
     // The budget may have dropped. Requests wait for activation, so they are not made to wait for that too.
     if (store.isWritable) void store.flush()
     if (this.isListening && this.#options.activate === 'when-ready' && (await replaced))
       reporter.emit('versionready', { waiting: false })
+  }
+
+  /**
+   * A worker keeps the CSP that it was installed with for as long as its bytes stay the same. So it leaves, with
+   * the data in place, and the next page that registers it gets the policy of that time.
+   */
+  async #standDown(): Promise<void> {
+    await within(ACTIVATION_PATIENCE_MS, this.#parts.csp.reset([self.location.origin]))
+    await self.clients.claim()
+    await self.registration.unregister()
   }
 
   /** In somebody else's worker, only Carafe's data goes. */

@@ -34,7 +34,7 @@ export function onMessage(parts: Parts, event: ExtendableMessageEvent, lifecycle
   reply({})
   const heartbeat = setInterval(() => reply({}), HEARTBEAT_MS)
   const context = { event: requestEventOf(event), signal: aborter.signal, reply, lifecycle }
-  event.waitUntil(
+  context.event.waitUntil(
     run(parts, call, context)
       .then((value) => reply({ done: true, value }))
       .catch((error: unknown) => {
@@ -63,11 +63,18 @@ async function run(
   if (!Array.isArray(args) || typeof base !== 'string') fail('a message from the page was malformed.')
   const verbs = createVerbs(parts, base, event)
   switch (name) {
-    case 'warm':
+    case 'warm': {
       // We don't know which URLs another worker's routes give us.
       if (!lifecycle.isListening) return undefined
-      listOf(text)(args[1], 'resources')
-      return warm(parts, typeof args[0] === 'string' ? args[0] : null, args[1] as string[], event)
+      const [page, subresources, data] = args as [unknown, string[], string[] | false | undefined]
+      for (const list of [subresources, data || []]) listOf(text)(list, 'resources')
+      const missed = {
+        page: typeof page === 'string' ? page : null,
+        subresources,
+        reloadedData: data || undefined,
+      }
+      return warm(parts, missed, event)
+    }
     case 'online':
       return parts.reconnector.resume(event)
     case 'activateUpdate':

@@ -1,5 +1,28 @@
 import { preloadOf, type RequestEvent } from '../request/cache-request.js'
 
+/** Chromium ends an event after five minutes, and the worker with it. Work that lasts longer is kept alive by pages. */
+const LONGEST_EVENT_MS = 240_000
+
+const extensions = new Set<() => void>()
+
+/** Lets every event end now. The work behind them goes on, unless the browser stops the worker. */
+export function endAllEvents(): void {
+  for (const end of extensions) end()
+}
+
+function atMost(ms: number, work: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const end = (): void => {
+      clearTimeout(timer)
+      extensions.delete(end)
+      resolve()
+    }
+    const timer = setTimeout(end, ms)
+    extensions.add(end)
+    work.then(end, end)
+  })
+}
+
 export function requestEventOf(event: ExtendableEvent | undefined): RequestEvent {
   const { request, preloadResponse, clientId } = (event ?? {}) as Partial<FetchEvent>
   const isNavigation = request?.mode === 'navigate' && request.method === 'GET'
@@ -10,12 +33,13 @@ export function requestEventOf(event: ExtendableEvent | undefined): RequestEvent
   )
   // Whoever uses the response hears of its failure. Offline, the cache may answer without it.
   preload?.catch(() => {})
+  const endsAt = performance.now() + LONGEST_EVENT_MS
   return {
     preload: preload && preloadOf(preload),
     clientId,
     waitUntil(promise) {
       try {
-        event?.waitUntil(promise)
+        event?.waitUntil(atMost(endsAt - performance.now(), promise))
       } catch {
         // The event is over. The work goes on, unless the browser stops the worker, which loses only that work.
       }

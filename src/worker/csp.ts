@@ -1,0 +1,93 @@
+import type { Reporter } from '../api/reporter.js'
+import { pause } from '../cache/wait.js'
+import { originOf, withoutFragment, withoutQuery } from '../http/url.js'
+import { fromBrowsersCache } from '../origin/browser-cache.js'
+import { type Fetch, HandedBack } from '../origin/send.js'
+import type { Store } from '../store/store.js'
+
+declare const self: ServiceWorkerGlobalScope
+
+const MAX_REMEMBERED = 200
+
+/** Whatever a worker fetches needs `connect-src` in the CSP sent with its script, even what the page may load. */
+export class Csp {
+  readonly #store: Store
+  readonly #reporter: Reporter
+  #violations: { url: string; at: number }[] = []
+
+  constructor(store: Store, reporter: Reporter) {
+    this.#store = store
+    this.#reporter = reporter
+    self.addEventListener('securitypolicyviolation', (event) => {
+      const { disposition, blockedURI: url } = event as SecurityPolicyViolationEvent
+      if (disposition === 'enforce')
+        this.#violations = [...this.#violations.slice(-MAX_REMEMBERED), { url, at: performance.now() }]
+    })
+  }
+
+  isKnownToForbid(url: string): boolean {
+    const forbidden = this.#store.value('forbidden')
+    return forbidden.length > 0 && [originOf(url), addressOf(url)].some((name) => forbidden.includes(name))
+  }
+
+  /** Whether the worker can't fetch from its own origin, and so is of no use. It makes no request. */
+  async forbidsOwnOrigin(): Promise<boolean> {
+    const startedAt = performance.now()
+    void (await fromBrowsersCache(self.location.href))?.body?.cancel()
+    if (!(await this.#wasViolated(self.location.href, startedAt))) return false
+    this.#reporter.problem(
+      `nothing is cached, because the Content-Security-Policy sent with ${self.location.href} forbids every fetch. ` +
+        "Add connect-src 'self' to it.",
+    )
+    return true
+  }
+
+  /** A new worker has a policy of its own. */
+  async reset(forbidden: string[]): Promise<void> {
+    await this.#store.ready()
+    if (forbidden.length || this.#store.value('forbidden').length) await this.#remember(forbidden)
+  }
+
+  /** A fetch that fails with HandedBack where the policy is the cause, and the browser may safely send it again. */
+  readonly fetch: Fetch = async (request, init) => {
+    const { url, method } = request
+    const startedAt = performance.now()
+    try {
+      return await fetch(request, init)
+    } catch (error) {
+      if (!(await this.#wasViolated(url, startedAt))) throw error
+      const wasSent = !(await this.#forbids(url))
+      const name = wasSent ? addressOf(url) : originOf(url)
+      this.#reporter.problem(
+        `${name} is left to the browser, because the Content-Security-Policy sent with ${self.location.href} ` +
+          `forbids fetching ${wasSent ? 'what it redirects to' : 'it'}. To cache it, add that origin to connect-src.`,
+      )
+      const others = this.#store.value('forbidden').filter((other) => other !== name)
+      void this.#remember([...others.slice(-MAX_REMEMBERED), name])
+      throw wasSent && method !== 'GET' && method !== 'HEAD' ? error : new HandedBack('Failed to fetch')
+    }
+  }
+
+  /** The policy is checked before the cache or the mode is, so this asks it about a URL with no request. */
+  async #forbids(url: string): Promise<boolean> {
+    const startedAt = performance.now()
+    const probing = fetch(url, { cache: 'only-if-cached', mode: 'same-origin', redirect: 'manual' })
+    // It is meant to fail.
+    await probing.then((response) => response.body?.cancel()).catch(() => {})
+    return this.#wasViolated(url, startedAt)
+  }
+
+  async #wasViolated(url: string, since: number): Promise<boolean> {
+    // The event comes in a task of its own, and may name only the origin.
+    await pause(0)
+    return this.#violations.some(
+      (violation) => violation.at >= since && url.startsWith(addressOf(violation.url)),
+    )
+  }
+
+  #remember(forbidden: string[]): Promise<void> {
+    return this.#store.share('forbidden', forbidden).catch(this.#reporter.storageFault)
+  }
+}
+
+const addressOf = (url: string): string => withoutQuery(withoutFragment(url))

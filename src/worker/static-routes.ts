@@ -1,0 +1,69 @@
+import type { Match } from '../options/patterns.js'
+import type { CarafeOptions } from '../options/types.js'
+import { SIGN_OUT_PATHS } from '../request/sign-out.js'
+
+declare const self: ServiceWorkerGlobalScope
+
+export interface StaticRoute {
+  condition: object
+  source: 'network' | 'fetch-event' | 'race-network-and-fetch-handler' | { cacheName: string }
+}
+
+interface Routable {
+  addRoutes(routes: StaticRoute[]): Promise<void>
+}
+
+/** Chromium refuses more than 255. */
+const MAX_ROUTES = 200
+
+/** Whether the browser can route requests by rules, without asking the worker. */
+export const hasStaticRoutes =
+  'addRoutes' in ((globalThis as { InstallEvent?: { prototype: object } }).InstallEvent?.prototype ?? {})
+
+/**
+ * With navigation preload on, a navigation that the worker leaves unanswered reaches the origin twice. These rules
+ * let the browser keep it from the start.
+ */
+export async function addStaticRoutes(event: ExtendableEvent, options: CarafeOptions): Promise<void> {
+  if (!hasStaticRoutes) return
+  // The worker still hears of a sign-out, and the browser doesn't wait for it.
+  const signOuts = SIGN_OUT_PATHS.map((pathname) => ({
+    urlPattern: new URLPattern({ pathname }, { ignoreCase: true }),
+    requestMode: 'navigate',
+    requestMethod: 'GET',
+  }))
+  const routes: StaticRoute[] = [{ condition: { or: signOuts }, source: 'race-network-and-fetch-handler' }]
+  await (event as unknown as Routable).addRoutes([...routes, ...bypassedRoutes(options)])
+}
+
+function bypassedRoutes({ routes = [], bypass }: CarafeOptions): StaticRoute[] {
+  const rules: StaticRoute[] = []
+  for (const route of routes.slice(0, MAX_ROUTES)) {
+    const isBypassed = route.bypass ?? bypass
+    const urlPattern = toUrlPattern(route.match)
+    if (urlPattern) rules.push({ condition: { urlPattern }, source: isBypassed ? 'network' : 'fetch-event' })
+    // The first match wins, and only the worker can tell what this one matches.
+    else if (!isBypassed) break
+  }
+  while (rules.at(-1)?.source === 'fetch-event') rules.pop()
+  return rules
+}
+
+function toUrlPattern(match: Match): URLPattern | undefined {
+  if (typeof match === 'function' || match instanceof RegExp) return undefined
+  try {
+    const { protocol, hostname, port, href } = self.location
+    let pattern: URLPattern
+    if (typeof match === 'string') pattern = new URLPattern(match, href)
+    else if (match instanceof URLPattern) pattern = match
+    else
+      pattern = new URLPattern({
+        ...(match.hostname === undefined && { protocol, hostname, port }),
+        ...match,
+      })
+    return pattern.hasRegExpGroups ? undefined : pattern
+  } catch {
+    // The worker's own matching takes a little more than URLPattern does.
+    return undefined
+  }
+}
