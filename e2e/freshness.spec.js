@@ -57,7 +57,7 @@ for (const [where, directives] of [
       expect.stringMatching(/hit; ttl=4\d\d; detail=disk/),
     ])
     expect(site.to('/a').map(({ status }) => status)).toEqual([200, 304])
-    expect(site.to('/a')[1].headers['cache-control']).toBe('max-age=0')
+    expect(site.to('/a')[1].headers['cache-control']).toBeUndefined()
   })
 }
 

@@ -34,8 +34,8 @@ test("with Vary: Cookie, a new cookie gets the new user's response", async ({ si
     await setCookie(site, cookie)
     expect(await site.text('/me')).toBe(cookie)
   }
-  expect(site.to('/me').map(({ status }) => status)).toEqual([200, 304, 200])
-  expect(site.to('/me')[2].headers['if-modified-since']).toBeUndefined()
+  expect(site.to('/me').map(({ status }) => status)).toEqual([200, 200])
+  expect(site.to('/me')[1].headers['if-modified-since']).toBeUndefined()
 })
 
 test("no partition reads another's entries, and the partition outlives the worker", async ({ site }) => {
@@ -52,7 +52,7 @@ test("no partition reads another's entries, and the partition outlives the worke
   expect(await site.text('/me')).toBe('v2')
   expect(await site.stored('/me')).toHaveLength(1)
   await site.call('deletePartition', 'a')
-  expect([await asUser('a'), await asUser('b'), await asUser(null)]).toEqual(['v4', 'v3', 'v1'])
+  expect([await asUser('a'), await asUser('b'), await asUser(null)]).toEqual(['v4', 'v3', 'v5'])
 })
 
 for (const [verb, ...args] of [

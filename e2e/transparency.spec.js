@@ -71,7 +71,7 @@ test('with navigation preload on, the origin sees each navigation once, bypassed
   expect((await site.navigate('/auth/callback')).text).toBe('v2')
   expect(
     site.to('/auth/callback').map(({ headers }) => headers['service-worker-navigation-preload']),
-  ).toEqual(['true', 'true'])
+  ).toEqual([undefined, undefined])
 })
 
 test("a CDN's script loads under a CSP that forbids connecting to the CDN", async ({ site }) => {
@@ -204,7 +204,7 @@ test("DevTools' only-if-cached request and an extension's scheme are left to the
 })
 
 test("two scopes of one origin keep separate data, and never touch other code's", async ({ site }) => {
-  site.serve('/shared', HOUR)
+  site.serve('/shared', control('no-store', { 'carafe-cache-control': 'max-age=3600' }))
   const tabs = []
   for (const scope of ['/one/', '/two/']) {
     site.serve(scope, NO_STORE, html())

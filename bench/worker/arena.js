@@ -9,7 +9,7 @@ import { setTimeout as delay } from 'node:timers/promises'
 import { once } from 'node:events'
 import { ROOT } from '../../e2e/harness/bundle.js'
 import { pageScript } from '../../e2e/harness/scripts.js'
-import { Browser } from './browser.js'
+import { Browser } from '../../e2e/harness/unwatched.js'
 import { CONTENDERS } from './contenders.js'
 
 const NOISE = randomBytes(2e6)

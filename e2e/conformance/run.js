@@ -21,7 +21,8 @@ for (const [name, script] of Object.entries(CONTENDERS)) {
   }
   console.log(`${name.padEnd(28)}${score('required')}   ${score('optimal')}`)
   for (const { id, failure } of isOurs ? outcomes : []) {
-    if (Boolean(failure) === Object.hasOwn(expected, id)) continue
+    const isExpected = Object.hasOwn(expected, id) || Object.hasOwn(expected, `${id} (${name})`)
+    if (Boolean(failure) === isExpected) continue
     console.error(
       failure ? `  ${id} fails: ${failure}` : `  ${id} passes, but is listed in expected-failures.json`,
     )

@@ -63,15 +63,6 @@ const ONLINE = {
       ['v1', 'v2', 'v1'],
     )
   },
-  async 'credentials and partitions are kept apart'() {
-    const as = (authorization) => text('/token', { headers: { authorization } })
-    same([await as('a'), await as('b'), await as('a')], ['v1', 'v2', 'v1'])
-    const inPartition = (id) => carafe.setPartition(id).then(() => text('/mine'))
-    same(
-      [await inPartition('a'), await inPartition('b'), await inPartition('a'), await inPartition(null)],
-      ['v1', 'v2', 'v1', 'v3'],
-    )
-  },
   async 'redirects end at the right address'() {
     same([(await frame('/docs')).location.pathname, (await frame('/styled.html')).ran], ['/docs/', true])
     same(new URL((await get('/docs')).url).pathname, '/docs/')
@@ -137,6 +128,37 @@ const ONLINE = {
     const read = async () => (await near.fetch('/near')).text()
     same([await read(), await read(), await carafe.delete('/near').then(read)], ['v1', 'v1', 'v2'])
   },
+  async 'the origin gets the headers that the browser would send, and a 304 is possible'() {
+    await get('/plain')
+    const { cache } = await get('/plain')
+    same([cache.includes('fwd-status=304'), await control('controls', '/plain')], [true, ','])
+  },
+  async 'with no partition, a personal response is not stored'() {
+    same([await text('/personal'), await carafe.entries('/personal')], ['v1', []])
+  },
+  async 'a sign-out that clears the cache reaches the origin once, as a link and as a POST'() {
+    same(
+      [(await frame('/logout')).document.body.textContent, await text('/logout', { method: 'POST' })],
+      ['v1', 'v2'],
+    )
+  },
+  async "under a CSP that forbids the worker's fetches, a page still gets its script"() {
+    const page = await frame('/strict/')
+    await page.navigator.serviceWorker.register('/strict/sw.js')
+    while (!page.navigator.serviceWorker.controller.scriptURL.includes('strict'))
+      await event(page.navigator.serviceWorker, 'controllerchange')
+    while ((await navigator.serviceWorker.getRegistrations()).length > 1);
+    same((await frame('/strict/')).ran, true)
+  },
+  async 'credentials and partitions are kept apart'() {
+    const as = (authorization) => text('/token', { headers: { authorization } })
+    same([await as('a'), await as('b'), await as('a')], ['v1', 'v2', 'v1'])
+    const inPartition = (id) => carafe.setPartition(id).then(() => text('/mine'))
+    same(
+      [await inPartition('a'), await inPartition('b'), await inPartition('a'), await inPartition(null)],
+      ['v1', 'v2', 'v1', 'v3'],
+    )
+  },
 }
 
 /** After a reload with the origin down. */
@@ -149,7 +171,7 @@ const OFFLINE = {
       [await text('/saved'), await text('/precached.txt'), await kit.load('script', { src: '/big.js' })],
       ['v1', 'v1', true],
     )
-    same([await text('/never'), (await get('/tagged')).status], ['TypeError', 504])
+    same([await text('/never'), (await get('/personal')).status], ['TypeError', 504])
   },
   async 'offline, redirects still end at the right address, and an unknown page is offlinePage'() {
     const styled = await frame('/styled.html')

@@ -60,6 +60,11 @@ export async function startSite(onResult) {
   for (const path of ['/never', '/unknown']) serve(path, {}, '', 404)
   serve('/large', HOUR, 'x'.repeat(300_000))
   serve('/tagged', { 'cache-control': 'no-cache', etag: '"1"' }, 'tagged')
+  serve('/plain', { 'cache-control': 'no-cache', etag: '"1"' })
+  serve('/personal', { 'cache-control': 'private, no-cache', etag: '"1"' })
+  serve('/logout', { 'clear-site-data': '"cache"', 'content-type': 'text/html' })
+  file('/strict/', '<script src="/v2/part.js"></script>')
+  serve('/strict/sw.js', { 'content-security-policy': "default-src 'none'" }, built('sw.js'))
   serve('/swr', { 'cache-control': 'max-age=0, stale-while-revalidate=600' })
   serve('/digits', { ...HOUR, etag: '"1"' }, '0123456789')
   handle(
@@ -90,6 +95,7 @@ export async function startSite(onResult) {
 
   const commands = {
     count: (path) => origin.count(path),
+    controls: (path) => origin.to(path).map(({ headers }) => headers['cache-control']),
     finish: () => void stream.end('end'),
     down: () => (isDown = true),
     result: (json) => onResult(JSON.parse(json)),

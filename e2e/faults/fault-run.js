@@ -58,7 +58,7 @@ export async function faultRun({ seed, requests, worker = built('sw.js') }) {
   const pick = (list) => list[Math.floor(random() * list.length)]
   const content = new Content(seededRandom(seed + 1))
   const site = await new Site().launch()
-  const [results, users, problems, stops] = [[], [], [], []]
+  const [results, users, problems, stops, wipes] = [[], [], [], [], []]
   const counts = {}
   const saved = new Set()
   let tabs
@@ -90,7 +90,12 @@ export async function faultRun({ seed, requests, worker = built('sw.js') }) {
       await site.stopWorker({ settle: false })
       stops.push({ from, to: Date.now() })
     },
-    wipe: () => (saved.clear(), site.wipeStorage()),
+    async wipe() {
+      const from = Date.now()
+      saved.clear()
+      await site.wipeStorage()
+      wipes.push({ from, to: Date.now() })
+    },
     // The browser remembers the room that it has for a while, but not across a crash.
     shrink: () => site.setQuota(600_000),
     update: () => (deploy(), site.update()),
@@ -162,7 +167,11 @@ export async function faultRun({ seed, requests, worker = built('sw.js') }) {
   }
 
   const writes = results.filter(({ method, status }) => method === 'POST' && status === 200)
+  // A worker can't tell this wipe from one that the write's own response has caused, and so ends the wait.
+  const isCutByWipe = ({ method, status, from, to }) =>
+    method === 'POST' && status === 504 && wipes.some((wipe) => from <= wipe.to && wipe.from <= to)
   const judged = results
+    .filter((result) => !isCutByWipe(result))
     .map((result) => (writes.includes(result) ? undefined : judgeResult(result, { content, users, writes })))
     .filter(Boolean)
   // DevTools ends a worker in the middle of its answers, which a browser by itself does not. No worker survives that.

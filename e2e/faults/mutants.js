@@ -1,5 +1,3 @@
-import { bundle } from '../harness/bundle.js'
-
 /** For each check, a bug that it has to catch: a built module, a piece of it, and what replaces that piece. */
 export const MUTANTS = {
   body: [
@@ -22,17 +20,4 @@ export const MUTANTS = {
     'ledger.usage(region).bytes - 2 * budget',
   ],
   lost: ['store/batch.js', 'pin ?? gone.some((record) => record.pinned)', 'pin ?? false'],
-}
-
-export function mutantWorker(name) {
-  const [file, piece, replacement] = MUTANTS[name]
-  const transform = (code, id) => {
-    if (!id.endsWith(`dist/${file}`)) return null
-    if (!code.includes(piece)) throw new Error(`${file} no longer has: ${piece}`)
-    return code.replace(piece, replacement)
-  }
-  return bundle(
-    `import { createCarafe } from 'carafe-cache/sw'\ncreateCarafe(self.CARAFE_OPTIONS).listen() // ${name}`,
-    { transform },
-  )
 }

@@ -1,6 +1,7 @@
 import { parseArgs } from 'node:util'
+import { mutantWorker } from '../harness/scripts.js'
 import { faultRun } from './fault-run.js'
-import { MUTANTS, mutantWorker } from './mutants.js'
+import { MUTANTS } from './mutants.js'
 
 const options = {
   seed: { type: 'string', default: '1' },
@@ -12,7 +13,11 @@ const seed = Number(values.seed)
 
 if (values.mutants) {
   for (const name of Object.keys(MUTANTS)) {
-    const { problems } = await faultRun({ seed, requests: 1500, worker: await mutantWorker(name) })
+    const { problems } = await faultRun({
+      seed,
+      requests: 1500,
+      worker: await mutantWorker(...MUTANTS[name]),
+    })
     const caught = problems.filter(([check]) => check === name).length
     console.log(`${name.padEnd(8)}${caught ? `caught ${caught} times` : 'NOT CAUGHT'}`)
     if (!caught) process.exitCode = 1

@@ -27,6 +27,17 @@ export function workerScript(options = {}, prelude = '') {
   return `${prelude};${MOVABLE_CLOCK};self.CARAFE_OPTIONS=${toSource(options)};\n${built('sw.js')}`
 }
 
+/** A worker with a bug planted in it: a built module, a piece of that, and what replaces the piece. */
+export function mutantWorker(file, piece, replacement) {
+  const transform = (code, id) => {
+    if (!id.endsWith(`dist/${file}`)) return null
+    if (!code.includes(piece)) throw new Error(`${file} no longer has: ${piece}`)
+    return code.replace(piece, replacement)
+  }
+  const source = `import { createCarafe } from 'carafe-cache/sw'\ncreateCarafe(self.CARAFE_OPTIONS).listen()`
+  return bundle(`${source} // ${JSON.stringify([file, piece, replacement])}`, { transform })
+}
+
 /** What the test pages have: the package's entries, a fetch that returns plain data, and a log of events. */
 export const pageScript = () =>
   bundle(`

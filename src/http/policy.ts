@@ -100,6 +100,12 @@ export function isForBrowsersCache(stored: StoredFacts): boolean {
   return mayBeAnothers(stored) && !stored.policy.overridden
 }
 
+/** RFC 9111 §5.3 makes a malformed Expires stale, but browsers read a date into whatever resembles one. */
+export function hasMalformedExpires(headers: HeaderReader): boolean {
+  const expires = headers.get('expires')
+  return !!expires && expires.length > 2 && parseDate(expires, Date.now()) === undefined
+}
+
 /** Beside `s-maxage`, a window for stale answers is the CDN's, which is purged at a deploy. We are not. */
 export function isForCdn(directives: Directives): boolean {
   return directives.has('s-maxage')

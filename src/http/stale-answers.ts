@@ -22,11 +22,11 @@ function demandsOrigin(request: RequestFacts): boolean {
   return request.kind === 'data' && isReload(request)
 }
 
-/** RFC 5861 §4. A copy that is known to be outdated is no better than the error. */
+/** RFC 5861 §4. A copy that a write has outdated is no better than the error. */
 export function isWithinStaleIfError(request: RequestFacts, stored: StoredFacts, ageMs: number): boolean {
   const allowedMs = parseSeconds(request.directives.get('stale-if-error')) ?? stored.policy.staleIfErrorMs
   const isWithin = allowedMs > 0 && ageMs - stored.policy.lifetimeMs < allowedMs
-  return isWithin && !stored.invalid && !forbidsStale(stored) && !mayBeAnothers(stored)
+  return isWithin && !stored.overwritten && !forbidsStale(stored) && !mayBeAnothers(stored)
 }
 
 /** Whether the copy may answer when the network can't. */

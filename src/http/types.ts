@@ -56,6 +56,8 @@ export interface StoredFacts {
   /** How often the device's clock had been set back by then. */
   clockEpoch: number
   invalid: boolean
+  /** Whether what invalidated it was a write, so that it is known to be wrong. */
+  overwritten?: boolean
   pinned: boolean
   uses: number
   /** The partition: '' for nobody's, null for everybody's. */

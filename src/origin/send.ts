@@ -117,10 +117,10 @@ async function sendOnce(
   if (validators.length) {
     const headers = new Headers([...request.headers, ...validators])
     // A conditional request passes the browser's cache in any mode, and in the default one gains no header.
-    const isPlain = request.cache === 'default' && !stored!.invalid && !stored!.owner && !request.authorized
+    const isPlain = request.cache !== 'no-cache' && !stored!.invalid && !stored!.owner && !request.authorized
     const cache = isPlain ? 'default' : options.cache
     // Left to itself the browser would send no-cache, which Express never answers with a 304.
-    if (cache === 'no-store' && !headers.has('cache-control')) headers.set('cache-control', 'max-age=0')
+    if (!isPlain && !headers.has('cache-control')) headers.set('cache-control', 'max-age=0')
     // A no-cors request would drop our headers, and a redirect to another origin would be preflighted for them.
     const mode = request.mode === 'no-cors' ? 'same-origin' : request.mode
     const response = await fetchWith(fetch, request, { cache, headers, mode, redirect: 'manual', signal })

@@ -26,7 +26,7 @@ export interface Lookup {
   variants: number
   /** With no copy: what says that the response was left to the browser's own cache. */
   marker?: Entry | undefined
-  /** With no copy: whether there are some for other requesters or variants, which that cache may not tell apart. */
+  /** With no copy: whether there are some for other requesters, which that cache may not tell apart. */
   hasOthers?: boolean
 }
 
@@ -100,7 +100,7 @@ export async function lookUp(store: Store, request: CacheRequest, patience?: Pat
   const variants = entries.filter((other) => belongsTo(request, other)).length
   if (!entry) {
     const marker = entries.find((other) => isMarkerFor(request, other))
-    const hasOthers = entries.some((other) => !isMarker(other))
+    const hasOthers = entries.some((other) => !isMarker(other) && !belongsTo(request, other))
     return { miss: variants ? 'other-variant' : 'not-stored', variants, marker, hasOthers }
   }
   if (!holdsEnough(request, entry)) return { miss: 'missing-range', variants: 0 }

@@ -6,6 +6,8 @@ import type { Store } from '../store/store.js'
 
 /** The session's cookie and the partition never change at the same moment. They may be this far apart. */
 const TRANSITION_MS = 600_000
+/** For this long after a user's partition is left, requests may still carry their cookie. */
+const SIGN_OUT_MS = 60_000
 /** A write this shortly before one user's partition gives way to another's may have been the sign-in. */
 const SIGN_IN_MS = 60_000
 /** `Date` has whole seconds, and takes time to arrive. */
@@ -16,7 +18,7 @@ const isRecent = (time: number | undefined, withinMs: number): time is number =>
 
 /** Whether a user's partition was left so lately that requests may still carry their cookie. */
 export function isSigningOut(store: Store): boolean {
-  return isRecent(store.value('partition').leftAt, TRANSITION_MS)
+  return isRecent(store.value('partition').leftAt, SIGN_OUT_MS)
 }
 
 /** Follows who the user is, so that nothing stored for one reaches the next, in whatever order the app tells us. */
@@ -89,11 +91,12 @@ export class Partitions {
   }
 
   /** From when on the partition that is being left may hold what it shouldn't. */
-  #doubtfulSince({ id, deletedAt }: Partition, nextId: string): number | undefined {
+  #doubtfulSince({ id, since, deletedAt }: Partition, nextId: string): number | undefined {
     // What was fetched between the sign-in and this call is the new user's.
     if (!id) return Date.now() - TRANSITION_MS
     if (isRecent(deletedAt, TRANSITION_MS)) return 0
-    return nextId && isRecent(this.#lastWriteAt, SIGN_IN_MS) ? this.#lastWriteAt : undefined
+    const writtenAt = this.#lastWriteAt
+    return nextId && isRecent(writtenAt, SIGN_IN_MS) && writtenAt > since ? writtenAt : undefined
   }
 }
 

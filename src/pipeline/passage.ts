@@ -1,5 +1,5 @@
 import { parseDate } from '../http/date.js'
-import { isForBrowsersCache, judge } from '../http/policy.js'
+import { hasMalformedExpires, isForBrowsersCache, judge } from '../http/policy.js'
 import { readerOf } from '../http/syntax.js'
 import { originOf } from '../http/url.js'
 import type { Passage } from '../origin/send.js'
@@ -8,6 +8,13 @@ import type { Entry } from '../store/entry.js'
 import type { Store } from '../store/store.js'
 import type { Lookup } from './look-up.js'
 import { isSigningOut } from './partitions.js'
+
+/** Copies whose last revalidation met an outage. The browser's cache may have kept the error, where we didn't. */
+const metOutage = new WeakSet<Entry>()
+
+export function noteOutage(stored: Entry): void {
+  metOutage.add(stored)
+}
 
 /**
  * Decides how a request passes the browser's own cache. Left alone, that cache sends the headers that the origin
@@ -48,12 +55,15 @@ function modeFor(request: CacheRequest, { copy, marker }: Lookup): RequestCache 
   const stored = copy?.entry
   if (request.cache === 'reload') return 'reload'
   if ((stored ?? marker)?.invalid) return 'no-cache'
+  if (stored && request.integrity && request.integrity !== stored.integrity) return 'no-cache'
   const isBrowsers = stored ? isForBrowsersCache(stored) : !!marker
   if (isBrowsers) return request.cache
   // CORS hides Date and Age, so a copy from the browser's cache would start its life again here.
   if (!request.isSameOrigin) return 'no-cache'
-  // The browser's copy may well be fresh when ours is due for a refresh, or has run out on terms of its own.
-  return stored && (request.isBackground || stored.policy.overridden) ? 'no-cache' : request.cache
+  if (!stored) return request.cache
+  // The browser's copy may well be fresh when ours is due for a refresh, or has run out on other terms.
+  const hasOtherTerms = stored.policy.overridden || hasMalformedExpires(readerOf(stored.headers))
+  return request.isBackground || hasOtherTerms || metOutage.has(stored) ? 'no-cache' : request.cache
 }
 
 /** Whether the browser, whose clock or arithmetic differs, has answered with the response that has run out here. */

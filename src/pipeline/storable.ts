@@ -63,8 +63,7 @@ export async function draftEntry(
   if (range) fields = [...fields, ['content-length', `${range.length}`]]
   if (textBytes(fields) > MAX_HEADER_BYTES) return 'headers-too-long'
 
-  const isShared =
-    !isPersonal(policy) && !redirected && (policy.public || (kind === 'subresource' && !isOpaque))
+  const isShared = !isPersonal(policy) && (policy.public || (kind === 'subresource' && !isOpaque))
   const owner = isShared ? null : request.owner
   // The session's cookie may have outlasted the partition.
   if (owner === '' && isSigningOut(store) && !request.authorized && !request.save) return 'overtaken'

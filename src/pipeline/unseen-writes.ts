@@ -56,7 +56,9 @@ export class UnseenWrites {
     const selections = [own, ...others]
     const until = Date.now() + (reason === 'sign-out' ? SIGN_OUT_MS : LONGEST_MS)
     const write = { selections, until, isForm: raw.mode === 'navigate' }
-    const changes = selections.map((selection) => ({ action: 'invalidate', selection }) as const)
+    const changes = selections.map(
+      (selection) => ({ action: 'invalidate', selection, isByWrite: true }) as const,
+    )
     const noting = Promise.all([
       this.#remember(url, write),
       rules.invalidates?.length ? store.purge(changes) : store.change(changes),

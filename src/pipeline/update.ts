@@ -1,5 +1,5 @@
 import type { Reporter } from '../api/reporter.js'
-import { isForBrowsersCache } from '../http/policy.js'
+import { hasMalformedExpires, isForBrowsersCache } from '../http/policy.js'
 import { isTransient } from '../http/stale-answers.js'
 import type { Reason } from '../http/types.js'
 import { describesCopy, isConditional, updateFields } from '../http/validation.js'
@@ -10,6 +10,7 @@ import type { Entry } from '../store/entry.js'
 import type { Store } from '../store/store.js'
 import type { Lookup } from './look-up.js'
 import { markerFor } from './marker.js'
+import { noteOutage } from './passage.js'
 import { dropped, save, type Saved } from './save.js'
 import type { BodySaver } from './save-body.js'
 import { draftEntry } from './storable.js'
@@ -73,6 +74,7 @@ export class Updater {
       if (isOur304) return await this.#renew(request, fetched, stored!)
       if (request.method === 'HEAD' || response.status === 304)
         return await this.#noteBodiless(request, fetched, stored)
+      if (stored && isTransient(response.status)) noteOutage(stored)
       // An outage, or an answer to this request's own conditions, says nothing against the copy.
       const isAboutRequest =
         isTransient(response.status) || response.status === 412 || response.status === 416
@@ -109,16 +111,17 @@ export class Updater {
     return typeof draft !== 'string' && isForBrowsersCache(draft) && !isWantedOffline ? 'personal' : draft
   }
 
-  /** Notes that the browser's cache may have a response that we don't keep, and that it is a current one. */
+  /** Notes that the browser's cache may have a response that we don't keep, and whether it may answer with it. */
   #mark(request: CacheRequest, fetched: Fetched, marker: Entry | undefined, notStored: Reason): void {
     const store = this.#store
     const isPersonal = notStored === 'personal'
     // Until something has been purged, that cache is trusted without a marker.
     const isBeyondUs = ['redirect', 'too-large'].includes(notStored) && request.mode !== 'navigate'
-    if (!isPersonal && !(isBeyondUs && store.value('purged') && !request.owner)) return
+    const isMisread = notStored === 'not-reusable' && hasMalformedExpires(fetched.response.headers)
+    if (!isPersonal && !isMisread && !(isBeyondUs && store.value('purged') && !request.owner)) return
     if (marker && !marker.invalid && marker.receivedAt > store.value('partition').since) return
     const entry = markerFor(store, request, fetched.response.headers, isPersonal)
-    entry.invalid = isBeingWritten(store, entry, fetched.requestedAt)
+    entry.invalid = isMisread || isBeingWritten(store, entry, fetched.requestedAt)
     request.event.waitUntil(save(store, request, entry, undefined).written)
   }
 

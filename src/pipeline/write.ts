@@ -140,6 +140,7 @@ export class Writes {
     const isGone = method === 'DELETE' && (status === 200 || status === 204) && !redirected
     const changes = selections.map((selection): Change => ({
       action: isGone && isOwnUrl(selection) ? 'delete' : 'invalidate',
+      isByWrite: true,
       selection,
     }))
     // The browser's cache drops a write's own URL by itself.

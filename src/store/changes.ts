@@ -21,6 +21,12 @@ export interface Change {
   /** 'outdate' leaves the disk alone: it only drops copies in memory and responses on their way. */
   action: 'delete' | 'invalidate' | 'outdate'
   selection: Selection
+  isByWrite?: boolean
+}
+
+/** What an invalidation sets in an entry. */
+export function invalidation({ isByWrite }: Change): Pick<Head, 'invalid' | 'overwritten'> {
+  return isByWrite ? { invalid: true, overwritten: true } : { invalid: true }
 }
 
 export const only = ({ id, key }: Pick<Head, 'id' | 'key'>): Selection => ({ by: 'id', id, key })

@@ -1,6 +1,6 @@
 import { LATE, within } from '../cache/wait.js'
 import { type Applied, applyBatch, type Batch } from './batch.js'
-import { affects, type Change } from './changes.js'
+import { affects, type Change, invalidation } from './changes.js'
 import { type Database, Unavailable } from './database.js'
 import { MAX_SMALL_BYTES, readBody } from './body.js'
 import { weigh } from './entry.js'
@@ -103,7 +103,8 @@ export class DiskWriter {
           const record = ledger.sound(value)
           if (!record || !affects(change, record)) continue
           if (action === 'delete' && (change.action === 'delete' || !record.pinned)) ledger.remove(record)
-          else if (!record.invalid) ledger.put({ ...record, invalid: true }, record)
+          else if (!(change.isByWrite ? record.overwritten : record.invalid))
+            ledger.put({ ...record, ...invalidation(change) }, record)
         }
       }
       try {

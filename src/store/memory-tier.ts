@@ -2,7 +2,7 @@ import { createCache } from '../cache/create-cache.js'
 import type { Cache } from '../cache/types.js'
 import { canonicalUrl, type SearchRule } from '../http/no-vary-search.js'
 import { withoutQuery } from '../http/url.js'
-import { affects, type Change } from './changes.js'
+import { affects, type Change, invalidation } from './changes.js'
 import { type Entry, weigh } from './entry.js'
 
 const MAX_SEARCH_RULES = 200
@@ -60,7 +60,7 @@ export class MemoryTier {
     for (const key of selection.by === 'id' ? [selection.key] : [...this.#variants.keys()]) {
       const variants = this.#variants.peek(key) ?? []
       const affected = variants.filter((entry) => affects(change, entry))
-      if (action === 'invalidate') for (const entry of affected) entry.invalid = true
+      if (action === 'invalidate') for (const entry of affected) Object.assign(entry, invalidation(change))
       else if (affected.length) {
         const rest = variants.filter((entry) => !affected.includes(entry))
         this.#hold(key, rest)

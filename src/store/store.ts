@@ -408,6 +408,8 @@ export class Store {
 
   #discardDamaged(head: Pick<Head, 'id' | 'key'>): void {
     this.#options.onFault(new Error('A damaged entry was removed.'))
+    // It may have been what said that the browser's copy is outdated.
+    this.#state.stage('purged', true)
     void this.discard(head)
   }
 

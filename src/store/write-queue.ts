@@ -1,5 +1,5 @@
 import type { Applied, Write } from './batch.js'
-import { affects, type Change } from './changes.js'
+import { affects, type Change, invalidation } from './changes.js'
 import { addCounts, noCounts } from './counters.js'
 import type { DiskWriter } from './disk-writer.js'
 import { type Entry, weigh } from './entry.js'
@@ -61,7 +61,7 @@ export class WriteQueue {
     for (const change of this.#unapplied) {
       if (!affects(change, entry)) continue
       if (change.action === 'delete') return undefined
-      entry.invalid = true
+      Object.assign(entry, invalidation(change))
     }
     return entry
   }
@@ -99,7 +99,7 @@ export class WriteQueue {
     const keys = selection.by === 'id' ? [selection.key] : [...this.#unwritten.keys()]
     for (const entry of keys.flatMap((key) => this.#unwritten.get(key) ?? [])) {
       if (!affects(change, entry)) continue
-      entry.invalid = true
+      Object.assign(entry, invalidation(change))
       if (change.action === 'delete') this.#withdraw(entry)
     }
   }

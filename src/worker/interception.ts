@@ -1,5 +1,5 @@
 import type { Reporter } from '../api/reporter.js'
-import { pause, within } from '../cache/wait.js'
+import { pause } from '../cache/wait.js'
 import { withoutFragment } from '../http/url.js'
 import { HandedBack } from '../origin/send.js'
 import type { Pipeline } from '../pipeline/pipeline.js'
@@ -8,7 +8,7 @@ import type { Interception } from '../request/triage.js'
 import type { Store } from '../store/store.js'
 import type { Csp } from './csp.js'
 import { setPreload, tunePreload } from './navigation-preload.js'
-import { canRepeat, type OpenRequests } from './open-requests.js'
+import { canRepeat, type OpenRequests, Wiped } from './open-requests.js'
 import { endAllEvents, requestEventOf } from './request-event.js'
 import { hasStaticRoutes } from './static-routes.js'
 
@@ -16,8 +16,6 @@ declare const self: ServiceWorkerGlobalScope
 
 /** For this long after a URL was handed back, requests for it are left to the browser. */
 const HANDED_BACK_MS = 3000
-/** A response that doesn't wait for the wipe arrives within this. */
-const WIPE_GRACE_MS = 700
 
 interface Parts {
   pipeline: Pipeline
@@ -43,11 +41,15 @@ export function interceptFetches({ pipeline, store, reporter, csp, requests }: P
   }
 
   /** Redirects a request to itself, and leaves that next one unanswered. */
-  async function handBack(request: Request): Promise<Response> {
+  function handBack(request: Request, cause: unknown): Response {
     const url = withoutFragment(request.url)
-    handedBack.add(url)
-    void pause(HANDED_BACK_MS).then(() => handedBack.delete(url))
-    if (request.mode === 'navigate') await within(WIPE_GRACE_MS, setPreload(false))
+    const isNavigation = request.mode === 'navigate'
+    // Where we may well live on, a user's request still has to pass the browser's cache.
+    if (!(cause instanceof Wiped) || isNavigation || !store.partition) {
+      handedBack.add(url)
+      void pause(HANDED_BACK_MS).then(() => handedBack.delete(url))
+    }
+    if (isNavigation) void setPreload(false)
     return Response.redirect(url, 307)
   }
 
@@ -81,11 +83,13 @@ export function interceptFetches({ pipeline, store, reporter, csp, requests }: P
       answering.then(
         ({ response }) => response,
         (error: unknown) => {
-          if (error instanceof HandedBack && canFollow) return handBack(request)
+          if (error instanceof HandedBack && canFollow) return handBack(request, error)
           throw error
         },
       ),
-      givenUp.catch(() => (canRepeat(request) ? handBack(request) : withoutAnswer(request))),
+      givenUp.catch((cause: unknown) =>
+        canRepeat(request) ? handBack(request, cause) : withoutAnswer(request),
+      ),
     ])
     event.respondWith(responding.finally(close))
     // The page hears of a failure through the response.
@@ -93,18 +97,10 @@ export function interceptFetches({ pipeline, store, reporter, csp, requests }: P
       requestEvent.waitUntil(answering.then(tunePreload, () => {}))
   })
 
-  // The browser holds a response with Clear-Site-Data until it has removed the worker, which waits for that response.
+  // The browser holds a response with Clear-Site-Data until it has removed the worker. It stops the worker within
+  // milliseconds of closing the database, and whatever is unanswered by then hangs.
   store.onWipe(() => {
-    const giveUp = requests.snapshot()
-    // Only a registration that is being removed refuses to be updated while the network is up.
-    const isRemoved = self.registration.update().then(
-      () => false,
-      () => true,
-    )
-    void Promise.all([within(WIPE_GRACE_MS, isRemoved), pause(WIPE_GRACE_MS)]).then(([isRemoved]) => {
-      if (isRemoved !== true) return
-      giveUp()
-      endAllEvents()
-    })
+    requests.giveUpAll()
+    endAllEvents()
   })
 }

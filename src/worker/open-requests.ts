@@ -17,6 +17,8 @@ const STARVED_MS = { surely: 250, perhaps: 5000 }
 const OVERDUE_MS = 280_000
 const CHECK_EVERY_MS = 250
 
+export class Wiped extends HandedBack {}
+
 /** A fetch event that has no response yet. */
 export interface OpenRequest extends Pick<RequestEvent, 'signal' | 'onOnlyNetwork'> {
   /** Rejects with HandedBack if we give up on the request. */
@@ -30,7 +32,7 @@ interface Waiting {
   since: number
   /** Whether it is data that only the origin can answer, as a long poll is. */
   isIdle: boolean
-  giveUp(): void
+  giveUp(reason?: HandedBack): void
 }
 
 /** Whether the browser could be told to send the request again. */
@@ -60,8 +62,7 @@ export class OpenRequests {
       clientId,
       since: performance.now(),
       isIdle: false,
-      giveUp: () => {
-        const reason = new HandedBack('Failed to fetch')
+      giveUp: (reason = new HandedBack('Failed to fetch')) => {
         if (!this.#waiting.delete(waiting)) return
         reject(reason)
         // A write's response may still have a cookie to set.
@@ -95,10 +96,11 @@ export class OpenRequests {
     return inTheWay.length >= MANY && !isMultiplexed(originOf(url))
   }
 
-  /** Returns what gives up on the requests that are open now. */
-  snapshot(): () => void {
-    const open = [...this.#waiting]
-    return () => open.forEach((waiting) => waiting.giveUp())
+  /** For a wipe. A write that has not been sent yet can't be its cause. */
+  giveUpAll(): void {
+    for (const waiting of this.#waiting) {
+      if (canRepeat(waiting.request) || waiting.isIdle) waiting.giveUp(new Wiped('Failed to fetch'))
+    }
   }
 
   #to(origin: string): Waiting[] {

@@ -1,7 +1,7 @@
 import { execFileSync, spawn } from 'node:child_process'
 import { EventEmitter, once } from 'node:events'
-import { CHROMIUM_FLAGS, findChromium } from '../../e2e/harness/chromium.js'
-import { isRoot } from '../../e2e/harness/programs.js'
+import { CHROMIUM_FLAGS, findChromium } from './chromium.js'
+import { isRoot } from './programs.js'
 
 const FLAGS = [
   ...CHROMIUM_FLAGS,
@@ -21,9 +21,11 @@ export class Browser {
   #replies = new EventEmitter()
   #lastId = 0
 
-  constructor(profile) {
+  constructor(profile, flags = []) {
     const stdio = ['ignore', 'ignore', 'ignore', 'pipe', 'pipe']
-    this.#process = spawn(findChromium(), [...FLAGS, `--user-data-dir=${profile}`, 'about:blank'], { stdio })
+    this.#process = spawn(findChromium(), [...FLAGS, ...flags, `--user-data-dir=${profile}`, 'about:blank'], {
+      stdio,
+    })
     let pending = ''
     this.#process.stdio[4].setEncoding('utf8').on('data', (text) => {
       const messages = (pending + text).split('\0')
@@ -49,6 +51,8 @@ export class Browser {
       send,
       close: () => this.send('Target.closeTarget', { targetId }),
       detach: () => this.send('Target.detachFromTarget', { sessionId }),
+      /** Resolves at the next DevTools event of this name. */
+      event: (name, signal) => once(this.#replies, `${sessionId} ${name}`, { signal }),
       goto: (url) =>
         Promise.all([
           once(this.#replies, `${sessionId} Page.loadEventFired`),

@@ -1,0 +1,13 @@
+/** For each check, a bug that it has to catch: a built module, a piece of it, and what replaces that piece. */
+export const MUTANTS = {
+  user: ['http/policy.js', 'mayBeAnothers(stored) && !stored.policy.overridden', 'false'],
+  stale: ['http/decide.js', 'if (staleMs < 0) {', 'if (true) {'],
+  headers: ['pipeline/passage.js', 'if (!request.isSameOrigin) return "no-cache";', 'return "no-cache";'],
+  requests: [
+    'pipeline/passage.js',
+    'accepts: (response) =>',
+    'accepts: (response) => request.kind === "data" &&',
+  ],
+  page: ['request/triage.js', 'canLeave && mode === "navigate" &&', 'false &&'],
+  writes: ['pipeline/write.js', 'partitions.noteWrite();', 'await fetch(raw.clone());'],
+}
