@@ -128,19 +128,16 @@ const ONLINE = {
     const read = async () => (await near.fetch('/near')).text()
     same([await read(), await read(), await carafe.delete('/near').then(read)], ['v1', 'v1', 'v2'])
   },
-  async 'the origin gets the headers that the browser would send, and a 304 is possible'() {
+  async 'a revalidation never says no-cache, which some servers answer whole'() {
     await get('/plain')
     const { cache } = await get('/plain')
-    same([cache.includes('fwd-status=304'), await control('controls', '/plain')], [true, ','])
+    same(
+      [cache.includes('fwd-status=304'), (await control('controls', '/plain')).includes('no-cache')],
+      [true, false],
+    )
   },
   async 'with no partition, a personal response is not stored'() {
     same([await text('/personal'), await carafe.entries('/personal')], ['v1', []])
-  },
-  async 'a sign-out that clears the cache reaches the origin once, as a link and as a POST'() {
-    same(
-      [(await frame('/logout')).document.body.textContent, await text('/logout', { method: 'POST' })],
-      ['v1', 'v2'],
-    )
   },
   async "under a CSP that forbids the worker's fetches, a page still gets its script"() {
     const page = await frame('/strict/')
@@ -149,6 +146,7 @@ const ONLINE = {
       await event(page.navigator.serviceWorker, 'controllerchange')
     while ((await navigator.serviceWorker.getRegistrations()).length > 1);
     same((await frame('/strict/')).ran, true)
+    indexedDB.deleteDatabase(`carafe-${origin}/strict/`)
   },
   async 'credentials and partitions are kept apart'() {
     const as = (authorization) => text('/token', { headers: { authorization } })
@@ -157,6 +155,12 @@ const ONLINE = {
     same(
       [await inPartition('a'), await inPartition('b'), await inPartition('a'), await inPartition(null)],
       ['v1', 'v2', 'v1', 'v3'],
+    )
+  },
+  async 'a sign-out that clears the cache reaches the origin once, as a link and as a POST'() {
+    same(
+      [(await frame('/logout')).document.body.textContent, await text('/logout', { method: 'POST' })],
+      ['v1', 'v2'],
     )
   },
 }

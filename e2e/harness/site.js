@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import { launch } from './chromium.js'
 import { dumpStorage } from './database.js'
 import { Origin, REVALIDATE } from './origin.js'
+import { Browser } from './unwatched.js'
 import { built, pageScript, workerScript } from './scripts.js'
 
 export const html = (body = '') =>
@@ -22,6 +23,7 @@ function declareIcon() {
 export class Site extends Origin {
   #folders = []
   #others = []
+  #unwatched
   profile = this.temporaryFolder()
 
   async launch(options) {
@@ -66,9 +68,15 @@ export class Site extends Origin {
   }
 
   async close() {
-    await this.context?.close()
+    await Promise.all([this.context?.close(), this.#unwatched?.close()])
     await Promise.all([this, ...this.#others].map((origin) => origin.stop()))
     for (const folder of this.#folders) rmSync(folder, { recursive: true, force: true, maxRetries: 5 })
+  }
+
+  /** A tab of another browser, with no debugger on its worker. That one stops workers and keeps pages for Back. */
+  unwatchedTab() {
+    this.#unwatched ??= new Browser(this.temporaryFolder())
+    return this.#unwatched.newTab()
   }
 
   temporaryFolder() {

@@ -51,12 +51,7 @@ export function compare(scenario, bare, ours) {
 function checkSeen(scenario, oracle, step, floors, doubts) {
   const { label, script, ...rest } = step.seen ?? {}
   const { label: bareLabel, script: bareScript, ...bareRest } = oracle.seen ?? {}
-  const { type, by, cache } = step.action
-  const { site } = scenario
-  // A response that clears storage can't pass through a worker, and the manual says to bypass its route.
-  const isCutShort =
-    type === 'sign-out' && by === 'fetch' && site.signOutPath !== '/logout' && /storage/.test(site.clears)
-  if (isCutShort && rest.status === 504) return undefined
+  const { cache } = step.action
   // The standard lets a cache drop a copy, or keep one that the browser's has dropped.
   const differsInHaving = cache === 'only-if-cached' && !rest.error !== !bareRest.error
   if (differsInHaving && rest.error) return doubts ? undefined : 'page'
@@ -95,6 +90,7 @@ function checkRequests({ site, resources }, oracle, step, excess, doubts) {
     excess.set(path, (excess.get(path) ?? 0) + 1)
     if (
       request.user !== step.user &&
+      !request.isAway &&
       !step.action.type.startsWith('sign-') &&
       !isInBackground(resources[name])
     )
@@ -113,8 +109,9 @@ function checkRequests({ site, resources }, oracle, step, excess, doubts) {
 /** A refresh may reach the origin during a later action. */
 const isInBackground = (resource) => /stale-while-revalidate/.test(resource?.control)
 
-function allowance({ csp }, resource, { action }) {
-  // A GET that is handed back to the browser reaches the origin again, once.
-  const isHandedBack = action.type === 'sign-out' || (csp && resource?.redirect.includes('away'))
-  return isInBackground(resource) ? Infinity : Number(!!isHandedBack)
+function allowance({ csp, signOutPath, clears }, resource, { action }) {
+  // A GET that is handed back to the browser reaches the origin again.
+  const isHandedBack = csp && resource?.redirect.includes('away')
+  const isWiping = action.type === 'sign-out' && signOutPath !== '/logout' && /storage/.test(clears)
+  return isInBackground(resource) || isWiping ? Infinity : Number(!!isHandedBack)
 }

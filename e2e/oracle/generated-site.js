@@ -54,6 +54,7 @@ export class GeneratedSite {
       method,
       path,
       name,
+      isAway: headers.host.startsWith('away'),
       user,
       referer,
       cacheControl: headers['cache-control'],

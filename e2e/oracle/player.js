@@ -79,7 +79,12 @@ export class Player {
     const [origin, away] = ['site', 'away'].map(
       (name) => `http://${name}${id}.localhost:${this.#server.address().port}`,
     )
-    const scripts = worker ? { '/app.js': await app(), '/sw.js': worker } : { '/app.js': '' }
+    // The manual says to bypass a sign-out that clears storage, if a script sends it to an unusual address.
+    const isBypassed =
+      /storage/.test(scenario.site.clears) && scenario.actions.some(({ by }) => by === 'fetch')
+    const options = isBypassed ? { routes: [{ match: '/session/end', bypass: true }] } : {}
+    const script = `self.CARAFE_OPTIONS=${JSON.stringify(options)};${worker}`
+    const scripts = worker ? { '/app.js': await app(), '/sw.js': script } : { '/app.js': '' }
     const site = new GeneratedSite(scenario, scripts, away)
     this.#sites.set(id, site)
     const tab = await this.#browser.newTab()

@@ -51,6 +51,12 @@ export type Send = (request: CacheRequest, options: SendOptions) => Promise<Rece
 /** Looks into the browser's own cache, with no request. */
 export type Peek = (url: string, init: RequestInit) => Promise<Response | undefined>
 
+/**
+ * By the Fetch standard, a request with a condition gains `Cache-Control: no-cache`. Chromium adds nothing in the
+ * default mode. No script can see which happens, so this asks for a feature that only Chromium has.
+ */
+const ADDS_NO_HEADER = typeof navigator !== 'undefined' && 'userAgentData' in navigator
+
 /** The fetch failed, as opposed to our handling of it. */
 export class NetworkFailure extends Error {
   constructor(cause: unknown) {
@@ -116,11 +122,12 @@ async function sendOnce(
   const validators = stored && validate && canValidate(request, stored) ? validatorsOf(stored) : []
   if (validators.length) {
     const headers = new Headers([...request.headers, ...validators])
-    // A conditional request passes the browser's cache in any mode, and in the default one gains no header.
+    // A conditional request passes the browser's cache in any mode.
     const isPlain = request.cache !== 'no-cache' && !stored!.invalid && !stored!.owner && !request.authorized
     const cache = isPlain ? 'default' : options.cache
     // Left to itself the browser would send no-cache, which Express never answers with a 304.
-    if (!isPlain && !headers.has('cache-control')) headers.set('cache-control', 'max-age=0')
+    if (!(isPlain && ADDS_NO_HEADER) && !headers.has('cache-control'))
+      headers.set('cache-control', 'max-age=0')
     // A no-cors request would drop our headers, and a redirect to another origin would be preflighted for them.
     const mode = request.mode === 'no-cors' ? 'same-origin' : request.mode
     const response = await fetchWith(fetch, request, { cache, headers, mode, redirect: 'manual', signal })

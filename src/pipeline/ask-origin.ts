@@ -14,7 +14,7 @@ import { isPaused } from '../origin/pauses.js'
 import type { CacheRequest } from '../request/cache-request.js'
 import type { Store } from '../store/store.js'
 import type { Delivery } from './delivery.js'
-import { withCacheStatus } from './forward.js'
+import { withCacheStatus, withoutReuse } from './forward.js'
 import type { Copy, Lookup } from './look-up.js'
 import type { Answer, Serve } from './serve.js'
 import { discardBody, type SharedFetches, type SharedResponse } from './shared-fetches.js'
@@ -62,6 +62,8 @@ export function originAsker({ store, fetches, delivery, serve, onServedOffline }
       }
     }
     const answer = { response, outcome: 'network', reason, notStored } as const
+    if (response.redirected && request.destination === 'image')
+      return { ...answer, response: withoutReuse(response) }
     // What is stored as the browser's own response reaches the page as that, too.
     if (draft && !stream) return answer
     const stored = draft && { stored: !isCollapsed, ttlMs: remainingLife(draft, draft.initialAgeMs) }

@@ -29,6 +29,17 @@ export function withCacheStatus(
   return new Response(body && delivery.relay(body, bytes), { status, statusText, headers })
 }
 
+/**
+ * The page's memory cache can't see a redirect that we followed, and would reuse its target for the first address,
+ * whoever the user is by then. A picture has no need of its own address, so it can be rebuilt to forbid that.
+ */
+export function withoutReuse(response: Response): Response {
+  if (response.status !== 200) return response
+  const headers = new Headers(response.headers)
+  headers.set('cache-control', 'no-cache')
+  return new Response(response.body, { headers })
+}
+
 /** Sends a request on, past the cache. */
 export type Forward = (raw: Request, event: RequestEvent, reason: Reason) => Promise<Answer>
 

@@ -56,7 +56,8 @@ interface OpenFetch {
   call: SharedCall
   updating: Promise<Update>
   mark: Mark
-  isBackground: () => boolean
+  need: Need
+  startedAt: number
 }
 
 /** What a fetch is to bring, and for whom. */
@@ -67,14 +68,14 @@ interface Need {
   isBackground: () => boolean
   /** Ends the fetch, if this request leads it. */
   fetching: AbortController
+  /** Whether the page has stopped waiting for it. */
+  hasTimedOut: () => boolean
 }
 
 const fetchId = ({ key, owner, audience }: CacheRequest): string => `${key}\n${owner}\n${audience}`
 
-function count(counts: Map<string, number>, key: string, change: number): void {
-  const total = (counts.get(key) ?? 0) + change
-  if (total) counts.set(key, total)
-  else counts.delete(key)
+function isStalled({ need, startedAt }: OpenFetch): boolean {
+  return need.hasTimedOut() || performance.now() - startedAt > STALLED_MS
 }
 
 /** Makes one fetch for all the requests that could reuse its response. */
@@ -83,11 +84,9 @@ export class SharedFetches {
   readonly #updater: Updater
   readonly #hooks: FetchHooks
   readonly #joinable = new Map<string, OpenFetch>()
-  /** When each unfinished fetch began, by URL. */
-  readonly #starts = new Map<string, number[]>()
   readonly #background = new TaskQueue(MAX_IN_BACKGROUND)
-  /** For each fetch id, how many fetches have not been stored or dropped yet, shared or not. */
-  readonly #unfinished = new Map<string, number>()
+  /** For each key, the fetches that have not been stored or dropped yet, shared or not. */
+  readonly #unfinished = new Map<string, OpenFetch[]>()
 
   constructor(store: Store, updater: Updater, hooks: FetchHooks) {
     this.#store = store
@@ -96,7 +95,7 @@ export class SharedFetches {
   }
 
   isFetching(request: CacheRequest): boolean {
-    return this.#unfinished.has(fetchId(request))
+    return !!this.#unfinished.get(request.key)?.some(({ need }) => fetchId(need.request) === fetchId(request))
   }
 
   /** Runs a task that fetches with no page waiting, once that leaves the page a connection. */
@@ -105,12 +104,19 @@ export class SharedFetches {
   }
 
   fetch(request: CacheRequest, lookup: Lookup, validate: boolean): PendingResponse {
-    let { isBackground } = request
+    let hasTimedOut = false
     const fetching = new AbortController()
     return {
-      shared: this.#joinOrLead({ request, lookup, validate, fetching, isBackground: () => isBackground }),
+      shared: this.#joinOrLead({
+        request,
+        lookup,
+        validate,
+        fetching,
+        hasTimedOut: () => hasTimedOut,
+        isBackground: () => request.isBackground || hasTimedOut,
+      }),
       moveToBackground() {
-        isBackground = true
+        hasTimedOut = true
         setTimeout(() => fetching.abort(), LATE_FETCH_MS)
       },
     }
@@ -134,30 +140,23 @@ export class SharedFetches {
   /** The browser makes requests for one URL wait for each other, and share a body, unless they skip its cache. */
   #isCrowded({ request, lookup }: Need): boolean {
     const mayBePoll = lookup.copy?.entry.policy.lifetimeMs === 0 && !lookup.copy.entry.native
-    return mayBePoll ? this.#starts.has(request.url) : this.#isStalled(request.url)
-  }
-
-  #isStalled(url: string): boolean {
-    return performance.now() - (this.#starts.get(url)?.[0] ?? Infinity) > STALLED_MS
+    return !!this.#unfinished.get(request.key)?.some((open) => mayBePoll || isStalled(open))
   }
 
   async #lead(need: Need): Promise<SharedResponse> {
-    const { fetching, isBackground } = need
-    const { url, signal, mark, event } = need.request
+    const { fetching } = need
+    const { key, signal, mark, event } = need.request
     const call = new SharedCall()
     call.signal.onabort = () => fetching.abort(call.signal.reason)
     const updating = this.#sendAndUpdate(need, this.#isCrowded(need))
-    const open: OpenFetch = { call, updating, mark, isBackground }
-    const startedAt = performance.now()
-    this.#starts.set(url, [...(this.#starts.get(url) ?? []), startedAt])
+    const open: OpenFetch = { call, updating, mark, need, startedAt: performance.now() }
     const id = fetchId(need.request)
     if (this.#isShareable(need)) this.#joinable.set(id, open)
-    count(this.#unfinished, id, 1)
+    this.#unfinished.set(key, [...(this.#unfinished.get(key) ?? []), open])
     const close = (): void => {
-      count(this.#unfinished, id, -1)
-      const starts = this.#starts.get(url)!
-      starts.splice(starts.indexOf(startedAt), 1)
-      if (!starts.length) this.#starts.delete(url)
+      const others = this.#unfinished.get(key)!.filter((other) => other !== open)
+      if (others.length) this.#unfinished.set(key, others)
+      else this.#unfinished.delete(key)
       if (this.#joinable.get(id) === open) this.#joinable.delete(id)
     }
     const saving = this.#hooks.hold(updating.then(({ saved }) => saved).finally(close))
@@ -203,9 +202,8 @@ export class SharedFetches {
     const lifetimeMs = stored && stored.policy.lifetimeMs + stored.policy.staleWhileRevalidateMs
     if (stored && (!lifetimeMs || stored.policy.noCache || stored.policy.variesByCookie)) return undefined
     if (request.cache === 'reload' || request.cache === 'no-cache') return undefined
-    // A page that has given up on a fetch is no guide for the next.
-    if (open.isBackground() && stored && !request.isBackground && this.#isStalled(request.url))
-      return undefined
+    // The origin is in trouble, and a copy is better than a share in a body that may never end.
+    if (stored && open.need.isBackground() && isStalled(open)) return undefined
     const patienceMs = stored || request.kind === 'subresource' ? PATIENCE_MS : UNSURE_PATIENCE_MS
     // The other request's failure may be its own, such as a wrong integrity hash.
     const joined = open.call.join(open.updating, request.signal).catch(() => undefined)

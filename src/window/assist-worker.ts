@@ -1,5 +1,6 @@
 import { type EventChannel, openEventChannel } from '../api/event-channel.js'
 import { activeWorker, call } from './call.js'
+import { rescueStrandedLinks } from './stranded-link.js'
 
 /** What starts the load of a page's own files, as Resource Timing names it. */
 const SUBRESOURCES = ['link', 'script', 'css', 'img', 'image', 'imageset', 'other']
@@ -31,6 +32,7 @@ export function assistWorker(registration: ServiceWorkerRegistration, wasControl
         tell('warm', null, names(true), isHardReload && names(false))
     }).observe({ type: 'resource', buffered: true })
   }
+  rescueStrandedLinks()
   addEventListener('online', () => tell('online'))
 
   let isUnregistered = false

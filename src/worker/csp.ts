@@ -1,5 +1,5 @@
 import type { Reporter } from '../api/reporter.js'
-import { pause } from '../cache/wait.js'
+import { pause, within } from '../cache/wait.js'
 import { originOf, withoutFragment, withoutQuery } from '../http/url.js'
 import { fromBrowsersCache } from '../origin/browser-cache.js'
 import { type Fetch, HandedBack } from '../origin/send.js'
@@ -8,11 +8,14 @@ import type { Store } from '../store/store.js'
 declare const self: ServiceWorkerGlobalScope
 
 const MAX_REMEMBERED = 200
+/** A policy refuses a fetch within this. A network that fails takes longer. */
+const REFUSAL_MS = 500
 
 /** Whatever a worker fetches needs `connect-src` in the CSP sent with its script, even what the page may load. */
 export class Csp {
   readonly #store: Store
   readonly #reporter: Reporter
+  #forbidsAll = false
   #violations: { url: string; at: number }[] = []
 
   constructor(store: Store, reporter: Reporter) {
@@ -30,11 +33,16 @@ export class Csp {
     return forbidden.length > 0 && [originOf(url), addressOf(url)].some((name) => forbidden.includes(name))
   }
 
-  /** Whether the worker can't fetch from its own origin, and so is of no use. It makes no request. */
-  async forbidsOwnOrigin(): Promise<boolean> {
+  /** Whether the worker can't fetch from its own origin, and so is of no use. */
+  async forbidsOwnOrigin(isInstalling: boolean): Promise<boolean> {
     const startedAt = performance.now()
-    void (await fromBrowsersCache(self.location.href))?.body?.cancel()
-    if (!(await this.#wasViolated(self.location.href, startedAt))) return false
+    const held = await fromBrowsersCache(self.location.href)
+    void held?.body?.cancel()
+    if (held) return false
+    this.#forbidsAll ||= await this.#wasViolated(self.location.href, startedAt)
+    if (!this.#forbidsAll && isInstalling && !('onsecuritypolicyviolation' in self))
+      this.#forbidsAll = await failsAtOnce(self.location.href)
+    if (!this.#forbidsAll) return false
     this.#reporter.problem(
       `nothing is cached, because the Content-Security-Policy sent with ${self.location.href} forbids every fetch. ` +
         "Add connect-src 'self' to it.",
@@ -88,6 +96,15 @@ export class Csp {
   #remember(forbidden: string[]): Promise<void> {
     return this.#store.share('forbidden', forbidden).catch(this.#reporter.storageFault)
   }
+}
+
+/** WebKit tells a worker of no violation. But its script has just come from this address, so the network is up. */
+async function failsAtOnce(url: string): Promise<boolean> {
+  const fetching = fetch(url, { method: 'HEAD' }).then(
+    () => false,
+    () => navigator.onLine,
+  )
+  return (await within(REFUSAL_MS, fetching)) === true
 }
 
 const addressOf = (url: string): string => withoutQuery(withoutFragment(url))

@@ -37,7 +37,7 @@ export class Lifecycle {
   async install(): Promise<void> {
     const { reporter, precache, keepAlive, csp } = this.#parts
     // It still has to take the place of a worker that would fail every request.
-    if (this.isListening && (await csp.forbidsOwnOrigin())) return void self.skipWaiting()
+    if (this.isListening && (await csp.forbidsOwnOrigin(true))) return void self.skipWaiting()
     const isUpdate = !!self.registration.active
     try {
       await keepAlive.hold(precache.install())
@@ -55,7 +55,7 @@ export class Lifecycle {
     const { store, reporter, precache, csp } = this.#parts
     // Before the claim, only a worker that replaces another has clients.
     const replaced = self.clients.matchAll().then((clients) => clients.length > 0)
-    if (this.isListening && (await csp.forbidsOwnOrigin())) return this.#standDown()
+    if (this.isListening && (await csp.forbidsOwnOrigin(false))) return this.#standDown()
     await within(
       ACTIVATION_PATIENCE_MS,
       Promise.all([csp.reset([]), precache.activate().catch(reporter.storageFault)]),
