@@ -296,3 +296,60 @@ test("an upgrade isn't blocked by an old worker or tab, and after a rollback the
   await expect(site.call('clear')).rejects.toThrow(/newer release/)
   expect(await site.page.evaluate(dumpStorage)).toEqual(before)
 })
+
+test('opaque responses count for what they really take, so the budget holds', async ({ site }) => {
+  const other = await site.otherOrigin()
+  other.serve('/large.png', HOUR, Buffer.alloc(60e6, 1))
+  await site.open({
+    diskBytes: 20e6,
+    maxEntryBytes: 100e6,
+    routes: [{ match: `${other.url}/*`, opaque: true }],
+  })
+  await site.page.evaluate(
+    (url) => Promise.all([1, 2].map((n) => fetch(`${url}?${n}`, { mode: 'no-cors' }))).then(() => {}),
+    `${other.url}/large.png`,
+  )
+  await eventually(() => other.requests.filter(({ isClosed }) => isClosed)).toHaveLength(2)
+  const isIdle = async () => !(await navigator.locks.query()).held.some(({ name }) => name.endsWith('bodies'))
+  await eventually(() => site.page.evaluate(isIdle)).toBe(true)
+  expect([(await site.dump()).natives, await site.call('entries', { prefix: other.url })]).toEqual([[], []])
+})
+
+test('a large body that a wipe takes away in the middle of a read is finished from the origin', async ({
+  site,
+}) => {
+  const bytes = 12e6
+  site.serve(
+    '/large',
+    { ...HOUR, etag: '"1"' },
+    Buffer.from(Array.from({ length: bytes }, (_, i) => i % 251)),
+  )
+  // The page can't hold the worker back between two reads of the disk, so this does.
+  const gate = `const read = Blob.prototype.arrayBuffer; let slices = 0
+    Blob.prototype.arrayBuffer = async function () {
+      if (this.size > 1e6 && ++slices === 2) await fetch('/gate')
+      return read.call(this)
+    }`
+  site.serve('/gate')
+  const release = site.hold('/gate')
+  await site.open({}, gate)
+  await site.call('prefetch', ['/large'])
+  await site.stopWorker()
+  const reading = site.page.evaluate(async () => {
+    const body = await (await fetch('/large')).bytes()
+    return [body.length, body.every((byte, i) => byte === i % 251)]
+  })
+  await eventually(() => site.count('/gate')).toBe(1)
+  await site.wipeStorage()
+  release()
+  expect([await reading, site.count('/large')]).toEqual([[bytes, true], 2])
+})
+
+test('a verb rejects when its transaction never answers, and the next one works', async ({ site }) => {
+  await site.open()
+  await site.call('stats')
+  await site.page.evaluate(stall, 'heads')
+  await expect(site.call('clear')).rejects.toThrow('did not answer')
+  await site.page.evaluate('isReleased = true')
+  await site.call('clear')
+})

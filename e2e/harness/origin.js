@@ -62,7 +62,7 @@ export class Origin {
 
   /** Keeps a path's requests waiting until the returned function is called. */
   hold(path) {
-    const reply = this.#replies.get(path)
+    const reply = this.#replies.get(path) ?? ((...args) => this.#folder(...args))
     let release
     const released = new Promise((resolve) => (release = resolve))
     this.handle(path, async (...args) => (await released, reply(...args)))

@@ -59,7 +59,7 @@ export const pageScript = () =>
     }
     async function connect(options) {
       self.carafe = await register(options)
-      record(carafe, 'entrychange', 'offline', 'online', 'storageerror', 'versionready', 'precacheprogress')
+      record(carafe, 'entrychange', 'offline', 'online', 'storageerror', 'versionready', 'precacheprogress', 'precacheerror')
     }
     async function controlled() {
       const { serviceWorker } = navigator

@@ -90,6 +90,16 @@ export function generateCase(seed) {
     () => ({ type: 'abort', body: pick(['none', 'endless']) }),
     () => ({ type: 'stop-worker' }),
   ]
+  // Some sites are all about their users.
+  if (random() < 0.25) {
+    for (const resource of Object.values(resources))
+      Object.assign(resource, {
+        control: pick(['private, max-age=3600', 'private, max-age=3600', 'private, no-cache']),
+        status: 200,
+      })
+    others.push(...Array(8).fill(() => ({ type: 'sign-in', user: pick(['a', 'b']) })))
+    others.push(...Array(8).fill(() => ({ type: 'sign-out', by: pick(['fetch', 'link', 'form']) })))
+  }
   const actions = Array.from({ length: 12 }, () => (random() < 0.55 ? focus : pick(others))())
   if (random() < 0.4) actions.unshift({ type: 'sign-in', user: 'a' })
   return { site: choose(SITE_CHOICES), resources, actions }

@@ -5,7 +5,14 @@ import type { CacheVerbs } from './types.js'
  * A call comes with a port, on which the worker replies. Any message from the page on that port cancels the call.
  */
 export interface Call {
-  carafe: keyof CacheVerbs | 'warm' | 'online' | 'activateUpdate' | 'unregister'
+  carafe:
+    | keyof CacheVerbs
+    | 'warm'
+    | 'online'
+    | 'activateUpdate'
+    | 'unregister'
+    | 'updateRefused'
+    | 'precacheErrors'
   args: unknown[]
   /** What relative URLs are resolved against. */
   base: string

@@ -72,6 +72,17 @@ export interface PrefetchOptions {
 
 export type Outcome = 'memory' | 'disk' | 'stale' | 'revalidated' | 'network' | 'fallback' | 'failed'
 
+/** A file that the precache could not get. */
+export interface PrecacheError {
+  url: string
+  /** `'lagging'` means that the host still sends an earlier version of the file. */
+  cause: 'status' | 'network-error' | 'redirect' | 'wrong-type' | 'lagging' | 'over-budget' | 'storage-error'
+  /** The same, as a sentence. */
+  message: string
+  /** Whether the version can't be installed without it. If it can, the file is tried again later. */
+  needed: boolean
+}
+
 /** What each event carries, beside what every `Event` has. */
 export interface EventDetails {
   /** A background refresh or a `put` brought different content. */
@@ -94,6 +105,7 @@ export interface EventDetails {
   }
   /** A worker is downloading its precache. */
   precacheprogress: { done: number; total: number }
+  precacheerror: PrecacheError
   /** A new version serves from the next load or, if `waiting`, once the page calls `activateUpdate()`. */
   versionready: { waiting: boolean }
 }

@@ -7,7 +7,7 @@ import {
   parseTree,
   printParseErrorCode,
 } from 'jsonc-parser'
-import { readManifest } from '../options/manifest.js'
+import { Manifest } from '../options/manifest.js'
 import type { CarafeOptions } from '../options/types.js'
 import { checkCarafeOptions } from '../options/worker-checks.js'
 
@@ -81,7 +81,7 @@ export function readConfig(file: string): CarafeOptions {
   const { $schema, ...options } = getNodeValue(root) as CarafeOptions & { $schema?: string }
   try {
     checkCarafeOptions(options)
-    readManifest(options, 'https://site.invalid/')
+    new Manifest(options, 'https://site.invalid/').all()
   } catch (error) {
     // The message's first quotation is the option's path.
     const message = (error as Error).message.replace(/^Carafe: /, '')

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs'
 import { parseArgs } from 'node:util'
 import { nearest } from '../cache/checks.js'
 import { Draft } from '../site/draft.js'
-import { addRegistration, addWorker, removeCarafe } from '../site/install.js'
+import { addRegistration, addWorker, basePath, removeCarafe } from '../site/install.js'
 import { counted, describePrecache, listPrecache } from '../site/precache-list.js'
 import { readConfig } from './config-file.js'
 
@@ -76,7 +76,7 @@ function run(args: string[]): string[] {
   const options = config === undefined ? {} : readConfig(config)
   addRegistration(draft, base)
   const maxFileBytes = limit === undefined ? undefined : Number(limit)
-  const list = precache ? listPrecache(draft, { include, exclude, maxFileBytes }) : undefined
+  const list = precache ? listPrecache(draft, { include, exclude, maxFileBytes }, basePath(base)) : undefined
   const warnings = addWorker(draft, base, options, list)
   const pages = draft.pages().length
   if (!pages)

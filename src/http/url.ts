@@ -24,3 +24,13 @@ export function resolve(reference: string, base: string): string | undefined {
     return undefined
   }
 }
+
+/** A bundler's hash is long and mixes digits with letters, or capitals with small letters, as no word does. */
+export function isHashed(url: string): boolean {
+  const hash = /[.-]([\w-]{8}|[\da-f]{8,})\.(?:m?js|css|woff2?|png|jpe?g|svg|webp|avif|wasm)$/.exec(
+    withoutQuery(url),
+  )?.[1]
+  return (
+    !!hash && /[a-z]/i.test(hash) && (/\d.*[a-z].*\d|^[\da-f]+$/i.test(hash) || /[A-Z].*[A-Z]/.test(hash))
+  )
+}

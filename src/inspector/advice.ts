@@ -1,5 +1,6 @@
 import type { EntryInfo, Reason } from '../api/types.js'
 import { readerOf } from '../http/syntax.js'
+import { isHashed } from '../http/url.js'
 
 export interface Advice {
   problem: string
@@ -10,16 +11,6 @@ export interface Advice {
 
 const MONTH_MS = 30 * 86_400_000
 const FOR_OFFLINE = 'Carafe-Cache-Control: max-age=0, stale-if-error=86400'
-
-/** A bundler's hash is long and mixes digits with letters, or capitals with small letters, as no word does. */
-export function isHashed(url: string): boolean {
-  const hash = /[.-]([\w-]{8}|[\da-f]{8,})\.(?:m?js|css|woff2?|png|jpe?g|svg|webp|avif|wasm)$/.exec(
-    url.split('?')[0]!,
-  )?.[1]
-  return (
-    !!hash && /[a-z]/i.test(hash) && (/\d.*[a-z].*\d|^[\da-f]+$/i.test(hash) || /[A-Z].*[A-Z]/.test(hash))
-  )
-}
 
 /** `unstored` has, for each URL whose last response was not kept, the reason. */
 export function advise(entries: EntryInfo[], unstored: Map<string, Reason>, origin: string): Advice[] {

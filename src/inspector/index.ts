@@ -1,4 +1,4 @@
-import type { CacheControls } from '../api/types.js'
+import type { CacheControls, CacheEvents } from '../api/types.js'
 import { openEventChannel } from '../api/event-channel.js'
 import { connect } from '../window/connect.js'
 import { isSupported } from '../window/start.js'
@@ -18,6 +18,7 @@ const Base = globalThis.HTMLElement ?? Object
 export class CarafeInspector extends Base {
   #cache: CacheControls | undefined
   #workerCache: CacheControls | undefined
+  #likelyScope: CacheEvents | undefined
   #connection: AbortController | undefined
 
   /** The cache to show, such as one from `createHttpCache`. Default: that of the page's service worker. */
@@ -49,6 +50,12 @@ export class CarafeInspector extends Base {
     if (this.#cache) return panel.follow(this.#cache)
     if (!isSupported()) return panel.say('There are no service workers here.')
     panel.say('Waiting for a service worker…')
+    // A first install that fails leaves no worker to ask, and no registration to learn the scope from.
+    const tag = document.querySelector<HTMLScriptElement>('script[data-carafe]')
+    this.#likelyScope ??= openEventChannel(new URL('.', tag?.src ?? location.origin).href).events
+    this.#likelyScope.addEventListener('precacheerror', (error) => panel.precacheErrors.add(error), {
+      signal,
+    })
     // The inspector only looks. It never registers a worker itself.
     void navigator.serviceWorker.ready.then((registration) => {
       if (!signal.aborted)

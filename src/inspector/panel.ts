@@ -1,9 +1,11 @@
 import type { CacheControls, Reason } from '../api/types.js'
+import type { CarafeHandle } from '../window/connect.js'
 import { advise } from './advice.js'
 import { adviceView } from './advice-view.js'
 import { element } from './dom.js'
 import { type Act, EntriesView } from './entries-view.js'
 import { Overview } from './overview.js'
+import { PrecacheErrorsView } from './precache-errors.js'
 import { RequestsView } from './requests-view.js'
 import { tabs } from './tabs.js'
 
@@ -13,6 +15,7 @@ const LEAST_PAUSE_MS = 300
 /** The inspector's content, kept up to date with one cache until `signal` aborts. */
 export class Panel {
   readonly node: HTMLElement
+  readonly precacheErrors = new PrecacheErrorsView()
   readonly #status = element('p', { role: 'status', class: 'quiet' })
   readonly #overview = new Overview()
   readonly #requests = new RequestsView()
@@ -34,7 +37,14 @@ export class Panel {
     }
     const top = element('div', { class: 'top' }, element('strong', {}, 'Carafe'), this.#status)
     const views = tabs(panels, (view) => ((this.#view = view), this.#reload()))
-    this.node = element('section', { 'aria-label': 'Carafe inspector' }, top, this.#overview.node, ...views)
+    this.node = element(
+      'section',
+      { 'aria-label': 'Carafe inspector' },
+      top,
+      this.precacheErrors.node,
+      this.#overview.node,
+      ...views,
+    )
     const timer = setInterval(() => {
       this.#overview.drawChart()
       if (this.#view === 'Entries') this.#entries.list.draw()
@@ -64,6 +74,12 @@ export class Panel {
       },
       options,
     )
+    cache.addEventListener('precacheerror', (error) => this.precacheErrors.add(error), options)
+    // Only a worker has a precache, and an older one keeps no errors.
+    ;(cache as Partial<CarafeHandle>)
+      .precacheErrors?.()
+      .then((errors) => this.precacheErrors.add(...errors))
+      .catch(() => {})
     cache.addEventListener('entrychange', () => this.#reload(), options)
     cache.addEventListener('offline', () => this.say('Serving offline'), options)
     cache.addEventListener('online', () => this.say('Back online'), options)

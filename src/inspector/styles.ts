@@ -67,6 +67,7 @@ svg { flex: 1 1 48px; width: 100%; min-height: 0; border-radius: 6px; background
 dl { display: grid; grid-template-columns: fit-content(40%) 1fr; gap: 0 12px; padding: 4px 12px 8px; overflow: auto }
 dt, dd, code { overflow-wrap: anywhere }
 dt { color: var(--quiet) }
+.errors { flex: none; max-height: 40%; overflow: auto }
 .advice { display: grid; gap: 4px; padding: 12px; border-bottom: 1px solid var(--raised) }
 .advice code { padding: 6px 8px; border-radius: 6px; background: var(--raised); user-select: all }
 .advice ul { color: var(--quiet); list-style: none }

@@ -1,7 +1,8 @@
 import { fail } from '../cache/checks.js'
 import { absolute, withoutQuery } from '../http/url.js'
-import type { CarafeOptions } from './types.js'
-import { fallbackUrls } from './worker-checks.js'
+import { parseFileList, searchFileList, urlOf, versionOf } from './file-list.js'
+import type { CarafeOptions, PrecacheEntry } from './types.js'
+import { fallbackUrls, shellUrls } from './worker-checks.js'
 
 export interface PrecacheFile {
   url: string
@@ -10,6 +11,10 @@ export interface PrecacheFile {
   integrity: string
   /** False for a fallback that the manifest lacks. It has no revision, so it never answers in the network's place. */
   isListed: boolean
+  /** Whether an install fails without it. */
+  isNeeded: boolean
+  /** The start of its bytes' SHA-256, where the tools have listed it. */
+  hash: string | undefined
 }
 
 /** One spelling for a URL, however its path was percent-encoded. */
@@ -26,28 +31,103 @@ export function spelling(url: string): string {
   }
 }
 
-/** The files to precache, by the spelling of their URLs. */
-export function readManifest(options: CarafeOptions, base: string): Map<string, PrecacheFile> {
-  const files = new Map<string, PrecacheFile>()
-  for (const entry of options.precache ?? []) {
-    const { url: reference, revision, integrity = '' } = typeof entry === 'string' ? { url: entry } : entry
-    const url = absolute(reference, base)
+/** One version's files, by the spelling of their URLs: those of the options, and those of the tools' `list`. */
+export class Manifest {
+  readonly isEmpty: boolean
+  readonly #options: CarafeOptions
+  readonly #base: string
+  readonly #folder: string
+  readonly #list: string
+  #given: Map<string, PrecacheFile> | undefined
+  #version: string | undefined
+
+  constructor(options: CarafeOptions, base: string, list = '') {
+    this.#options = options
+    this.#base = base
+    this.#folder = spelling(new URL('.', base).href)
+    this.#list = list
+    this.isEmpty = !list && !options.precache?.length && !fallbackUrls(options).length
+  }
+
+  /** Changes with any file. */
+  get version(): string {
+    return (this.#version ??= versionOf(this.#list) + fingerprint([...this.#givenFiles().values()]))
+  }
+
+  get(name: string): PrecacheFile | undefined {
+    return this.#givenFiles().get(name) ?? this.#search(name)
+  }
+
+  all(): Map<string, PrecacheFile> {
+    const built = parseFileList(this.#list).map((entry) => this.#fileOf(entry))
+    return new Map([...built.map((file) => [spelling(file.url), file] as const), ...this.#givenFiles()])
+  }
+
+  /** Throws for what the shape of the options doesn't show. */
+  check(): void {
+    for (const reference of shellUrls(this.#options)) {
+      if (!findFile(this, absolute(reference, this.#base), true)?.file.isListed)
+        fail(
+          `the "shell" ${reference} is not in the precache. List it there, or add --precache to the command.`,
+        )
+    }
+    this.#givenFiles()
+  }
+
+  #search(name: string): PrecacheFile | undefined {
+    if (!this.#list || /[?#]|%2F/i.test(name)) return undefined
+    // Of a name's escapes only those for %, ? and # are left, unless it is malformed.
+    const decoded = (text: string): string => text.replace(/%(25|3F|23)/gi, decodeURIComponent)
+    const url = name.startsWith(this.#folder)
+      ? urlOf(decoded(name.slice(this.#folder.length)))
+      : encodeURI(decoded(name))
+    const entry = searchFileList(this.#list, url)
+    return entry && this.#fileOf(entry)
+  }
+
+  #givenFiles(): Map<string, PrecacheFile> {
+    if (this.#given) return this.#given
+    const files = (this.#given = new Map<string, PrecacheFile>())
+    for (const entry of this.#options.precache ?? []) {
+      const file = this.#fileOf(entry)
+      const earlier = files.get(spelling(file.url))
+      if (earlier && earlier.key !== file.key)
+        fail(`"precache" lists ${file.url} twice, with different revisions.`)
+      files.set(spelling(file.url), file)
+    }
+    for (const reference of [...fallbackUrls(this.#options), ...shellUrls(this.#options)]) {
+      const url = absolute(reference, this.#base)
+      const unlisted = { url, key: `fallback ${url}`, integrity: '', isListed: false, hash: undefined }
+      const file = findFile(this, url, true)?.file ?? unlisted
+      files.set(spelling(file.url), { ...file, isNeeded: true })
+    }
+    return files
+  }
+
+  #fileOf(entry: PrecacheEntry): PrecacheFile {
+    const {
+      url: reference,
+      revision,
+      integrity = '',
+      built,
+    } = typeof entry === 'string' ? { url: entry } : entry
+    const url = absolute(reference, this.#base)
     const key = `precache ${url} ${encodeURIComponent(revision ?? integrity)}`
-    const earlier = files.get(spelling(url))
-    if (earlier && earlier.key !== key) fail(`"precache" lists ${reference} twice, with different revisions.`)
-    files.set(spelling(url), { url, key, integrity, isListed: true })
+    const hash = (built && revision) || undefined
+    return { url, key, integrity, isListed: true, isNeeded: built !== 'optional', hash }
   }
-  for (const reference of fallbackUrls(options)) {
-    const url = absolute(reference, base)
-    if (!findFile(files, url, true))
-      files.set(spelling(url), { url, key: `fallback ${url}`, integrity: '', isListed: false })
-  }
-  return files
+}
+
+function fingerprint(files: PrecacheFile[]): string {
+  let hash = 0
+  for (const { key } of files)
+    for (let i = 0; i < key.length; i++) hash = Math.imul(hash ^ key.charCodeAt(i), 16777619)
+  return files.length ? ` ${hash}` : ''
 }
 
 /** Finds a URL's file as a static host would. `isFolder` means that the browser must first go to the URL with a slash. */
 export function findFile<T>(
-  files: Map<string, T>,
+  files: Pick<Map<string, T>, 'get'>,
   url: string,
   isPage: boolean,
 ): { file: T; isFolder: boolean } | undefined {
@@ -58,6 +138,9 @@ export function findFile<T>(
   else if (path.endsWith('/index.html')) names.push(path.slice(0, -'index.html'.length))
   else names.push(`${path}.html`)
   const folders = isPage ? [`${path}/`, `${path}/index.html`] : []
-  const name = [...names, ...folders].find((name) => files.has(name))
-  return name === undefined ? undefined : { file: files.get(name)!, isFolder: !names.includes(name) }
+  for (const name of new Set([...names, ...folders])) {
+    const file = files.get(name)
+    if (file !== undefined) return { file, isFolder: !names.includes(name) }
+  }
+  return undefined
 }

@@ -36,6 +36,8 @@ export interface Rules {
   keepMs?: number
   /** A URL that answers when neither the network nor a copy can. */
   fallback?: string
+  /** A precached page that answers navigations, online too, as a single-page app wants. False takes it back. */
+  shell?: string | false
 }
 
 export interface Route extends Rules {
@@ -56,7 +58,15 @@ export interface CommonOptions extends Rules {
 }
 
 /** Workbox's shape. A URL without a revision must have its version in its name. */
-export type PrecacheEntry = string | { url: string; revision?: string | null; integrity?: string }
+export type PrecacheEntry =
+  | string
+  | {
+      url: string
+      revision?: string | null
+      integrity?: string
+      /** Set by the command and the plugin: the revision is their hash, and the version does or doesn't need the file. */
+      built?: 'needed' | 'optional'
+    }
 
 export interface CarafeOptions extends CommonOptions {
   /** Files to download when the worker installs, and to serve as one version. */

@@ -6,6 +6,7 @@ const manifestObject = shape({
   url: address,
   revision: (value, path) => value === null || text(value, path),
   integrity: text,
+  built: oneOf('needed', 'optional'),
   // Some of Workbox's tools leave it in.
   size: () => {},
 })
@@ -29,4 +30,8 @@ export function checkCarafeOptions(options: CarafeOptions, more: Record<string, 
 
 export function fallbackUrls({ offlinePage, fallback, routes = [] }: CarafeOptions): string[] {
   return [offlinePage, fallback, ...routes.map((route) => route.fallback)].filter((url) => url !== undefined)
+}
+
+export function shellUrls({ shell, routes = [] }: CarafeOptions): string[] {
+  return [shell, ...routes.map((route) => route.shell)].filter((url) => typeof url === 'string')
 }

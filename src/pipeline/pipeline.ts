@@ -75,7 +75,7 @@ export function createPipeline(
   const unseenWrites = new UnseenWrites(store, settings, reporter)
   const writes = new Writes({ store, settings, describer, updater, partitions, delivery, reporter, fetch })
   const serveCopy: Serve = (request, copy, reason, status) =>
-    serve(store, delivery, request, copy, reason, status)
+    serve({ store, delivery, fetch }, request, copy, reason, status)
   const onServedOffline = (request: CacheRequest): void => reconnector.noteServedOffline(request)
 
   function onResponse(request: CacheRequest, fetched: Fetched): void {
@@ -97,7 +97,7 @@ export function createPipeline(
         return 'error'
       }
     },
-    askPlugins: (request) => plugins.answer(request),
+    askPlugins: (request, next) => plugins.answer(request, next),
     lookUp: (request) => lookUp(store, request),
     decide: (request, stored) => decide(request, stored, stored ? store.ageOf(stored) : 0),
     trustsBrowser: (request, lookup) => trustsBrowser(store, request, lookup),

@@ -1,12 +1,15 @@
 import type { CacheRequest } from '../request/cache-request.js'
 import type { Answer } from './serve.js'
 
+/** The steps that follow the plugins: the cache, the origin and the fallbacks. */
+export type Next = (request: CacheRequest) => Promise<Answer>
+
 /** A feature that takes part in a request's way, and that a worker can be built without. */
 export interface Plugin {
   /** Whether it answers for a URL. Carafe then takes the request, and needn't store the URL itself. */
   covers?(url: string, isPage: boolean): boolean
   /** Is asked before the cache. Undefined lets the request go on. */
-  answer?(request: CacheRequest): Promise<Answer | undefined>
+  answer?(request: CacheRequest, next: Next): Promise<Answer | undefined>
   /** What it has for a URL, for when the network has failed. 'current' leaves out what a stored copy may be newer than. */
   standIn?(request: CacheRequest, url: string, only?: 'current'): Promise<Answer | undefined>
 }
@@ -23,8 +26,8 @@ export class Plugins implements Plugin {
     return this.#all.some((plugin) => plugin.covers?.(url, isPage))
   }
 
-  answer(request: CacheRequest): Promise<Answer | undefined> {
-    return this.#first((plugin) => plugin.answer?.(request))
+  answer(request: CacheRequest, next: Next): Promise<Answer | undefined> {
+    return this.#first((plugin) => plugin.answer?.(request, next))
   }
 
   standIn(request: CacheRequest, url: string, only?: 'current'): Promise<Answer | undefined> {

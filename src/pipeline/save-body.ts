@@ -11,6 +11,9 @@ import { type Delivery, MIN_CODE_BYTES } from './delivery.js'
 import { isSameContent } from './same-content.js'
 import { canSaveNative, dropped, save, type Saved, saveNative, savePart } from './save.js'
 
+/** Chromium pads an opaque response at random, so that up to this much says nothing of its size. */
+const MAX_PADDED_BYTES = 15e6
+
 /** A response that may be stored. */
 export interface Storable {
   request: CacheRequest
@@ -113,7 +116,11 @@ export class BodySaver {
 
   async #saveNative(storable: Storable, entry: Entry, response: Response): Promise<Saved> {
     try {
-      return await saveNative(this.#store, entry, response, () => this.#saveEntry(storable, entry))
+      return await saveNative(this.#store, entry, response, (hiddenBytes) => {
+        if (hiddenBytes <= MAX_PADDED_BYTES) return this.#saveEntry(storable, entry)
+        if (hiddenBytes > this.#store.maxEntryBytes) return dropped('too-large')
+        return this.#saveEntry(storable, { ...entry, bodyBytes: hiddenBytes })
+      })
     } catch (error) {
       this.#reporter.storageFault(error)
       return dropped('storage-error')

@@ -68,11 +68,11 @@ export function saveNative(
   store: Store,
   entry: Entry,
   response: Response,
-  record: () => Saved,
+  record: (hiddenBytes: number) => Saved,
 ): Promise<Saved> {
   return new Promise((resolve, reject) => {
-    const putting = store.putNativeBody(entry, response, () => {
-      const saved = record()
+    const putting = store.putNativeBody(entry, response, (hiddenBytes) => {
+      const saved = record(hiddenBytes)
       resolve(saved)
       return saved.written
     })

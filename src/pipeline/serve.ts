@@ -5,13 +5,15 @@ import { offsetOf, requestedSpan } from '../http/range.js'
 import { hasNoBody, readerOf } from '../http/syntax.js'
 import type { Fields, Reason } from '../http/types.js'
 import { isNotModified } from '../http/validation.js'
+import type { Fetch } from '../origin/send.js'
 import type { CacheRequest } from '../request/cache-request.js'
-import type { Body } from '../store/body.js'
+import { type Body, sizeOf } from '../store/body.js'
 import type { Entry } from '../store/entry.js'
 import type { Store, Tier } from '../store/store.js'
 import { controlForPage } from './caution.js'
 import type { Delivery } from './delivery.js'
 import type { Copy } from './look-up.js'
+import { resumableBody } from './resumable-body.js'
 
 export interface Answer {
   response: Response
@@ -41,8 +43,7 @@ export function gatewayTimeout(forwarded: Reason, reason: Reason): Answer {
 }
 
 export async function serve(
-  store: Store,
-  delivery: Delivery,
+  { store, delivery, fetch }: { store: Store; delivery: Delivery; fetch: Fetch },
   request: CacheRequest,
   copy: Copy,
   reason: Reason,
@@ -79,8 +80,15 @@ export async function serve(
   // RFC 9111 §5.1: Age says that the origin was not asked.
   if (!isValidated && !entry.precached)
     headers.push(['age', `${Math.min(Math.floor(ageMs / 1000), 2 ** 31)}`])
+  // A player asks again by itself, and may hold a body for longer than the worker lives.
+  const isAtRisk =
+    store.isOnDisk(body) && request.method === 'GET' && !/^(audio|video)$/.test(request.destination)
+  const wrap = (part: Body, start: number): BodyInit =>
+    isAtRisk
+      ? delivery.relay(resumableBody(fetch, request, entry, part as Blob, start), sizeOf(part))
+      : delivery.wrap(part)
   return {
-    response: build(request, entry, body, headers, delivery.wrap),
+    response: build(request, entry, body, headers, wrap),
     outcome,
     reason,
     copy,
@@ -92,14 +100,14 @@ function build(
   entry: Entry,
   body: Body,
   headers: Fields,
-  wrap: (body: Body) => BodyInit,
+  wrap: (part: Body, start: number) => BodyInit,
 ): Response {
   const { status, statusText, length } = entry
   if (isNotModified(request.headers, entry)) return new Response(null, { status: 304, headers })
   if (request.method === 'HEAD' || hasNoBody(status))
     return new Response(null, { status, statusText, headers })
   const span = requestedSpan(request.headers, entry, length)
-  if (span === 'whole') return new Response(wrap(body), { status, statusText, headers })
+  if (span === 'whole') return new Response(wrap(body, 0), { status, statusText, headers })
 
   // The stored bytes are decoded, and a range is of those.
   const partial = new Headers(
@@ -114,5 +122,5 @@ function build(
   partial.set('content-range', `bytes ${start}-${end - 1}/${length}`)
   partial.set('content-length', `${end - start}`)
   const part = body.slice(offset, offset + end - start)
-  return new Response(wrap(part), { status: 206, statusText: 'Partial Content', headers: partial })
+  return new Response(wrap(part, start), { status: 206, statusText: 'Partial Content', headers: partial })
 }

@@ -10,6 +10,7 @@ import type { AskOrigin } from './ask-origin.js'
 import type { FallBack } from './fall-back.js'
 import type { Forward } from './forward.js'
 import type { Lookup } from './look-up.js'
+import type { Next } from './plugins.js'
 import { type Answer, gatewayTimeout, type Serve } from './serve.js'
 
 /** A request's steps, in their order. `pipeline.ts` gives each one the parts that it uses. */
@@ -17,7 +18,7 @@ export interface Steps {
   forward: Forward
   write(raw: Request, rules: Rules, event: RequestEvent, notStored?: Reason): Promise<Answer>
   describe(raw: Request, rules: Rules, event: RequestEvent): Promise<CacheRequest | Reason>
-  askPlugins(request: CacheRequest): Promise<Answer | undefined>
+  askPlugins(request: CacheRequest, next: Next): Promise<Answer | undefined>
   lookUp(request: CacheRequest): Promise<Lookup>
   decide(request: CacheRequest, stored: Entry | undefined): Decision
   /** Whether the browser's own cache may answer what we have no copy for. */
@@ -47,12 +48,11 @@ export async function runSteps(
     if (isSafe(raw.method)) return steps.forward(raw, event, request)
     return steps.write(raw, rules, event, request === 'bypass' ? undefined : request)
   }
-  return (
-    (await steps.askPlugins(request)) ??
+  const next: Next = async (request) =>
     (await read(steps, request, await steps.lookUp(request))) ??
     // The copy's body was gone, so the request starts again without it.
     (await read(steps, request, NOTHING))!
-  )
+  return (await steps.askPlugins(request, next)) ?? next(request)
 }
 
 async function read(steps: Steps, request: CacheRequest, lookup: Lookup): Promise<Answer | undefined> {

@@ -1,154 +1,203 @@
-import { pause } from '../cache/wait.js'
+import type { PrecacheError } from '../api/types.js'
+import { LATE, within } from '../cache/wait.js'
+import { isReload } from '../http/stale-answers.js'
+import { absolute, isHashed, withoutQuery } from '../http/url.js'
 import { findFile, type PrecacheFile } from '../options/manifest.js'
-import type { Plugin } from '../pipeline/plugins.js'
+import { NetworkFailure } from '../origin/send.js'
+import type { Copy } from '../pipeline/look-up.js'
+import type { Next, Plugin } from '../pipeline/plugins.js'
 import type { Answer, Serve } from '../pipeline/serve.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
-import { only } from '../store/changes.js'
-import { ifUnlocked, withLock } from '../store/locks.js'
-import type { OldVersion } from '../store/state.js'
-import { idOf, installFiles, type InstallParts } from './install.js'
+import { isCode, isRewritten, type PrecacheParts, readFile } from './files.js'
+import { Upkeep } from './upkeep.js'
+import { Versions } from './versions.js'
 
 declare const self: ServiceWorkerGlobalScope
 
-/** A page that reloads is still a client during its navigation, so the look for closed tabs comes a little later. */
-const TIDY_DELAY_MS = 1000
+const TIMEOUT_MS = 3000
+const MAX_STRAYS = 100
 
-interface Parts extends InstallParts {
+interface Parts extends PrecacheParts {
   serve: Serve
 }
 
-/** Serves the precache, and keeps each earlier version's files until its last tab has closed. */
+/** Serves each page the files of the version that it came from. */
 export class Precache implements Plugin {
   readonly #parts: Parts
-  readonly #files: Map<string, PrecacheFile>
-  readonly #lock: string
-  #isTidyDue = false
+  readonly #versions: Versions
+  readonly #upkeep: Upkeep
+  #activation: Promise<unknown> | undefined
 
-  constructor(parts: Parts, files: Map<string, PrecacheFile>) {
+  constructor(parts: Parts) {
     this.#parts = parts
-    this.#files = files
-    this.#lock = `${parts.store.name} precache`
+    this.#versions = new Versions(parts)
+    this.#upkeep = new Upkeep(parts, this.#versions)
+  }
+
+  install(): Promise<void> {
+    return this.#versions.install()
+  }
+
+  /** Every request waits for this, so the disk's part goes on in the background if it is slow. */
+  activate(): Promise<unknown> {
+    return (this.#activation = within(
+      TIMEOUT_MS,
+      this.#versions.activate().catch(this.#parts.reporter.storageFault),
+    ))
+  }
+
+  /** What the last install, or the last try to mend, could not get. */
+  async errors(): Promise<PrecacheError[]> {
+    const { store } = this.#parts
+    await store.ready()
+    const errors = store.isWritable && (await store.meta('precacheErrors'))
+    return Array.isArray(errors) ? (errors as PrecacheError[]) : []
+  }
+
+  /** A page has found the network back, or its look for a new version refused. */
+  check(event: RequestEvent, pageUrl: string): void {
+    const { manifest } = this.#parts
+    if (manifest.isEmpty) return
+    const page = [pageUrl, absolute('.', location.href)]
+      .map((url) => findFile(manifest, url, true)?.file)
+      .find(Boolean)
+    this.#upkeep.check(event, page)
   }
 
   covers(url: string, isPage: boolean): boolean {
-    return !!findFile(this.#files, url, isPage)?.file.isListed
+    return !!findFile(this.#parts.manifest, url, isPage)?.file.isListed
   }
 
-  async install(): Promise<void> {
-    const { store } = this.#parts
-    if (!this.#files.size) return
-    await store.ready('last-resort')
-    // Without storage the site still needs this worker: the one that it replaces may be the reason for a rollback.
-    if (!store.isWritable) return
-    await withLock(this.#lock, 'exclusive', () => installFiles(this.#parts, [...this.#files.values()]))
-  }
-
-  /** Hands the open tabs to the version that they were loaded from. */
-  async activate(): Promise<void> {
-    const { store } = this.#parts
-    await store.ready()
-    if (!store.isWritable) return
-    const previous = await store.meta('precache')
-    const files = new Map(
-      [...this.#files].filter(([, file]) => file.isListed).map(([name, { key }]) => [name, key]),
-    )
-    if (previous instanceof Map && previous.size) {
-      const oldVersions = store.value('oldVersions')
-      const clientIds = (await liveClientIds()).filter(
-        (id) => !oldVersions.some((old) => old.clientIds.includes(id)),
-      )
-      const isSame =
-        previous.size === files.size && [...files].every(([name, key]) => previous.get(name) === key)
-      const version = { files: previous as OldVersion['files'], clientIds }
-      if (!isSame && clientIds.length) await store.share('oldVersions', [version, ...oldVersions])
-    }
-    await store.setMeta('precache', files)
-    await this.#tidy()
-  }
-
-  async answer(request: CacheRequest): Promise<Answer | undefined> {
-    const oldVersions = this.#parts.store.value('oldVersions')
-    if (!this.#files.size && !oldVersions.length) return undefined
-    if (oldVersions.length) this.#tidySoon(request.event)
-    const { url, method, kind, cache } = request
-    const { clientId = '' } = request.event
-    const isPage = kind === 'page'
+  async answer(request: CacheRequest, next: Next): Promise<Answer | undefined> {
+    const { store, manifest } = this.#parts
+    // The browser takes a worker for activated even if it was killed on the way.
+    if (!this.#activation && store.isWritable && store.value('precache').version !== manifest.version)
+      void this.activate()
+    if (manifest.isEmpty && !this.#activation && !store.value('oldVersions').length) return undefined
+    await (this.#activation ??= Promise.resolve())
+    if (store.value('oldVersions').length) this.#upkeep.tidySoon(request.event)
+    const { method, kind, cache } = request
     if ((method !== 'GET' && method !== 'HEAD') || (kind === 'data' && cache === 'reload')) return undefined
-
-    const inOld = (version: OldVersion | undefined): string | undefined =>
-      version && !isPage ? findFile(version.files, url, false)?.file : undefined
-    const found = findFile(this.#files, url, isPage) ?? findFile(this.#files, request.key, isPage)
-    const current = found?.file.isListed ? found : undefined
-    if (current?.isFolder) {
-      const folder = new URL(url)
-      folder.pathname += '/'
-      return { response: Response.redirect(folder), outcome: 'memory', reason: 'precached' }
-    }
-    // A worker that an old tab starts is a new client, and may want a chunk that only an old version has.
-    const own = oldVersions.find(({ clientIds }) => clientIds.includes(clientId))
-    const key = inOld(own) ?? current?.file.key ?? oldVersions.map(inOld).find(Boolean)
-    return key === undefined ? undefined : this.#serve(request, key)
+    return kind === 'page' ? this.#answerPage(request, next) : this.#answerFile(request, next)
   }
 
   async standIn(request: CacheRequest, url: string, only?: 'current'): Promise<Answer | undefined> {
-    const found = findFile(this.#files, url, true)
-    if (!found || (only && !found.file.isListed) || !['GET', 'HEAD'].includes(request.method))
+    const file = findFile(this.#parts.manifest, url, true)?.file
+    if (!file || (only && !file.isListed) || !['GET', 'HEAD'].includes(request.method)) return undefined
+    if (this.#isStray(request) && request.kind !== 'page' && isCode(file.url)) return undefined
+    return this.#serve(request, await readFile(this.#parts.store, file.key))
+  }
+
+  async #answerPage(request: CacheRequest, next: Next): Promise<Answer | undefined> {
+    const { store, manifest } = this.#parts
+    const { event } = request
+    const found = this.#find(request)
+    if (found?.isFolder) {
+      const folder = new URL(request.url)
+      folder.pathname += '/'
+      return { response: Response.redirect(folder), outcome: 'memory', reason: 'precached' }
+    }
+    const file = found?.file ?? this.#shellFor(request)
+    if (!file) {
+      if (!manifest.isEmpty && store.value('precache').mendAt <= Date.now()) this.#upkeep.check(event)
       return undefined
-    return this.#serve(request, found.file.key)
+    }
+    if (isReload(request)) await this.#upkeep.verdict()
+    const copy = await readFile(store, file.key)
+    if (!copy) this.#upkeep.noteLoss(event)
+    const { isRefused, isForOffline } = store.value('precache')
+    const isUsable = copy && !isRewritten(copy.entry) && !isRefused && !isForOffline
+    const answer =
+      (isUsable && (await this.#serve(request, copy))) ||
+      (await this.#fromNetwork(request, copy, next, isRefused ? Infinity : TIMEOUT_MS))
+
+    const isUnconfirmed = isUsable && !!file.hash && copy.entry.confirmedIn !== manifest.version
+    const mustAsk = isRefused ? answer.response.ok : isUsable && isReload(request)
+    if (mustAsk || isUnconfirmed) event.waitUntil(this.#upkeep.ask(file))
+    this.#upkeep.check(event, file)
+    this.#noteClient(event, answer.reason === 'precached')
+    return answer
   }
 
-  async #serve(request: CacheRequest, key: string): Promise<Answer | undefined> {
+  async #answerFile(request: CacheRequest, next: Next): Promise<Answer | undefined> {
     const { store } = this.#parts
-    const mark = store.mark()
-    const held = store.peek(key)[0]
-    // The network may have moved on to another version, so the disk is worth waiting for.
-    const [read] = held ? [] : await store.read(key, 'last-resort')
-    const entry = held ?? (read && (await store.promote(read, mark, 'last-resort')))
-    if (!entry || (entry.native === 'redirected' && request.raw.redirect !== 'follow')) return undefined
-    return this.#parts.serve(request, { entry, tier: held?.body ? 'memory' : 'disk' }, 'precached')
+    const { url, event } = request
+    const oldVersions = store.value('oldVersions')
+    const old = oldVersions.find(({ clientIds }) => clientIds.includes(event.clientId ?? ''))
+    const isStray = this.#isStray(request)
+    // A worker that a tab starts is a new client, of the tab's version.
+    if (event.resultingClientId && isStray) this.#noteClient(event, false)
+    else if (event.resultingClientId && old) {
+      old.clientIds.push(event.resultingClientId)
+      event.waitUntil(store.note('oldVersions', [...oldVersions]))
+    }
+
+    const current = this.#find(request)?.file.key
+    const key = (old && findFile(old.files, url, false)?.file) ?? current
+    // A name with a hash in it means the same in every version.
+    if (key === undefined || (isStray && !isHashed(url))) return undefined
+    const copy = await readFile(store, key)
+    if (copy && isRewritten(copy.entry) && !isHashed(url))
+      return this.#fromNetwork(request, copy, next, copy.entry.check === 'dynamic' ? Infinity : TIMEOUT_MS)
+    const answer = await this.#serve(request, copy)
+    if (!answer && key === current) this.#upkeep.noteLoss(event)
+    return answer
   }
 
-  #tidySoon({ waitUntil }: RequestEvent): void {
-    if (this.#isTidyDue) return
-    this.#isTidyDue = true
-    const tidying = pause(TIDY_DELAY_MS).then(async () => {
-      this.#isTidyDue = false
-      const live = await liveClientIds()
-      const oldVersions = this.#parts.store.value('oldVersions')
-      if (oldVersions.some(({ clientIds }) => !clientIds.some((id) => live.includes(id)))) await this.#tidy()
-    })
-    waitUntil(tidying.catch(this.#parts.reporter.storageFault))
+  /** Lets the file's headers decide. Where the network fails, the precached copy goes best with the other files. */
+  async #fromNetwork(
+    request: CacheRequest,
+    copy: Copy | undefined,
+    next: Next,
+    timeoutMs: number,
+  ): Promise<Answer> {
+    const answering = next(request)
+    if (!copy) return answering
+    const settled = await within(request.rules.networkTimeoutMs ?? timeoutMs, answering).catch(
+      (error: unknown) => {
+        if (!(error instanceof NetworkFailure)) throw error
+      },
+    )
+    const isAnswered =
+      settled && settled !== LATE && !['offline', 'timeout', 'unusable-offline'].includes(settled.reason)
+    const answer = !isAnswered && (await this.#serve(request, copy))
+    if (!answer) return answering
+    // Nobody needs it any more, nor to hear that it failed.
+    answering.then(({ response }) => response.body?.cancel()).catch(() => {})
+    return answer
   }
 
-  /** Deletes the files that neither this version nor an open tab's has. */
-  async #tidy(): Promise<void> {
+  #find({ url, key, kind }: CacheRequest): { file: PrecacheFile; isFolder: boolean } | undefined {
+    const { manifest } = this.#parts
+    const found =
+      findFile(manifest, url, kind === 'page') ??
+      (key === url ? undefined : findFile(manifest, key, kind === 'page'))
+    return found?.file.isListed ? found : undefined
+  }
+
+  #shellFor({ url, rules, isSameOrigin }: CacheRequest): PrecacheFile | undefined {
+    if (!rules.shell || !isSameOrigin || /\.[^/.]+$/.test(withoutQuery(url))) return undefined
+    return findFile(this.#parts.manifest, absolute(rules.shell, location.href), true)?.file
+  }
+
+  #isStray({ event }: CacheRequest): boolean {
+    return this.#parts.store.value('strays').includes(event.clientId ?? '')
+  }
+
+  #noteClient({ resultingClientId: id, waitUntil }: RequestEvent, isOfThisVersion: boolean): void {
+    if (!id) return
     const { store } = this.#parts
-    await ifUnlocked(this.#lock, async () => {
-      // A newer worker's files are in no list of ours. It tidies when it activates.
-      const { installing, waiting } = self.registration
-      if (
-        [installing, waiting].some(
-          (worker) => worker?.state === 'installing' || worker?.state === 'installed',
-        )
-      )
-        return
-      const live = await liveClientIds()
-      const kept = store
-        .value('oldVersions')
-        .filter(({ clientIds }) => clientIds.some((id) => live.includes(id)))
-      const keys = [...this.#files.values()]
-        .map(({ key }) => key)
-        .concat(kept.flatMap(({ files }) => [...files.values()]))
-      const wanted = new Set(keys.map(idOf))
-      const unwanted = (await store.precachedIds()).filter((id) => !wanted.has(id))
-      await store.change(
-        unwanted.map((id) => ({ action: 'delete', selection: only({ id, key: id.slice(0, -1) }) })),
-      )
-      await store.share('oldVersions', kept)
-    })
+    // After a redirect, the same client may have been noted for another page.
+    const others = store.value('strays').filter((other) => other !== id)
+    if (!isOfThisVersion) waitUntil(store.note('strays', [...others.slice(-MAX_STRAYS), id]))
+    else if (others.length < store.value('strays').length) waitUntil(store.note('strays', others))
+    this.#versions.ownClients.add(id)
+    // The next version activates only after this event, and has to find the page among the clients then.
+    waitUntil(within(TIMEOUT_MS, self.clients.get(id)))
   }
-}
 
-async function liveClientIds(): Promise<string[]> {
-  return (await self.clients.matchAll({ type: 'all' })).map(({ id }) => id)
+  async #serve(request: CacheRequest, copy: Copy | undefined): Promise<Answer | undefined> {
+    if (!copy || (copy.entry.native === 'redirected' && request.raw.redirect !== 'follow')) return undefined
+    return this.#parts.serve(request, copy, 'precached')
+  }
 }

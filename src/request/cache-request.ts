@@ -15,6 +15,8 @@ export interface RequestEvent {
   readonly waitUntil: (promise: Promise<unknown>) => void
   readonly preload?: Preload | undefined
   readonly clientId?: string | undefined
+  /** The client that a page or a worker's script will be. */
+  readonly resultingClientId?: string | undefined
   /** Stands for the request's own signal, where the worker may give up on the request. */
   readonly signal?: AbortSignal | undefined
   /** Is told when the request starts to wait for the origin, with nothing else that could answer it. */

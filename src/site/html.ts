@@ -46,6 +46,17 @@ const attribute = (element: Tree.Element, name: string): string | undefined =>
 const isOurTag = (element: Tree.Element): boolean =>
   element.tagName === 'script' && attribute(element, 'data-carafe') !== undefined
 
+/** The URLs of a page's scripts and stylesheets, as it spells them. */
+export function codeOf(bytes: Buffer): string[] {
+  const isWide = bytes.subarray(0, 4).includes(0)
+  return elements(parse(isWide ? read(bytes).text : bytes.toString())).flatMap((element) => {
+    if (element.tagName === 'script') return attribute(element, 'src') ?? []
+    const isCode =
+      element.tagName === 'link' && /\b(stylesheet|modulepreload)\b/i.test(attribute(element, 'rel') ?? '')
+    return (isCode && attribute(element, 'href')) || []
+  })
+}
+
 export function scriptTag(src: string, nonce?: string): string {
   const escape = (text: string): string =>
     text.replace(/[&"<>]|[^ -~]/gu, (char) => `&#${char.codePointAt(0)};`)

@@ -1,15 +1,28 @@
-import { findFile, spelling } from '../options/manifest.js'
+import { formatFileList, urlOf } from '../options/file-list.js'
+import { findFile, Manifest, spelling } from '../options/manifest.js'
 import type { CarafeOptions } from '../options/types.js'
 import { fallbackUrls } from '../options/worker-checks.js'
 import type { Draft } from './draft.js'
 import { withoutTag, withTag } from './html.js'
-import { type PrecacheList, revisionOf, urlOf } from './precache-list.js'
+import { type PrecacheList, revisionOf } from './precache-list.js'
 import { registerScript, workerScript } from './scripts.js'
 
 /** Stands for the site's origin while paths are compared. */
 const SITE = 'https://site.invalid'
 /** An entry's share of the disk budget beside its body, with room for its headers. */
 const ENTRY_BYTES = 2000
+
+/** A longer list would slow the worker's every start, so it is written in a form that needs no parsing. */
+const MAX_LISTED_IN_OPTIONS = 100
+/** Where hosts read headers from. A change to one makes a new version, which takes over its pages' new headers. */
+const HOST_SETTINGS = [
+  '_headers',
+  '.htaccess',
+  'web.config',
+  'vercel.json',
+  'netlify.toml',
+  'staticwebapp.config.json',
+]
 
 /** A base as a path with a slash at each end. */
 export function basePath(base: string): string {
@@ -41,7 +54,13 @@ export function addWorker(
   const resolve = (url: string): string => spelling(new URL(url, SITE + basePath(base)).href)
   const given = options.precache ?? []
   const named = new Set(given.map((entry) => resolve(typeof entry === 'string' ? entry : entry.url)))
-  const precache = [...given, ...(list?.entries ?? []).filter(({ url }) => !named.has(resolve(url)))]
+  const built = (list?.entries ?? []).filter(({ url }) => !named.has(resolve(url)))
+  const settings = HOST_SETTINGS.filter((path) => draft.has(path)).map((path) => revisionOf(draft.read(path)))
+  const isLong = built.length > MAX_LISTED_IN_OPTIONS
+  const fileList = isLong ? formatFileList(revisionOf(Buffer.from(JSON.stringify(built))), built) : ''
+  const precache = isLong ? given : [...given, ...built]
+  const written = { ...options, ...(precache.length && { precache }) }
+  new Manifest(written, `${SITE}${basePath(base)}sw.js`, fileList).check()
 
   const fallbacks = fallbackUrls(options).filter((url) => resolve(url).startsWith(SITE))
   const files = new Map(
@@ -50,7 +69,7 @@ export function addWorker(
   const paths = fallbacks.map((url) => findFile(files, resolve(url), true)?.file)
   // Fallbacks are fetched again only by a new worker, so its bytes have to follow theirs.
   const note = paths.map((path) => (path ? revisionOf(draft.read(path)) : '')).join('')
-  draft.writeScript('sw.js', workerScript({ ...options, ...(precache.length && { precache }) }, note))
+  draft.writeScript('sw.js', workerScript(written, note + (list ? settings.join('') : ''), fileList))
   return fallbacks
     .filter((_, i) => !paths[i])
     .map(

@@ -1,5 +1,7 @@
 import { createHash } from 'node:crypto'
+import { type BuiltFile, urlOf } from '../options/file-list.js'
 import type { Draft } from './draft.js'
+import { neededFiles } from './needed-files.js'
 
 /** Source maps, precompressed twins and hosts' settings, which no page asks for. */
 const NEVER_REQUESTED = [
@@ -22,7 +24,7 @@ export interface FileSelection {
 }
 
 export interface PrecacheList {
-  entries: { url: string; revision: string }[]
+  entries: BuiltFile[]
   bytes: number
   tooLarge: { path: string; bytes: number }[]
 }
@@ -31,24 +33,25 @@ export function revisionOf(bytes: Buffer): string {
   return createHash('sha256').update(bytes).digest('hex').slice(0, 16)
 }
 
-/** A file's path as a URL relative to the worker. */
-export function urlOf(path: string): string {
-  const url = encodeURI(path).replace(/[#?]/g, encodeURIComponent)
-  return url.includes(':') ? `./${url}` : url
-}
-
+/** `prefix` is the URL under which pages name the site's files. */
 export function listPrecache(
   draft: Draft,
   { include, exclude = [], maxFileBytes = 5e6 }: FileSelection,
+  prefix: string,
 ): PrecacheList {
   const list: PrecacheList = { entries: [], bytes: 0, tooLarge: [] }
   const paths = draft.list(include ?? ['**'], [...(include ? ['sw.js'] : NEVER_REQUESTED), ...exclude])
   if (draft.has('register.js')) paths.push('register.js')
+  const needed = neededFiles(draft, paths, prefix)
   for (const path of [...new Set(paths)].sort()) {
     const bytes = draft.size(path)
     if (bytes > maxFileBytes && path !== 'register.js') list.tooLarge.push({ path, bytes })
     else {
-      list.entries.push({ url: urlOf(path), revision: revisionOf(draft.read(path)) })
+      list.entries.push({
+        url: urlOf(path),
+        revision: revisionOf(draft.read(path)),
+        built: needed.has(path) ? 'needed' : 'optional',
+      })
       list.bytes += bytes
     }
   }

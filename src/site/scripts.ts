@@ -17,12 +17,13 @@ export function registerScript(): string {
   return built('register.js')
 }
 
-/** The drop-in worker with a site's options in front. `note` is hexadecimal, and only makes the bytes differ. */
-export function workerScript(options: CarafeOptions, note = ''): string {
+/** The drop-in worker with a site's options and files in front. `note` is hexadecimal, and only makes the bytes differ. */
+export function workerScript(options: CarafeOptions, note = '', fileList = ''): string {
   // As text for JSON.parse, no name or value can become code, or a prototype.
   const json = toAscii(JSON.stringify(JSON.stringify(options)))
+  const files = fileList && `self.CARAFE_FILES=${toAscii(JSON.stringify(fileList))};`
   return built('sw.js').replace(
     MARKER,
-    () => `${MARKER}\nself.CARAFE_OPTIONS=JSON.parse(${json});${note && `/*${note}*/`}`,
+    () => `${MARKER}\nself.CARAFE_OPTIONS=JSON.parse(${json});${files}${note && `/*${note}*/`}`,
   )
 }

@@ -87,6 +87,8 @@ export async function applyBatch(
 
 /** Whether the record fits beside the pins, which nothing can evict for it. */
 function fits(ledger: Ledger, budgets: Budgets, record: HeadRecord, gone: HeadRecord[]): boolean {
+  // Pins must not lock out a deploy, nor a deploy keep a pin from being renewed.
+  if (record.precached || gone.some((old) => old.pinned && old.bodyId === record.bodyId)) return true
   return [undefined, record.region].every((region) => {
     const freed = gone.filter((old) => old.pinned && (region === undefined || old.region === region))
     const pinnedBytes = freed.reduce((bytes, old) => bytes - old.weight, ledger.usage(region).pinnedBytes)

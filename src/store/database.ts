@@ -13,6 +13,7 @@ import type { HeadRecord } from './entry.js'
 /** The stored format. A change to it takes the next number and a migration in `upgrade`. */
 const FORMAT = 1
 const OPEN_PATIENCE_MS = 10_000
+const WORK_PATIENCE_MS = 15_000
 const DELETE_PATIENCE_MS = 5000
 
 export interface Schema extends DBSchema {
@@ -44,7 +45,7 @@ function upgrade(db: Connection, from: number): void {
   }
 }
 
-/** The database could not be opened, as opposed to an operation having failed. */
+/** The database could not be opened or doesn't answer, as opposed to an operation having failed. */
 export class Unavailable extends Error {}
 
 /** A connection that reopens when it is lost, and gives way to upgrades and deletions. */
@@ -53,7 +54,7 @@ export class Database {
   /** Called when the connection is lost: what was read through it may be gone. */
   onLost = (): void => {}
   /** Called when the browser closes the connection, as it does to wipe the origin's storage. */
-  onWipe = (): void => {}
+  readonly onWipe: (() => void)[] = []
   /** How many connections have been lost. */
   generation = 0
   readonly #name: string
@@ -71,12 +72,14 @@ export class Database {
   async run<T>(work: (db: Connection) => Promise<T>): Promise<T> {
     const db = this.#open ?? (await this.#connect())
     try {
-      return await this.#watch(work(db))
+      return await this.#watch(db, work(db))
     } catch (error) {
+      if (error instanceof Unavailable) throw error
       // Not every browser fires `close` when a connection dies. Then it refuses transactions.
       if ((error as Error | null)?.name !== 'InvalidStateError' && db === this.#open) throw error
       this.#lose(db)
-      return this.#watch(work(await this.#connect()))
+      const next = await this.#connect()
+      return this.#watch(next, work(next))
     }
   }
 
@@ -104,11 +107,18 @@ export class Database {
     if (this.#open) this.#lose(this.#open)
   }
 
-  /** When Chromium closes a connection by force, some of its transactions never end. */
-  #watch<T>(working: Promise<T>): Promise<T> {
+  /** When Chromium closes a connection by force, some of its transactions never end. Nothing may wait for ever. */
+  #watch<T>(db: Connection, working: Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
+      const timer = setTimeout(() => {
+        this.#lose(db)
+        reject(new Unavailable('A transaction did not answer in time.'))
+      }, WORK_PATIENCE_MS)
       this.#working.add(reject)
-      void working.then(resolve, reject).finally(() => this.#working.delete(reject))
+      void working.then(resolve, reject).finally(() => {
+        clearTimeout(timer)
+        this.#working.delete(reject)
+      })
     })
   }
 
@@ -132,7 +142,7 @@ export class Database {
         lose()
         for (const reject of this.#working) reject(new Error('The browser closed the database.'))
         this.#working.clear()
-        this.onWipe()
+        for (const listener of this.onWipe) listener()
       }
       const db: Connection = await openDB<Schema>(this.#name, FORMAT, {
         upgrade,

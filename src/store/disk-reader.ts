@@ -75,8 +75,9 @@ export class DiskReader {
     return heads
   }
 
-  precachedIds(): Promise<string[]> {
-    return this.#database.read('heads', (store) => store.index('tags').getAllKeys(tag.precached))
+  precachedIds(check?: Head['check']): Promise<string[]> {
+    const query = check ? tag.check(check) : tag.precached
+    return this.#database.read('heads', (store) => store.index('tags').getAllKeys(query))
   }
 
   async hasNativeBody(bodyId: string): Promise<boolean> {
@@ -85,11 +86,10 @@ export class DiskReader {
     ))
   }
 
-  async nativeBodyIds(): Promise<Set<string>> {
-    const heads = await this.#database.read('heads', (store) =>
+  nativeHeads(): Promise<Head[]> {
+    return this.#database.read('heads', (store) =>
       store.index('tags').getAll(startingWith(tag.nativeBody(''))),
     )
-    return new Set(heads.map((head) => head.bodyId))
   }
 
   meta(name: string): Promise<unknown> {

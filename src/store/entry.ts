@@ -18,6 +18,10 @@ export interface Head extends StoredFacts {
   searchRule?: SearchRule
   region?: string
   precached?: boolean
+  /** How a precached file's bytes compare with the build's. One that the host makes anew each time is 'dynamic'. */
+  check?: 'exact' | 'rewritten' | 'dynamic'
+  /** For a precached page: the version under which its headers were last confirmed. */
+  confirmedIn?: string
   deleteAt?: number
   /** Changes whenever the body does. */
   bodyId: string
@@ -63,6 +67,7 @@ export const tag = {
   searchRule: (url: string): string => `s${withoutQuery(url)}`,
   nativeBody: (bodyId: string): string => `b${bodyId}`,
   precached: 'p',
+  check: (check: string): string => `c${check}`,
 }
 
 /** The keys under which the `tags` index finds an entry. */
@@ -75,6 +80,7 @@ export function tagsOf(head: Head): string[] {
     head.searchRule && tag.searchRule(head.url),
     head.native && tag.nativeBody(head.bodyId),
     head.precached && tag.precached,
+    head.check && tag.check(head.check),
   ].filter((tag) => typeof tag === 'string')
 }
 

@@ -14,20 +14,34 @@ export class NativeBodies {
   readonly #name: string
   readonly #prefix: string
   #isResting = false
+  #lastOpaque: Promise<unknown> = Promise.resolve()
 
   constructor(name: string, scope: string) {
     this.#name = name
     this.#prefix = new URL('carafe-body/', scope).href
   }
 
-  /** Puts the body in place, and keeps the sweep away until `record` has written its record. */
-  put<T>(bodyId: string, response: Response, record: () => Promise<T>): Promise<T> {
+  /**
+   * Puts the body in place, and keeps the sweep away until `record` has written its record. That is told how much the
+   * origin's storage has grown for an opaque response, whose size shows in no other way.
+   */
+  put<T>(bodyId: string, response: Response, record: (hiddenBytes: number) => Promise<T>): Promise<T> {
     return withLock(`${this.#name} bodies`, 'shared', async () => {
-      const cache = await this.#ask(() => caches.open(this.#name))
-      const putting = cache.put(this.#prefix + bodyId, response)
-      // The body may still be coming from the network, so only a store that stops answering ends the wait.
-      while ((await within(PATIENCE_MS, putting)) === LATE) await this.#exists()
-      return record()
+      const write = async (): Promise<void> => {
+        const cache = await this.#ask(() => caches.open(this.#name))
+        const putting = cache.put(this.#prefix + bodyId, response)
+        // The body may still be coming from the network, so only a store that stops answering ends the wait.
+        while ((await within(PATIENCE_MS, putting)) === LATE) await this.#exists()
+      }
+      if (response.type !== 'opaque') return write().then(() => record(0))
+      // One at a time, or each would be charged for the others. The last one's own caller hears of its failure.
+      const turn = within(
+        PATIENCE_MS,
+        this.#lastOpaque.catch(() => {}),
+      )
+      const growth = turn.then(() => growthDuring(write))
+      this.#lastOpaque = growth
+      return record(await growth)
     })
   }
 
@@ -44,13 +58,18 @@ export class NativeBodies {
     })
   }
 
+  async bodyIds(): Promise<string[]> {
+    if (!(await this.#exists())) return []
+    const requests = await this.#ask(async () => (await caches.open(this.#name)).keys())
+    return requests.map(({ url }) => url.slice(this.#prefix.length))
+  }
+
   /** Deletes the bodies that a crash left without a record. Returns false if a write was in the way. */
-  async sweep(recorded: () => Promise<Set<string>>): Promise<boolean> {
+  async sweep(recorded: () => Promise<string[]>): Promise<boolean> {
     if (!(await this.#exists())) return true
     return ifUnlocked(`${this.#name} bodies`, async () => {
-      const requests = await this.#ask(async () => (await caches.open(this.#name)).keys())
-      const held = requests.map(({ url }) => url.slice(this.#prefix.length))
-      const wanted = await recorded()
+      const held = await this.bodyIds()
+      const wanted = new Set(await recorded())
       await this.delete(held.filter((id) => !wanted.has(id)))
     })
   }
@@ -78,4 +97,17 @@ export class NativeBodies {
     }
     throw new DOMException('Cache Storage does not answer.', 'TimeoutError')
   }
+}
+
+async function growthDuring(write: () => Promise<void>): Promise<number> {
+  const usage = async (): Promise<number> => {
+    // Where there is no estimate, the size stays a guess.
+    const estimate = await within(PATIENCE_MS, navigator.storage.estimate()).catch((): typeof LATE => LATE)
+    if (estimate === LATE) return 0
+    const { usageDetails } = estimate as { usageDetails?: { caches?: number } }
+    return (usageDetails ? usageDetails.caches : estimate.usage) ?? 0
+  }
+  const before = await usage()
+  await write()
+  return (await usage()) - before
 }

@@ -8,6 +8,19 @@ export interface OldVersion {
   clientIds: string[]
 }
 
+/** How the active version of the precache stands. */
+export interface PrecacheStatus {
+  /** '' until its activation has finished. */
+  version: string
+  /** Whether a script or style that it needs is missing or was rewritten, so that its pages answer only offline. */
+  isForOffline: boolean
+  /** Whether the origin turns the visitor away, as a sign-in proxy does. */
+  isRefused: boolean
+  /** When to try for the files that it lacks, and how often that has been done. */
+  mendAt: number
+  mends: number
+}
+
 export interface Partition {
   /** '' stands for nobody. */
   id: string
@@ -39,6 +52,9 @@ export interface Values {
   /** The URLs served stale while offline, each with its destination if a plain GET can refresh it. */
   owed: Map<string, string | null>
   oldVersions: OldVersion[]
+  precache: PrecacheStatus
+  /** The clients whose page is in the precache but came from the network, and so may be of any version. */
+  strays: string[]
   /** By URL. */
   unseenWrites: Map<string, UnseenWrite>
   /** The origins and the URLs, without a query, that the worker's CSP keeps it from fetching. */
@@ -52,6 +68,8 @@ const defaults = (): Values => ({
   holds: new Map(),
   owed: new Map(),
   oldVersions: [],
+  precache: { version: '', isForOffline: false, isRefused: false, mendAt: Infinity, mends: 0 },
+  strays: [],
   unseenWrites: new Map(),
   forbidden: [],
 })

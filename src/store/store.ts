@@ -208,6 +208,11 @@ export class Store {
     return entry
   }
 
+  /** Whether a body is a handle on the database's file, which a wipe can take away while it is being read. */
+  isOnDisk(body: Body): body is Blob {
+    return this.#reader.isHandle(body)
+  }
+
   /** Whether a body came from a database that has since been lost. */
   isLost(body: Body | undefined): boolean {
     return this.#reader.isLost(body)
@@ -245,8 +250,8 @@ export class Store {
     return this.hasDisk ? (await this.#writer.budgets()).total : 0
   }
 
-  precachedIds(): Promise<string[]> {
-    return this.#reader.precachedIds()
+  precachedIds(check?: Head['check']): Promise<string[]> {
+    return this.#reader.precachedIds(check)
   }
 
   // Writing
@@ -289,11 +294,11 @@ export class Store {
   putNativeBody(
     { bodyId, bodyBytes }: Head,
     response: Response,
-    record: () => Promise<unknown>,
+    record: (hiddenBytes: number) => Promise<unknown>,
   ): Promise<void> {
     return this.#writer.makingRoom(bodyBytes, () =>
-      this.#natives.put(bodyId, response.clone(), async () => {
-        await record()
+      this.#natives.put(bodyId, response.clone(), async (hiddenBytes) => {
+        await record(hiddenBytes)
         // A later write may have taken this one's place, so only the disk can say whether the body is needed.
         if (!(await this.#reader.hasNativeBody(bodyId))) await this.#natives.delete([bodyId])
       }),
@@ -364,11 +369,18 @@ export class Store {
     await Promise.all([this.change(changes), flagged])
   }
 
+  /** Deletes the entries whose bodies have gone from Cache Storage. */
+  async discardBodiless(): Promise<void> {
+    const heads = await this.#reader.nativeHeads()
+    const held = new Set(await this.#natives.bodyIds())
+    await Promise.all(heads.filter(({ bodyId }) => !held.has(bodyId)).map((head) => this.discard(head)))
+  }
+
   // Life cycle
 
-  /** Sets the listener for when the browser closes the database, as it does to wipe the origin's storage. */
+  /** Adds a listener for when the browser closes the database, as it does to wipe the origin's storage. */
   onWipe(listener: () => void): void {
-    this.#database.onWipe = listener
+    this.#database.onWipe.push(listener)
   }
 
   /** Stores nothing from here on. */
@@ -441,7 +453,9 @@ export class Store {
     }))
     if (changes.length) this.#peers.tell({ changes })
     await this.#state.save()
-    if (!this.#isSwept) this.#isSwept = await this.#natives.sweep(() => this.#reader.nativeBodyIds())
+    const recorded = async (): Promise<string[]> =>
+      (await this.#reader.nativeHeads()).map(({ bodyId }) => bodyId)
+    if (!this.#isSwept) this.#isSwept = await this.#natives.sweep(recorded)
   }
 
   #patiently<T>(start: () => Promise<T>, patience: Patience): Promise<T | undefined> {

@@ -1,6 +1,7 @@
 import { type EventChannel, openEventChannel } from '../api/event-channel.js'
 import { activeWorker, call } from './call.js'
 import { rescueStrandedLinks } from './stranded-link.js'
+import { watchForUpdates } from './updates.js'
 
 /** What starts the load of a page's own files, as Resource Timing names it. */
 const SUBRESOURCES = ['link', 'script', 'css', 'img', 'image', 'imageset', 'other']
@@ -33,6 +34,7 @@ export function assistWorker(registration: ServiceWorkerRegistration, wasControl
     }).observe({ type: 'resource', buffered: true })
   }
   rescueStrandedLinks()
+  watchForUpdates(registration)
   addEventListener('online', () => tell('online'))
 
   let isUnregistered = false

@@ -1,14 +1,19 @@
-import type { CacheControls, Stats } from '../api/types.js'
+import type { CacheControls, PrecacheError, Stats } from '../api/types.js'
 import type { EventChannel } from '../api/event-channel.js'
 import { requestPersistence } from '../api/persistence.js'
 import type { Call } from '../api/protocol.js'
 import { activeWorker, call, type CallOptions, stateChange } from './call.js'
+import { checkForUpdate } from './updates.js'
 
 export interface CarafeHandle extends CacheControls {
   /** False where no worker could be registered. The verbs then act on an empty cache that stores nothing. */
   available: boolean
   /** Why it is not available. */
   reason: string | undefined
+  /** Looks for a new version now. Resolves with whether one is being installed or is waiting. */
+  checkForUpdate(): Promise<boolean>
+  /** The files that the last install, or the last try to mend the precache, could not get. */
+  precacheErrors(): Promise<PrecacheError[]>
   /** Lets a waiting version take over. Resolves, once it has, with whether there was one. */
   activateUpdate(): Promise<boolean>
   /** Deletes Carafe's data and unregisters its worker. */
@@ -36,6 +41,8 @@ export function connect(target: ServiceWorkerRegistration | string, channel: Eve
     setPartition: (id) => ask('setPartition', [plain(id)]),
     deletePartition: (id) => ask('deletePartition', [plain(id)]),
     unregister: () => ask('unregister', []),
+    checkForUpdate: async () => !reason && checkForUpdate(registration),
+    precacheErrors: () => ask('precacheErrors', [], []),
     available: !reason,
     reason,
     entries: (selector) => ask('entries', [plain(selector)], []),

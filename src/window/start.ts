@@ -3,6 +3,23 @@ export async function start(
   url: string,
   options?: RegistrationOptions,
 ): Promise<ServiceWorkerRegistration | string> {
+  const registering = register(url, options)
+  // Registering waits for an update that is being downloaded, though the registration is there.
+  const existing = await findRegistration(url, options?.scope).catch(() => undefined)
+  return existing ?? registering
+}
+
+async function findRegistration(url: string, scope?: string): Promise<ServiceWorkerRegistration | undefined> {
+  const script = new URL(url, document.baseURI).href
+  const wanted = (scope === undefined ? new URL('.', script) : new URL(scope, document.baseURI)).href
+  const found = await navigator.serviceWorker.getRegistration(wanted)
+  return found?.scope === wanted && found.active?.scriptURL === script ? found : undefined
+}
+
+async function register(
+  url: string,
+  options?: RegistrationOptions,
+): Promise<ServiceWorkerRegistration | string> {
   try {
     return await navigator.serviceWorker.register(url, options)
   } catch (error) {

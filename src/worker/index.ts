@@ -3,7 +3,7 @@ import { clientsClaim } from 'workbox-core/clientsClaim.js'
 import type { RouteHandlerCallbackOptions, RouteHandlerObject } from 'workbox-core/types.js'
 import { Reporter } from '../api/reporter.js'
 import type { CacheControls } from '../api/types.js'
-import { readManifest } from '../options/manifest.js'
+import { Manifest } from '../options/manifest.js'
 import { Settings } from '../options/settings.js'
 import type { CarafeOptions, PrecacheEntry } from '../options/types.js'
 import { checkCarafeOptions } from '../options/worker-checks.js'
@@ -49,7 +49,9 @@ const initialScope = cacheNames.suffix
 
 /** Makes the cache of a service worker. Call it once, while the worker's script first runs. */
 export function createCarafe(options: CarafeOptions = {}): Carafe {
-  checkCarafeOptions(options)
+  // The same script has passed the checks once already, when it was installed.
+  const isRestart = (globalThis as Partial<ServiceWorkerGlobalScope>).serviceWorker?.state === 'activated'
+  if (!isRestart) checkCarafeOptions(options)
   if (typeof ServiceWorkerGlobalScope === 'undefined') {
     throw new Error(
       'Carafe: createCarafe runs in a service worker. In a page, use register or createHttpCache.',
@@ -58,7 +60,9 @@ export function createCarafe(options: CarafeOptions = {}): Carafe {
   const { precache: _, activate = 'when-ready', disabled = false, ...common } = options
   const base = self.location.href
   const scope = initialScope || self.registration.scope
-  const files = readManifest(disabled ? {} : options, base)
+  const { CARAFE_FILES: list } = self as { CARAFE_FILES?: string }
+  const manifest = disabled ? new Manifest({}, base) : new Manifest(options, base, list)
+  if (!isRestart) manifest.check()
   const settings = new Settings(common, base, 'own-origin')
   const reporter = new Reporter(scope)
   const store = new Store({ ...settings, scope, isGuest: false, onFault: reporter.storageFault })
@@ -81,10 +85,10 @@ export function createCarafe(options: CarafeOptions = {}): Carafe {
     delivery,
     isIntegrityChecked: true,
   })
-  const precache = new Precache({ store, reporter, delivery, serve: pipeline.serve }, files)
+  const precache = new Precache({ store, reporter, delivery, manifest, serve: pipeline.serve })
   pipeline.plugins.add(precache)
 
-  const parts = { ...pipeline, store, settings, reporter }
+  const parts = { ...pipeline, store, settings, reporter, precache }
   const lifecycle = new Lifecycle({ store, reporter, precache, keepAlive, csp }, { activate, disabled })
   self.addEventListener('install', (event) => event.waitUntil(lifecycle.install()))
   self.addEventListener('activate', (event) => event.waitUntil(lifecycle.activate()))

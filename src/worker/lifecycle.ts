@@ -56,10 +56,7 @@ export class Lifecycle {
     // Before the claim, only a worker that replaces another has clients.
     const replaced = self.clients.matchAll().then((clients) => clients.length > 0)
     if (this.isListening && (await csp.forbidsOwnOrigin(false))) return this.#standDown()
-    await within(
-      ACTIVATION_PATIENCE_MS,
-      Promise.all([csp.reset([]), precache.activate().catch(reporter.storageFault)]),
-    )
+    await Promise.all([within(ACTIVATION_PATIENCE_MS, csp.reset([])), precache.activate()])
     // The budget may have dropped. Requests wait for activation, so they are not made to wait for that too.
     if (store.isWritable) void store.flush()
     if (this.isListening && this.#options.activate === 'when-ready' && (await replaced))

@@ -4,6 +4,7 @@ import { fail } from '../cache/checks.js'
 import { reasonPhrase } from '../http/syntax.js'
 import { listOf, text } from '../options/checks.js'
 import type { Reconnector } from '../pipeline/reconnect.js'
+import type { Precache } from '../precache/precache.js'
 import type { RequestEvent } from '../request/cache-request.js'
 import { createVerbs, type VerbParts } from '../verbs/verbs.js'
 import { warm, type WarmParts } from '../verbs/warm.js'
@@ -17,6 +18,7 @@ const HEARTBEAT_MS = 1000
 
 interface Parts extends VerbParts, WarmParts {
   reconnector: Reconnector
+  precache: Precache
 }
 
 /** Runs a page's call, if the message is one. */
@@ -76,7 +78,12 @@ async function run(
       return warm(parts, missed, event)
     }
     case 'online':
+      if (parts.store.value('precache').mendAt <= Date.now()) parts.precache.check(event, base)
       return parts.reconnector.resume(event)
+    case 'updateRefused':
+      return parts.precache.check(event, base)
+    case 'precacheErrors':
+      return parts.precache.errors()
     case 'activateUpdate':
       // It settles only once the worker activates, which waits for this very event in some browsers.
       return void self.skipWaiting()

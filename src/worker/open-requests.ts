@@ -1,6 +1,7 @@
 import { isSafe } from '../http/invalidation.js'
 import { kindOf } from '../http/media-type.js'
 import { originOf, withoutQuery } from '../http/url.js'
+import { isMultiplexed } from '../origin/protocol.js'
 import { HandedBack } from '../origin/send.js'
 import type { RequestEvent } from '../request/cache-request.js'
 
@@ -153,11 +154,4 @@ export class OpenRequests {
       !!clientId && !request.keepalive && !clients.some(({ id }) => id === clientId)
     for (const waiting of stalled.filter(isOrphan)) waiting.giveUp()
   }
-}
-
-/** HTTP/2 and HTTP/3 carry any number of requests on one connection. */
-function isMultiplexed(origin: string): boolean {
-  return (performance.getEntriesByType('resource') as PerformanceResourceTiming[]).some(
-    ({ name, nextHopProtocol }) => name.startsWith(`${origin}/`) && /^h[23]/.test(nextHopProtocol),
-  )
 }

@@ -24,7 +24,7 @@ function atMost(ms: number, work: Promise<unknown>): Promise<void> {
 }
 
 export function requestEventOf(event: ExtendableEvent | undefined): RequestEvent {
-  const { request, preloadResponse, clientId } = (event ?? {}) as Partial<FetchEvent>
+  const { request, preloadResponse, clientId, resultingClientId } = (event ?? {}) as Partial<FetchEvent>
   const isNavigation = request?.mode === 'navigate' && request.method === 'GET'
   const preloading = isNavigation ? (preloadResponse as Promise<Response | undefined> | undefined) : undefined
   // Firefox resolves with an error response where the standard rejects.
@@ -37,6 +37,7 @@ export function requestEventOf(event: ExtendableEvent | undefined): RequestEvent
   return {
     preload: preload && preloadOf(preload),
     clientId,
+    resultingClientId,
     waitUntil(promise) {
       try {
         event?.waitUntil(atMost(endsAt - performance.now(), promise))

@@ -42,9 +42,12 @@ export function carafe(given: CarafePluginOptions = {}): Plugin[] {
         const base = cdn ? '/' : config.base
         const draft = new Draft(dir!)
         addRegistration(draft, base, config.html?.cspNonce)
-        const list = options.disabled ? undefined : listPrecache(draft, { include, exclude, maxFileBytes })
+        const list = options.disabled
+          ? undefined
+          : listPrecache(draft, { include, exclude, maxFileBytes }, config.base)
         for (const entry of (cdn && list?.entries) || []) {
-          if (!/\.html?$|^register\.js$/.test(entry.url)) entry.url = cdn + entry.url
+          if (!/\.html?$|^register\.js$/.test(entry.url))
+            entry.url = new URL(cdn + entry.url, 'https://site.invalid').href
         }
         if (worker && list) draft.writeScript('sw.js', await bundleWorker(config, worker, list.entries))
         else for (const warning of addWorker(draft, base, options, list)) config.logger.warn(warning)

@@ -1,0 +1,71 @@
+import { readerOf } from '../http/syntax.js'
+import { updateFields, validatorsOf } from '../http/validation.js'
+import type { PrecacheFile } from '../options/manifest.js'
+import type { Entry } from '../store/entry.js'
+import { download, isSamePage } from './download.js'
+import { type PrecacheParts, readFile, writeFile } from './files.js'
+
+const PATIENCE_MS = 10_000
+/** A 304 can't say that one of these is no longer sent, and one that stays can break the page. */
+const POLICIES = /^(content-security-policy|cross-origin-|permissions-policy|referrer-policy|x-frame-options)/
+
+/** 'unknown' is for a network that fails, and a server that does. */
+export type Verdict = 'served' | 'refused' | 'unknown'
+
+/**
+ * Asks the origin about a precached page, with no body, and takes over its present headers. While a version installs
+ * the host has that version. Later it may have the next, whose headers are not for these bytes.
+ */
+export async function confirmPage(
+  parts: PrecacheParts,
+  file: PrecacheFile,
+  isInstalling: boolean,
+): Promise<Verdict> {
+  const { store, manifest } = parts
+  const entry = (await readFile(store, file.key))?.entry
+  const response = await ask(file.url, entry)
+  if (typeof response === 'string') return response
+  const { status, headers } = response
+  if (!entry || !file.hash) return 'served'
+
+  const etag = headers.get('etag')
+  const isSame = status === 304 || isInstalling || (!!etag && etag === readerOf(entry.headers).get('etag'))
+  if (isSame) {
+    const kept =
+      status === 304
+        ? entry.headers
+        : entry.headers.filter(([name]) => /^content-(length|encoding)$/.test(name))
+    await writeFile(store, { ...entry, headers: updateFields(kept, headers), confirmedIn: manifest.version })
+  } else {
+    const expected = { isEarlier: () => false, takesRewritten: false, room: () => Infinity }
+    // The copy stays as it is.
+    await download(parts, file, expected).catch(() => {})
+  }
+  return 'served'
+}
+
+async function ask(url: string, entry: Entry | undefined): Promise<Response | Verdict> {
+  const head = (init: RequestInit): Promise<Response | undefined> =>
+    fetch(url, {
+      method: 'HEAD',
+      cache: 'no-store',
+      signal: AbortSignal.timeout(PATIENCE_MS),
+      ...init,
+    }).catch(() => undefined)
+  const headers = [...(entry ? validatorsOf(entry) : []), ['cache-control', 'max-age=0']] as [
+    string,
+    string,
+  ][]
+  let response = await head({ headers, redirect: 'manual' })
+  if (response?.type === 'opaqueredirect') {
+    // It hides where it leads. Another origin, which CORS hides in turn, is not this page.
+    response = await head({ mode: 'no-cors' })
+    if (!response?.status || !isSamePage(response.url, url)) return 'refused'
+  } else if (response?.status === 304) {
+    const fresh = response.headers
+    if (entry?.headers.some(([name]) => POLICIES.test(name) && !fresh.has(name))) response = await head({})
+  }
+  if (response?.status === 401 || response?.status === 403) return 'refused'
+  if (!response || response.status >= 500) return 'unknown'
+  return response.ok || response.status === 304 ? response : 'served'
+}

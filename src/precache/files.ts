@@ -1,0 +1,58 @@
+import type { Reporter } from '../api/reporter.js'
+import type { Manifest } from '../options/manifest.js'
+import type { Delivery } from '../pipeline/delivery.js'
+import type { Copy } from '../pipeline/look-up.js'
+import type { Entry } from '../store/entry.js'
+import type { Store } from '../store/store.js'
+
+export interface PrecacheParts {
+  store: Store
+  reporter: Reporter
+  delivery: Delivery
+  manifest: Manifest
+}
+
+export const idOf = (key: string): string => `${key}\n`
+
+export const lockOf = (store: Store): string => `${store.name} precache`
+
+/** Whether the host sent other bytes than the build has, so that the file's own headers decide while online. */
+export const isRewritten = ({ check }: Entry): boolean => check === 'rewritten' || check === 'dynamic'
+
+export const isPage = (url: string): boolean => /\.x?html?$/i.test(url)
+
+export const isCode = (url: string): boolean => /\.([cm]?js|css)$/i.test(url)
+
+export async function readFile(store: Store, key: string): Promise<Copy | undefined> {
+  const mark = store.mark()
+  const [held] = store.peek(key)
+  if (held) return { entry: held, tier: held.body ? 'memory' : 'disk' }
+  // The network may have moved on to another version, so the disk is worth waiting for.
+  const [read] = await store.read(key, 'last-resort')
+  const entry = read && (await store.promote(read, mark, 'last-resort'))
+  return entry && { entry, tier: 'disk' }
+}
+
+/** Resolves once the entry is on disk, or with the reason why it is not. */
+export function writeFile(store: Store, entry: Entry): ReturnType<Store['put']> {
+  return store.flushed(store.put({ entry, pin: true }))
+}
+
+/** Runs a few at a time, and takes no more once one has thrown. */
+export async function eachInLanes<T>(
+  items: T[],
+  lanes: number,
+  work: (item: T) => Promise<void>,
+): Promise<void> {
+  let next = 0
+  const lane = async (): Promise<void> => {
+    try {
+      while (next < items.length) await work(items[next++]!)
+    } catch (error) {
+      next = items.length
+      throw error
+    }
+  }
+  const outcomes = await Promise.allSettled(Array.from({ length: lanes }, lane))
+  for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason
+}

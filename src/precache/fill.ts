@@ -1,0 +1,139 @@
+import type { PrecacheError } from '../api/types.js'
+import { backoff } from '../cache/task-queue.js'
+import { pause } from '../cache/wait.js'
+import type { PrecacheFile } from '../options/manifest.js'
+import { isMultiplexed } from '../origin/protocol.js'
+import { asBlob } from '../store/body.js'
+import { confirmPage } from './confirm-page.js'
+import { download, type Expectation, hashOf, Unobtainable } from './download.js'
+import { eachInLanes, idOf, isCode, isPage, type PrecacheParts, readFile, writeFile } from './files.js'
+
+const ATTEMPTS = 3
+const FIRST_BACKOFF_MS = 250
+/** Pages that aren't confirmed by then are confirmed when they are opened. */
+const CONFIRMING_MS = 120_000
+/** A few rewritten files may have been a host that lagged. Many are a host that rewrites. */
+export const MAX_RECHECKED = 10
+const MAX_REPORTED = 50
+
+/** HTTP/1.1 gives an origin six connections, and the open pages need theirs. */
+const lanes = (): number => (isMultiplexed(location.origin) ? 12 : 4)
+
+/** Gets the files of a version that the disk lacks, for its install or to mend it. What it gets stays for the next try. */
+export class Filler {
+  readonly #parts: PrecacheParts
+  readonly #errors: PrecacheError[] = []
+  #held = new Set<string>()
+  #room = Infinity
+
+  constructor(parts: PrecacheParts) {
+    this.#parts = parts
+  }
+
+  /** Rejects if a file that the version needs can't be had. */
+  async install(): Promise<void> {
+    const { reporter } = this.#parts
+    const files = await this.#begin()
+    const kept = files.filter(({ key, isListed }) => isListed && this.#held.has(idOf(key)))
+    const unchecked = await this.#unchecked(kept)
+    const wanted = files.filter(
+      ({ key, isListed }) => !isListed || !this.#held.has(idOf(key)) || unchecked.has(key),
+    )
+    const total = files.length
+    let done = total - wanted.length
+    reporter.emit('precacheprogress', { done, total })
+    try {
+      await eachInLanes(wanted, lanes(), async (file) => {
+        if (!unchecked.has(file.key) || !(await this.#checkHeld(file))) await this.#get(file, true)
+        reporter.emit('precacheprogress', { done: ++done, total })
+      })
+    } finally {
+      await this.#saveErrors()
+    }
+    const until = Date.now() + CONFIRMING_MS
+    const pages = kept.filter(({ url, hash }) => hash && isPage(url))
+    await eachInLanes(pages, lanes(), async (page) => {
+      if (Date.now() < until) await confirmPage(this.#parts, page, true)
+    })
+  }
+
+  async mend(): Promise<void> {
+    await this.#parts.store.discardBodiless()
+    const files = await this.#begin()
+    const rewritten = new Set(await this.#parts.store.precachedIds('rewritten'))
+    const isWanted = ({ key }: PrecacheFile): boolean =>
+      !this.#held.has(idOf(key)) || (rewritten.size <= MAX_RECHECKED && rewritten.has(idOf(key)))
+    // A page must not be back before its scripts are.
+    const wanted = files.filter(isWanted).sort((a, b) => Number(isPage(a.url)) - Number(isPage(b.url)))
+    await eachInLanes(wanted, lanes(), (file) => this.#get(file, false))
+    await this.#saveErrors()
+  }
+
+  async #begin(): Promise<PrecacheFile[]> {
+    const { store, manifest } = this.#parts
+    this.#held = new Set(await store.precachedIds())
+    this.#room = await store.diskBudget()
+    // What is needed comes first, so that an install that has to fail does so early.
+    return [...manifest.all().values()].sort((a, b) => Number(b.isNeeded) - Number(a.isNeeded))
+  }
+
+  /** The keys of the files that were stored by a release that didn't check their bytes. */
+  async #unchecked(files: PrecacheFile[]): Promise<Set<string>> {
+    const checks = ['exact', 'rewritten', 'dynamic'] as const
+    const checked = new Set(
+      (await Promise.all(checks.map((check) => this.#parts.store.precachedIds(check)))).flat(),
+    )
+    return new Set(files.filter(({ key, hash }) => hash && !checked.has(idOf(key))).map(({ key }) => key))
+  }
+
+  async #checkHeld({ key, hash }: PrecacheFile): Promise<boolean> {
+    const { store } = this.#parts
+    const entry = (await readFile(store, key))?.entry
+    const body = entry && (entry.body ? asBlob(entry.body) : await (await store.nativeBody(entry))?.blob())
+    return !!body && (await hashOf(body)) === hash && !(await writeFile(store, { ...entry, check: 'exact' }))
+  }
+
+  async #get(file: PrecacheFile, isInstalling: boolean): Promise<void> {
+    const { url, key } = file
+    const expected: Expectation = {
+      isEarlier: (hash) => this.#held.has(idOf(`precache ${url} ${hash}`)),
+      takesRewritten: isInstalling || !this.#held.has(idOf(key)),
+      room: () => this.#room,
+    }
+    for (let attempt = 1; ; attempt++) {
+      try {
+        const bytes = await download(this.#parts, file, expected)
+        this.#room -= bytes
+        return
+      } catch (error) {
+        const { fault, isFirm } = error as Unobtainable
+        // Old code must not become part of a new version. An old picture can simply wait.
+        const isNeeded = file.isNeeded || (fault === 'lagging' && (isPage(url) || isCode(url)))
+        if (isInstalling && attempt < ATTEMPTS && (isNeeded || !isFirm)) {
+          await pause(backoff(attempt, FIRST_BACKOFF_MS))
+          continue
+        }
+        const message = this.#report(url, error as Unobtainable, isNeeded)
+        if (isInstalling && isNeeded) throw new Error(message, { cause: error })
+        return
+      }
+    }
+  }
+
+  #report(url: string, { fault, message: why }: Unobtainable, needed: boolean): string {
+    const { reporter } = this.#parts
+    const text = `can't precache ${url}: ${why}`
+    const error = { url, cause: fault, message: `Carafe: ${text}`, needed }
+    if (needed || this.#errors.length < MAX_REPORTED) {
+      this.#errors.push(error)
+      reporter.emit('precacheerror', error)
+      reporter.problem(text)
+    }
+    return error.message
+  }
+
+  #saveErrors(): Promise<void> {
+    const { store, reporter } = this.#parts
+    return store.setMeta('precacheErrors', this.#errors).catch(reporter.storageFault)
+  }
+}

@@ -1,0 +1,97 @@
+import { pause, within } from '../cache/wait.js'
+import type { PrecacheFile } from '../options/manifest.js'
+import type { RequestEvent } from '../request/cache-request.js'
+import { confirmPage } from './confirm-page.js'
+import type { PrecacheParts } from './files.js'
+import { hasSuccessor, type Versions } from './versions.js'
+
+declare const self: ServiceWorkerGlobalScope
+
+/** The page's own requests come first. */
+const CHECK_DELAY_MS = 300
+/** A page that reloads is still a client during its navigation, so the look for closed tabs comes a little later. */
+const TIDY_DELAY_MS = 1000
+const VERDICT_PATIENCE_MS = 1500
+
+/** What the active version does in the background of requests, to stay whole and in touch with its origin. */
+export class Upkeep {
+  readonly #parts: PrecacheParts
+  readonly #versions: Versions
+  #asking: Promise<void> | undefined
+  #isChecking = false
+  #isTidyDue = false
+  #hasLostFiles = false
+
+  constructor(parts: PrecacheParts, versions: Versions) {
+    this.#parts = parts
+    this.#versions = versions
+    parts.store.onWipe(() => (this.#hasLostFiles = true))
+  }
+
+  /** Waits a moment for the origin's word, if it has been asked. */
+  async verdict(): Promise<void> {
+    if (this.#asking) await within(VERDICT_PATIENCE_MS, this.#asking)
+  }
+
+  /** Asks whether the origin still serves a page to this visitor. */
+  ask(page: PrecacheFile): Promise<void> {
+    const { store, reporter } = this.#parts
+    return (this.#asking ??= confirmPage(this.#parts, page, false)
+      .then(async (verdict) => {
+        const status = store.value('precache')
+        const isRefused = verdict === 'refused'
+        if (verdict !== 'unknown' && isRefused !== status.isRefused)
+          await store.share('precache', { ...status, isRefused })
+      })
+      .catch(reporter.storageFault)
+      .finally(() => (this.#asking = undefined)))
+  }
+
+  /** For a file that should have been on disk. */
+  noteLoss(event: RequestEvent): void {
+    // What an install could not get has its own schedule.
+    this.#hasLostFiles ||= this.#parts.store.value('precache').mendAt === Infinity
+    if (this.#hasLostFiles) this.check(event)
+  }
+
+  /** Looks for a new version. If there is none, mends this one. If the look is refused, asks about `page`. */
+  check({ waitUntil }: RequestEvent, page?: PrecacheFile): void {
+    if (this.#isChecking) return
+    this.#isChecking = true
+    const checking = pause(CHECK_DELAY_MS).then(async () => {
+      // The browser looks too, but doesn't say how it went.
+      const isAnswered = await self.registration.update().then(
+        () => true,
+        () => false,
+      )
+      if (!isAnswered && page) await this.ask(page)
+      if (isAnswered && !hasSuccessor()) await this.#mend()
+    })
+    waitUntil(checking.catch(this.#parts.reporter.storageFault).finally(() => (this.#isChecking = false)))
+  }
+
+  tidySoon({ waitUntil }: RequestEvent): void {
+    if (this.#isTidyDue) return
+    this.#isTidyDue = true
+    const tidying = pause(TIDY_DELAY_MS).then(async () => {
+      this.#isTidyDue = false
+      if (await this.#versions.hasClosedTabs()) await this.#versions.tidy()
+    })
+    waitUntil(tidying.catch(this.#parts.reporter.storageFault))
+  }
+
+  async #mend(): Promise<void> {
+    const { store } = this.#parts
+    if (!store.isWritable) return
+    // After a wipe the list of this version's files is gone too.
+    const isWiped = this.#hasLostFiles && !(await store.meta('precache'))
+    const isDue = this.#hasLostFiles || Date.now() >= store.value('precache').mendAt
+    this.#hasLostFiles = false
+    if (isWiped) await this.#versions.activate()
+    if (isDue) await this.#versions.mend()
+    if (!(await store.meta('precacheTried'))) return
+    // The host has gone back to this version, so why another one failed no longer matters.
+    await this.#versions.tidy()
+    if (!isDue) await store.setMeta('precacheErrors', [])
+  }
+}
