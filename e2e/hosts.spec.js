@@ -6,10 +6,12 @@ import { appFiles, buildSite, settleWorker } from './harness/host.js'
 import { built } from './harness/scripts.js'
 import { control, eventually, expect, html, NO_STORE, REVALIDATE, test as base } from './harness/test.js'
 
+const PAGE = { ...NO_STORE, 'content-type': 'text/html' }
+
 const test = base.extend({
   async host({ site }, use) {
     for (const path of ['/', '/register.js']) site.handle(path, undefined)
-    site.serve('/tools', NO_STORE, html())
+    site.serve('/tools', PAGE, html())
     const host = {
       deploy(version, more, options, headers = REVALIDATE) {
         host.folder = buildSite(site.temporaryFolder(), appFiles(version, more), options)
@@ -24,6 +26,13 @@ const test = base.extend({
       },
       settle: () => site.page.evaluate(settleWorker),
       text: async (path = '/') => (await site.navigate(path)).text,
+      /** The browser puts off its look for a new worker for as long as pages keep loading. */
+      async textAndCheck() {
+        const checks = site.count('/sw.js')
+        const text = await host.text()
+        await eventually(() => site.count('/sw.js')).toBeGreaterThan(checks)
+        return text
+      },
       precached: async () =>
         (await site.page.evaluate(dumpStorage)).heads
           .filter(({ precached }) => precached)
@@ -97,7 +106,7 @@ test('the inspector shows a failed install with its cure', async ({ site, host }
   site.serve('/inspector.js', {}, built('inspector.js'))
   site.serve(
     '/tools',
-    NO_STORE,
+    PAGE,
     html('<script src="/inspector.js"></script><carafe-inspector style="height: 600px">'),
   )
   await host.open()
@@ -117,7 +126,7 @@ for (const path of ['index.html', 'app.js']) {
     expect(await host.settle()).toBe('redundant')
     expect([await host.text(), (await site.events('precacheerror'))[0].cause]).toEqual([both(1), 'lagging'])
     site.handle(`/${path}`, undefined)
-    await eventually(host.text).toBe(both(2))
+    await eventually(host.textAndCheck).toBe(both(2))
   })
 }
 
@@ -158,7 +167,7 @@ for (const [name, turnAway] of [
         await site.page.reload()
         await site.page.reload()
         await expect(site.page.locator('body')).toHaveText('sign in')
-      } else await eventually(host.text).toBe('sign in')
+      } else await eventually(host.textAndCheck).toBe('sign in')
       for (const path of paths) site.handle(path, undefined)
       expect(await host.text()).toBe(both(1))
       await eventually(
@@ -223,7 +232,7 @@ for (const path of ['index.html', 'app.js']) {
     site,
     host,
   }) => {
-    const rewrite = () => ({ headers: REVALIDATE, body: `${host.file(path)} ` })
+    const rewrite = () => ({ headers: REVALIDATE, body: `${host.file(path)}<!---->` })
     for (const url of path === 'app.js' ? ['/app.js'] : ['/', '/index.html']) site.handle(url, rewrite)
     host.deploy(1)
     await host.open()
@@ -373,7 +382,7 @@ test('versions that wait, or fail and are rolled back, leave nothing behind', as
   site.serve('/missing.js', {}, '', 404)
   await site.update(['redundant'])
   site.serveFolder(first)
-  await eventually(async () => (await host.text(), host.precached())).toEqual(ALL)
+  await eventually(async () => (await host.textAndCheck(), host.precached())).toEqual(ALL)
   for (const version of [3, 4, 5]) {
     host.deploy(version, {}, options)
     await site.update(['installed'])

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { globSync } from 'tinyglobby'
 import { rmSync } from 'node:fs'
-import { dumpStorage, tamper } from './harness/database.js'
+import { stall, dumpStorage, tamper } from './harness/database.js'
 import { fill } from './harness/fill.js'
 import { eventually, expect, HOUR, test } from './harness/test.js'
 
@@ -312,7 +312,8 @@ test('opaque responses count for what they really take, so the budget holds', as
   await eventually(() => other.requests.filter(({ isClosed }) => isClosed)).toHaveLength(2)
   const isIdle = async () => !(await navigator.locks.query()).held.some(({ name }) => name.endsWith('bodies'))
   await eventually(() => site.page.evaluate(isIdle)).toBe(true)
-  expect([(await site.dump()).natives, await site.call('entries', { prefix: other.url })]).toEqual([[], []])
+  const opaque = (await site.dump()).natives.filter(({ body }) => !body)
+  expect([opaque, await site.call('entries', { prefix: other.url })]).toEqual([[], []])
 })
 
 test('a large body that a wipe takes away in the middle of a read is finished from the origin', async ({

@@ -1,5 +1,6 @@
-/** For each check, a bug that it has to catch: a built module, a piece of it, and what replaces that piece. */
-export const MUTANTS = {
+// For each check, a bug that it has to catch: a built module, a piece of it, and what replaces that piece.
+
+const reads = {
   body: [
     'pipeline/save-body.js',
     'const bodyBytes =',
@@ -21,3 +22,10 @@ export const MUTANTS = {
   ],
   lost: ['store/batch.js', 'pin ?? gone.some((record) => record.pinned)', 'pin ?? false'],
 }
+
+const deploys = {
+  mixed: ['precache/precache.js', 'old && findFile(', 'false && findFile('],
+  behind: ['worker/lifecycle.js', 'this.#options.activate === "when-ready" ||', ''],
+}
+
+export const MUTANTS = { reads, deploys }

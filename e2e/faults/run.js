@@ -1,30 +1,38 @@
+// Usage: node e2e/faults/run.js [PART...] [--seed N] [--requests N] [--deploys N] [--mutants]
 import { parseArgs } from 'node:util'
 import { mutantWorker } from '../harness/scripts.js'
+import { deployRun } from './deploy-run.js'
 import { faultRun } from './fault-run.js'
 import { MUTANTS } from './mutants.js'
 
 const options = {
   seed: { type: 'string', default: '1' },
   requests: { type: 'string', default: '10000' },
+  deploys: { type: 'string', default: '6' },
   mutants: { type: 'boolean' },
 }
-const { values } = parseArgs({ options })
+const { values, positionals } = parseArgs({ options, allowPositionals: true })
 const seed = Number(values.seed)
 
-if (values.mutants) {
-  for (const name of Object.keys(MUTANTS)) {
-    const { problems } = await faultRun({
-      seed,
-      requests: 1500,
-      worker: await mutantWorker(...MUTANTS[name]),
-    })
-    const caught = problems.filter(([check]) => check === name).length
-    console.log(`${name.padEnd(8)}${caught ? `caught ${caught} times` : 'NOT CAUGHT'}`)
-    if (!caught) process.exitCode = 1
+const PARTS = {
+  reads: (worker) => faultRun({ seed, requests: worker ? 1500 : Number(values.requests), worker }),
+  deploys: (worker) => deployRun({ seed, rounds: worker ? 3 : Number(values.deploys), worker }),
+}
+
+for (const part of positionals.length ? positionals : Object.keys(PARTS)) {
+  if (!Object.hasOwn(PARTS, part))
+    throw new Error(`There is no part "${part}". There are: ${Object.keys(PARTS).join(', ')}.`)
+  if (values.mutants) {
+    for (const [name, mutant] of Object.entries(MUTANTS[part])) {
+      const { problems } = await PARTS[part](await mutantWorker(...mutant))
+      const caught = problems.filter(([check]) => check === name).length
+      console.log(`${name.padEnd(12)}${caught ? `caught ${caught} times` : 'NOT CAUGHT'}`)
+      if (!caught) process.exitCode = 1
+    }
+  } else {
+    const { problems, ...summary } = await PARTS[part]()
+    console.log(JSON.stringify({ part, seed, ...summary, problems: problems.length }))
+    for (const problem of problems.slice(0, 20)) console.error(JSON.stringify(problem))
+    if (problems.length) process.exitCode = 1
   }
-} else {
-  const { problems, ...summary } = await faultRun({ seed, requests: Number(values.requests) })
-  console.log(JSON.stringify({ seed, ...summary, problems: problems.length }))
-  for (const problem of problems.slice(0, 20)) console.error(JSON.stringify(problem))
-  if (problems.length) process.exitCode = 1
 }

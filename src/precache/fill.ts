@@ -44,7 +44,7 @@ export class Filler {
     reporter.emit('precacheprogress', { done, total })
     try {
       await eachInLanes(wanted, lanes(), async (file) => {
-        if (!unchecked.has(file.key) || !(await this.#checkHeld(file))) await this.#get(file, true)
+        if (!unchecked.has(file.key) || !(await this.#checkHeld(file))) await this.#get(file, true, true)
         reporter.emit('precacheprogress', { done: ++done, total })
       })
     } finally {
@@ -57,15 +57,18 @@ export class Filler {
     })
   }
 
-  async mend(): Promise<void> {
+  async mend(isOnHost: boolean): Promise<void> {
     await this.#parts.store.discardBodiless()
     const files = await this.#begin()
     const rewritten = new Set(await this.#parts.store.precachedIds('rewritten'))
-    const isWanted = ({ key }: PrecacheFile): boolean =>
-      !this.#held.has(idOf(key)) || (rewritten.size <= MAX_RECHECKED && rewritten.has(idOf(key)))
+    const isWanted = ({ key, hash }: PrecacheFile): boolean =>
+      (isOnHost || !!hash) &&
+      (!this.#held.has(idOf(key)) || (rewritten.size <= MAX_RECHECKED && rewritten.has(idOf(key))))
     // A page must not be back before its scripts are.
     const wanted = files.filter(isWanted).sort((a, b) => Number(isPage(a.url)) - Number(isPage(b.url)))
-    await eachInLanes(wanted, lanes(), (file) => this.#get(file, false))
+    await eachInLanes(wanted, lanes(), (file) =>
+      this.#get(file, false, isOnHost && !this.#held.has(idOf(file.key))),
+    )
     await this.#saveErrors()
   }
 
@@ -93,11 +96,11 @@ export class Filler {
     return !!body && (await hashOf(body)) === hash && !(await writeFile(store, { ...entry, check: 'exact' }))
   }
 
-  async #get(file: PrecacheFile, isInstalling: boolean): Promise<void> {
-    const { url, key } = file
+  async #get(file: PrecacheFile, isInstalling: boolean, takesRewritten: boolean): Promise<void> {
+    const { url } = file
     const expected: Expectation = {
       isEarlier: (hash) => this.#held.has(idOf(`precache ${url} ${hash}`)),
-      takesRewritten: isInstalling || !this.#held.has(idOf(key)),
+      takesRewritten,
       room: () => this.#room,
     }
     for (let attempt = 1; ; attempt++) {

@@ -1,4 +1,4 @@
-import { pause, within } from '../cache/wait.js'
+import { LATE, pause, within } from '../cache/wait.js'
 import type { PrecacheFile } from '../options/manifest.js'
 import type { RequestEvent } from '../request/cache-request.js'
 import { confirmPage } from './confirm-page.js'
@@ -12,6 +12,8 @@ const CHECK_DELAY_MS = 300
 /** A page that reloads is still a client during its navigation, so the look for closed tabs comes a little later. */
 const TIDY_DELAY_MS = 1000
 const VERDICT_PATIENCE_MS = 1500
+/** Chromium puts off its look for a new version for as long as it is busy. */
+const UPDATE_PATIENCE_MS = 2500
 
 /** What the active version does in the background of requests, to stay whole and in touch with its origin. */
 export class Upkeep {
@@ -60,12 +62,13 @@ export class Upkeep {
     this.#isChecking = true
     const checking = pause(CHECK_DELAY_MS).then(async () => {
       // The browser looks too, but doesn't say how it went.
-      const isAnswered = await self.registration.update().then(
+      const looking = self.registration.update().then(
         () => true,
         () => false,
       )
-      if (!isAnswered && page) await this.ask(page)
-      if (isAnswered && !hasSuccessor()) await this.#mend()
+      const isAnswered = await within(UPDATE_PATIENCE_MS, looking)
+      if (isAnswered !== true && page) await this.ask(page)
+      if (isAnswered && !hasSuccessor()) await this.#mend(isAnswered !== LATE)
     })
     waitUntil(checking.catch(this.#parts.reporter.storageFault).finally(() => (this.#isChecking = false)))
   }
@@ -80,7 +83,7 @@ export class Upkeep {
     waitUntil(tidying.catch(this.#parts.reporter.storageFault))
   }
 
-  async #mend(): Promise<void> {
+  async #mend(isOnHost: boolean): Promise<void> {
     const { store } = this.#parts
     if (!store.isWritable) return
     // After a wipe the list of this version's files is gone too.
@@ -88,8 +91,8 @@ export class Upkeep {
     const isDue = this.#hasLostFiles || Date.now() >= store.value('precache').mendAt
     this.#hasLostFiles = false
     if (isWiped) await this.#versions.activate()
-    if (isDue) await this.#versions.mend()
-    if (!(await store.meta('precacheTried'))) return
+    if (isDue) await this.#versions.mend(isOnHost)
+    if (!isOnHost || !(await store.meta('precacheTried'))) return
     // The host has gone back to this version, so why another one failed no longer matters.
     await this.#versions.tidy()
     if (!isDue) await store.setMeta('precacheErrors', [])

@@ -67,10 +67,10 @@ export class Versions {
     await this.tidy()
   }
 
-  /** Gets what the active version lacks. Only for when the host is known to have this version. */
-  async mend(): Promise<void> {
+  /** Gets what the active version lacks. Unless the host is known to have this version, only files that prove it. */
+  async mend(isOnHost: boolean): Promise<void> {
     const { store } = this.#parts
-    await withLock(lockOf(store), 'exclusive', () => new Filler(this.#parts).mend())
+    await withLock(lockOf(store), 'exclusive', () => new Filler(this.#parts).mend(isOnHost))
     await this.#assess(store.value('precache').mends + 1)
   }
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { isHashed } from './advice.js'
+import { isHashed } from './url.js'
 
 test.each([
   ['/assets/index-BxK3fQ9a.js', true],
