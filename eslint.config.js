@@ -5,11 +5,11 @@ import ts from 'typescript-eslint'
 
 /** A folder may import only from those before it. */
 const LAYERS =
-  'cache http api options store request origin pipeline verbs precache fetch worker window inspector site cli integrations'.split(
+  'cache http api options store request origin pipeline verbs precache look-ahead writes fetch worker window inspector site cli integrations'.split(
     ' ',
   )
 /** The store itself, and the types and helpers that its methods speak in. */
-const STORE_SURFACE = ['store', 'entry', 'body', 'changes', 'patience', 'state', 'locks']
+const STORE_SURFACE = ['store', 'entry', 'body', 'changes', 'patience', 'state', 'locks', 'mirror', 'outbox']
 const NODE_ONLY = LAYERS.indexOf('site')
 
 const layers = LAYERS.map((layer, i) => {

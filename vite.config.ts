@@ -8,10 +8,10 @@ const ENTRIES = ['cache', 'fetch', 'worker', 'window', 'inspector', 'integration
 )
 
 /** A self-contained classic script. */
-function script(name: string, credits = ''): EnvironmentOptions {
+function script(name: string, credits = '', source = name): EnvironmentOptions {
   const output = { postBanner: MARKER + credits }
   const lib = {
-    entry: `sw/${name}.ts`,
+    entry: `sw/${source}.ts`,
     name: 'carafe',
     formats: ['iife' as const],
     fileName: () => `${name}.js`,
@@ -21,6 +21,19 @@ function script(name: string, credits = ''): EnvironmentOptions {
     build: { lib, target: 'es2022', emptyOutDir: false, rolldownOptions: { output } },
   }
 }
+
+const CREDITS = '\n/*! MIT. Includes idb (ISC), workbox-core (MIT), http-cache-semantics (BSD-2-Clause). */'
+
+/** The workers that the tools write, each with only the features in its name. */
+const WRITTEN = Object.fromEntries(
+  ['basic', 'precache'].map((name) => [
+    name,
+    {
+      ...script(`workers/${name}`, CREDITS, 'written'),
+      define: { HAS_PRECACHE: `${name.includes('precache')}` },
+    },
+  ]),
+)
 
 export default defineConfig({
   publicDir: false,
@@ -48,17 +61,15 @@ export default defineConfig({
         },
       },
     },
-    sw: script(
-      'sw',
-      '\n/*! MIT. Includes idb (ISC), workbox-core (MIT), http-cache-semantics (BSD-2-Clause). */',
-    ),
+    sw: script('sw', CREDITS),
+    ...WRITTEN,
     register: script('register'),
     inspector: script('inspector'),
   },
   builder: {
     async buildApp(builder) {
       rmSync('dist', { recursive: true, force: true })
-      for (const name of ['modules', 'sw', 'register', 'inspector'])
+      for (const name of ['modules', 'sw', 'register', 'inspector', ...Object.keys(WRITTEN)])
         await builder.build(builder.environments[name]!)
       copyFileSync('src/cli/config.schema.json', 'dist/config.schema.json')
       chmodSync('dist/cli/main.js', 0o755)

@@ -1,4 +1,4 @@
 import { type CarafeOptions, createCarafe } from '../src/worker/index.js'
 
-// The command and the Vite plugin write a site's options in front of this script.
+// A site's options can be written in front of this script.
 createCarafe((self as { CARAFE_OPTIONS?: CarafeOptions }).CARAFE_OPTIONS).listen()

@@ -3,6 +3,7 @@ import { parseArgs } from 'node:util'
 import { machine } from '../report.js'
 import { inPage, paths } from './paths.js'
 import { firstByte, startUp } from './phases.js'
+import { largePrecache } from './precache-scale.js'
 import { manyEntries, memory } from './scale.js'
 import { farSite, largeScript } from './visits.js'
 
@@ -14,6 +15,7 @@ const PARTS = {
   script: largeScript,
   site: farSite,
   entries: manyEntries,
+  precache: largePrecache,
   memory,
 }
 const options = {

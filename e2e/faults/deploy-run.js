@@ -111,10 +111,10 @@ export async function deployRun({ seed, rounds, worker }) {
     async budget() {
       const urls = Array.from({ length: 12 }, (_, i) => `/saved?${i}`)
       await site.visit(site.page, '/tools/')
-      await site.call('prefetch', urls, { pin: true })
-      const pinned = await site.stored('/saved')
+      const pinned = (await site.call('prefetch', urls, { pin: true })).filter(({ ok }) => ok)
       await deployUnder(undefined)
-      if (`${await site.stored('/saved')}` !== `${pinned}`) problems.push(['lost', pinned])
+      const held = (await site.dump()).heads.map(({ url }) => url)
+      for (const { url } of pinned) if (!held.includes(url)) problems.push(['lost', url])
       await site.page.goto('about:blank')
     },
   }

@@ -31,11 +31,16 @@ export function compare(scenario, bare, ours) {
   const floors = { page: 0, data: 0, script: 0 }
   const excess = new Map()
   let doubts = 0
+  let hasRunScript = false
   for (const [i, step] of ours.entries()) {
     const oracle = bare[i]
     if (!oracle) break
     const { type } = step.action
     if (DOUBTING.includes(type) || (type === 'sign-in' && scenario.site.partitions)) doubts++
+    // Looking ahead asks for the script that other pages have used, beside a page that may turn out not to.
+    if (hasRunScript && !step.seen?.script && step.requests.some(({ path }) => path === '/script'))
+      excess.set('/script', (excess.get('/script') ?? 0) - 1)
+    hasRunScript ||= !!step.seen?.script
     const check =
       checkSeen(scenario, oracle, step, floors, doubts) ??
       checkRequests(scenario, oracle, step, excess, doubts)

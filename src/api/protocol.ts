@@ -8,6 +8,7 @@ export interface Call {
   carafe:
     | keyof CacheVerbs
     | 'warm'
+    | 'loaded'
     | 'online'
     | 'activateUpdate'
     | 'unregister'
@@ -26,4 +27,17 @@ export interface Reply {
   error?: string
   /** Whether the error is about the call's arguments. */
   isMisuse?: boolean
+}
+
+/** What a page says once it has loaded. */
+export interface LoadReport {
+  url: string
+  /** When the load event began, by `Date.now()`. */
+  loadedAt: number
+  /** The files that it asked for until then, in order. */
+  resources: string[]
+  /** Those that kept it from being shown. */
+  blocking: string[]
+  isMultiplexed: boolean
+  isReload: boolean
 }

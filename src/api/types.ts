@@ -41,6 +41,8 @@ export interface Stats {
   bytesSaved: number
   /** For each hit, the time that its response had taken to fetch. */
   timeSavedMs: number
+  /** Requests that were made beside a page's own, and how many of them the page then had no use for. */
+  lookAhead: { asked: number; unused: number }
   memory: TierStats
   disk: TierStats & { pinnedBytes: number }
   regions: Record<string, TierStats>
@@ -102,6 +104,8 @@ export interface EventDetails {
     reason: Reason
     notStored: Reason | undefined
     durationMs: number
+    /** `'used'` if it was asked for beside its page. `'unused'` is such a request that the page had no use for. */
+    early?: 'used' | 'unused'
   }
   /** A worker is downloading its precache. */
   precacheprogress: { done: number; total: number }

@@ -16,7 +16,7 @@ export class Overview {
     this.drawChart()
   }
 
-  showStats({ memory, disk, regions, bytesSaved, timeSavedMs }: Stats): void {
+  showStats({ memory, disk, regions, bytesSaved, timeSavedMs, lookAhead }: Stats): void {
     const meter = (name: string, { bytes, budgetBytes }: TierStats): HTMLElement =>
       element(
         'div',
@@ -33,6 +33,12 @@ export class Overview {
         'span',
         { class: 'quiet' },
         `Saved ${formatBytes(bytesSaved)} and ${formatDuration(timeSavedMs)}`,
+      ),
+      // A worker of an earlier release doesn't count these.
+      element(
+        'span',
+        { class: 'quiet' },
+        `Asked early: ${lookAhead?.asked ?? 0}, unused: ${lookAhead?.unused ?? 0}`,
       ),
     )
   }

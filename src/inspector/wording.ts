@@ -48,7 +48,13 @@ const REASONS: Record<Reason, string> = {
   'network-error': 'The network failed, and there was no copy.',
 }
 
-export function explain({ outcome, reason, notStored }: EventDetails['request']): string {
+export function explain(request: EventDetails['request']): string {
+  if (request.early === 'unused')
+    return 'It was asked for beside its page, which then had no use for the answer.'
+  return explainAnswer(request) + (request.early ? ' It was asked for beside its page.' : '')
+}
+
+function explainAnswer({ outcome, reason, notStored }: EventDetails['request']): string {
   // A newer worker may have reasons that this page doesn't know.
   const say = (token: Reason): string => REASONS[token] ?? token
   if (outcome === 'revalidated') return `${say(reason)} It had not changed.`

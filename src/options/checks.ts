@@ -97,6 +97,7 @@ export function checkCommonOptions(options: CommonOptions, more: Record<string, 
     region,
     keepMs: amount,
     fallback: address,
+    lookAhead: flag,
     shell: (value, path) => value === false || address(value, path),
   }
   const regions: Check = (value, path) => {

@@ -2,7 +2,7 @@ import { fail } from '../cache/checks.js'
 import { absolute, withoutQuery } from '../http/url.js'
 import { parseFileList, searchFileList, urlOf, versionOf } from './file-list.js'
 import type { CarafeOptions, PrecacheEntry } from './types.js'
-import { fallbackUrls, shellUrls } from './worker-checks.js'
+import { fallbackUrls, shellUrls } from './named-files.js'
 
 export interface PrecacheFile {
   url: string
@@ -47,6 +47,11 @@ export class Manifest {
     this.#folder = spelling(new URL('.', base).href)
     this.#list = list
     this.isEmpty = !list && !options.precache?.length && !fallbackUrls(options).length
+  }
+
+  /** Whether the tools have listed files. */
+  get isBuilt(): boolean {
+    return !!this.#list || !!this.#options.precache?.some((entry) => typeof entry !== 'string' && entry.built)
   }
 
   /** Changes with any file. */

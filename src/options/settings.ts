@@ -7,6 +7,8 @@ export interface Routing {
   isRouted: boolean
   /** Whether the options speak of it at all: by a route, or because the top-level rules reach its origin. */
   isCovered: boolean
+  /** Whether its route says `lookAhead: true` itself. At the top level that is only the default. */
+  isLookAheadNamed?: boolean
 }
 
 /** Which requests the top-level rules apply to. */
@@ -49,9 +51,13 @@ export class Settings {
       const given = Object.fromEntries(Object.entries(own).filter(([, value]) => value !== undefined))
       return [
         compileMatch(match, base, `routes[${i}].match`),
-        { rules: { ...rules, ...given }, isRouted: true, isCovered: true },
+        { rules: { ...rules, ...given }, isRouted: true, isCovered: true, isLookAheadNamed: !!own.lookAhead },
       ]
     })
+  }
+
+  get namesLookAhead(): boolean {
+    return this.#routes.some(([, routing]) => routing.isLookAheadNamed)
   }
 
   isSameOrigin(url: string): boolean {

@@ -38,6 +38,8 @@ export interface Rules {
   fallback?: string
   /** A precached page that answers navigations, online too, as a single-page app wants. False takes it back. */
   shell?: string | false
+  /** Revalidate a page's files beside the page. Default: true for files. On a route, true adds the route's data. */
+  lookAhead?: boolean
 }
 
 export interface Route extends Rules {

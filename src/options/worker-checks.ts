@@ -1,5 +1,6 @@
 import { type Check, fail, flag, oneOf, shape } from '../cache/checks.js'
 import { address, checkCommonOptions, listOf, text } from './checks.js'
+import { fallbackUrls } from './named-files.js'
 import type { CarafeOptions } from './types.js'
 
 const manifestObject = shape({
@@ -26,12 +27,4 @@ export function checkCarafeOptions(options: CarafeOptions, more: Record<string, 
   if (options.diskBytes === 0 && (options.precache?.length || fallbackUrls(options).length)) {
     fail('"precache", "offlinePage" and "fallback" need a disk tier, which "diskBytes: 0" turns off.')
   }
-}
-
-export function fallbackUrls({ offlinePage, fallback, routes = [] }: CarafeOptions): string[] {
-  return [offlinePage, fallback, ...routes.map((route) => route.fallback)].filter((url) => url !== undefined)
-}
-
-export function shellUrls({ shell, routes = [] }: CarafeOptions): string[] {
-  return [shell, ...routes.map((route) => route.shell)].filter((url) => typeof url === 'string')
 }

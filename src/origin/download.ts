@@ -45,9 +45,9 @@ export class Download {
     this.#reader = source.getReader()
   }
 
-  /** How long it is since the last chunk came. */
-  get idleMs(): number {
-    return performance.now() - this.#progressAt
+  /** Whether it is under way, and no chunk has come for this long. */
+  isStalled(ms: number): boolean {
+    return !this.#isOver && performance.now() - this.#progressAt > ms
   }
 
   /** The body from its start, or undefined once that is no longer held. */

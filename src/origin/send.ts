@@ -131,7 +131,7 @@ async function sendOnce(
     // A no-cors request would drop our headers, and a redirect to another origin would be preflighted for them.
     const mode = request.mode === 'no-cors' ? 'same-origin' : request.mode
     const response = await fetchWith(fetch, request, { cache, headers, mode, redirect: 'manual', signal })
-    if (response.type !== 'opaqueredirect') return { response, isValidation: true }
+    if (response.type !== 'opaqueredirect' || request.isEarly) return { response, isValidation: true }
   }
   const cache = options.isSuspect ? await modeInDoubt(request, options.cache, peek) : options.cache
   const response = await fetchWith(fetch, request, { cache, signal })

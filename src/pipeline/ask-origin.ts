@@ -17,7 +17,7 @@ import type { Delivery } from './delivery.js'
 import { withCacheStatus, withoutReuse } from './forward.js'
 import type { Copy, Lookup } from './look-up.js'
 import type { Answer, Serve } from './serve.js'
-import { discardBody, type SharedFetches, type SharedResponse } from './shared-fetches.js'
+import { discardBody, type EarlyUpdate, type SharedFetches, type SharedResponse } from './shared-fetches.js'
 
 const DEFAULT_TIMEOUT_MS = 3000
 
@@ -26,6 +26,7 @@ export type AskOrigin = (
   request: CacheRequest,
   lookup: Lookup,
   decision: Decision,
+  early?: EarlyUpdate,
 ) => Promise<Answer | undefined>
 
 interface Parts {
@@ -71,12 +72,12 @@ export function originAsker({ store, fetches, delivery, serve, onServedOffline }
     return { ...answer, response: withCacheStatus(delivery, response, cacheStatus, stream, request) }
   }
 
-  return async (request, lookup, { action, reason }) => {
+  return async (request, lookup, { action, reason }, early) => {
     const { copy } = lookup
     if (copy && holdsBack(store, request, copy, reason)) return serve(request, copy, 'retry-after')
     const { offline, fallback } = request.rules
     if (!fallback && !(copy && answersOffline(request, copy.entry, offline))) request.event.onOnlyNetwork?.()
-    const pending = fetches.fetch(request, lookup, action === 'revalidate')
+    const pending = fetches.fetch(request, lookup, action === 'revalidate', early)
     const timeoutMs = copy ? timeoutFor(store, request, copy) : Infinity
     if (timeoutMs < Infinity && (await within(timeoutMs, pending.shared)) === LATE) {
       const answer = await serve(request, copy!, 'timeout', { forwarded: reason })

@@ -78,6 +78,10 @@ export class Partitions {
     this.#lastWriteAt = Date.now()
   }
 
+  hasWrittenSince(time: number): boolean {
+    return (this.#lastWriteAt ?? 0) >= time
+  }
+
   /** Learns our origin's clock from a response that no cache has held. */
   noteDate(headers: Headers): void {
     const date = headers.has('age') ? undefined : parseDate(headers.get('date'), Date.now())

@@ -1,8 +1,9 @@
 import type { CacheRequest } from '../request/cache-request.js'
 import type { Answer } from './serve.js'
+import type { EarlyUpdate } from './shared-fetches.js'
 
-/** The steps that follow the plugins: the cache, the origin and the fallbacks. */
-export type Next = (request: CacheRequest) => Promise<Answer>
+/** The steps that follow a plugin: the other plugins, the cache, the origin and the fallbacks. */
+export type Next = (request: CacheRequest, early?: EarlyUpdate) => Promise<Answer>
 
 /** A feature that takes part in a request's way, and that a worker can be built without. */
 export interface Plugin {
@@ -14,7 +15,7 @@ export interface Plugin {
   standIn?(request: CacheRequest, url: string, only?: 'current'): Promise<Answer | undefined>
 }
 
-/** The plugins of one cache as one. The first to answer wins. */
+/** The plugins of one cache as one, in the order in which they were added. */
 export class Plugins implements Plugin {
   readonly #all: Plugin[] = []
 
@@ -26,19 +27,18 @@ export class Plugins implements Plugin {
     return this.#all.some((plugin) => plugin.covers?.(url, isPage))
   }
 
-  answer(request: CacheRequest, next: Next): Promise<Answer | undefined> {
-    return this.#first((plugin) => plugin.answer?.(request, next))
+  answer(request: CacheRequest, last: Next): Promise<Answer> {
+    const from = async (i: number, request: CacheRequest, early?: EarlyUpdate): Promise<Answer> => {
+      if (i === this.#all.length) return last(request, early)
+      const next: Next = (passed, own = early) => from(i + 1, passed, own)
+      return (await this.#all[i]!.answer?.(request, next)) ?? next(request)
+    }
+    return from(0, request)
   }
 
-  standIn(request: CacheRequest, url: string, only?: 'current'): Promise<Answer | undefined> {
-    return this.#first((plugin) => plugin.standIn?.(request, url, only))
-  }
-
-  async #first(
-    ask: (plugin: Plugin) => Promise<Answer | undefined> | undefined,
-  ): Promise<Answer | undefined> {
+  async standIn(request: CacheRequest, url: string, only?: 'current'): Promise<Answer | undefined> {
     for (const plugin of this.#all) {
-      const answer = await ask(plugin)
+      const answer = await plugin.standIn?.(request, url, only)
       if (answer) return answer
     }
     return undefined

@@ -19,7 +19,16 @@ export function report(
   startedAt: number,
   answer?: Answer,
 ): void {
-  const { outcome = 'failed', reason = 'network-error', notStored, response } = answer ?? {}
+  const { outcome = 'failed', reason = 'network-error', notStored, response, early } = answer ?? {}
   const durationMs = performance.now() - startedAt
-  reporter.request({ url, method, status: response?.status ?? 0, outcome, reason, notStored, durationMs })
+  reporter.request({
+    url,
+    method,
+    status: response?.status ?? 0,
+    outcome,
+    reason,
+    notStored,
+    durationMs,
+    ...(early && { early }),
+  })
 }

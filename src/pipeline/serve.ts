@@ -22,6 +22,8 @@ export interface Answer {
   notStored?: Reason | undefined
   /** The copy that answered. */
   copy?: Copy
+  /** Set where a fetch that was made ahead of the request answered it. */
+  early?: 'used'
 }
 
 /** Answers from a copy. Gives undefined if its body turns out to be gone. */

@@ -37,6 +37,9 @@ export interface SharedResponse {
   entry?: Entry
 }
 
+/** Gives the result of a fetch that was made ahead of a request, if that request may have it. */
+export type EarlyUpdate = () => Promise<Update | undefined>
+
 export interface PendingResponse {
   /** Rejects with a NetworkFailure, also when the request is aborted. */
   shared: Promise<SharedResponse>
@@ -103,18 +106,21 @@ export class SharedFetches {
     return this.#background.run(task)
   }
 
-  fetch(request: CacheRequest, lookup: Lookup, validate: boolean): PendingResponse {
+  fetch(request: CacheRequest, lookup: Lookup, validate: boolean, early?: EarlyUpdate): PendingResponse {
     let hasTimedOut = false
     const fetching = new AbortController()
     return {
-      shared: this.#joinOrLead({
-        request,
-        lookup,
-        validate,
-        fetching,
-        hasTimedOut: () => hasTimedOut,
-        isBackground: () => request.isBackground || hasTimedOut,
-      }),
+      shared: this.#joinOrLead(
+        {
+          request,
+          lookup,
+          validate,
+          fetching,
+          hasTimedOut: () => hasTimedOut,
+          isBackground: () => request.isBackground || hasTimedOut,
+        },
+        early,
+      ),
       moveToBackground() {
         hasTimedOut = true
         setTimeout(() => fetching.abort(), LATE_FETCH_MS)
@@ -122,9 +128,12 @@ export class SharedFetches {
     }
   }
 
-  async #joinOrLead(need: Need): Promise<SharedResponse> {
+  async #joinOrLead(need: Need, early: EarlyUpdate | undefined): Promise<SharedResponse> {
     const { request, lookup } = need
-    const open = request.save ? undefined : this.#joinable.get(fetchId(request))
+    const update = early && this.#isShareable(need) && (await early())
+    const shared = update && (await this.#shareIn(update, request))
+    if (shared) return shared
+    const open = request.save || request.isEarly || early ? undefined : this.#joinable.get(fetchId(request))
     const joined = open && this.#isShareable(need) && (await this.#join(open, request, lookup.copy?.entry))
     if (request.signal.aborted) throw new NetworkFailure(request.signal.reason)
     return joined || this.#lead(need)
@@ -170,7 +179,7 @@ export class SharedFetches {
       void updating.then(discardBody, () => {})
       throw error instanceof NetworkFailure ? error : new NetworkFailure(error)
     }
-    const stream = need.isBackground() ? undefined : update.download?.open(signal)
+    const stream = need.isBackground() || need.request.isEarly ? undefined : update.download?.open(signal)
     if (!update.download) signal.addEventListener('abort', () => fetching.abort(signal.reason))
     void update.download?.run()
     return { update, stream, isCollapsed: false }
@@ -189,7 +198,7 @@ export class SharedFetches {
     } catch (error) {
       throw new NetworkFailure(error)
     }
-    if (!fetched.isRelayed) this.#hooks.onResponse(request, fetched)
+    if (!fetched.isRelayed && !request.isEarly) this.#hooks.onResponse(request, fetched)
     return this.#updater.update(request, fetched, lookup, isBackground)
   }
 
@@ -209,9 +218,13 @@ export class SharedFetches {
     const joined = open.call.join(open.updating, request.signal).catch(() => undefined)
     const update = await within(patienceMs, joined)
     if (update === LATE || !update?.draft) return undefined
-    if (!(await this.#mayReuse(request, update.draft, open.mark))) return undefined
+    return (await this.#mayReuse(request, update.draft, open.mark))
+      ? this.#shareIn(update, request)
+      : undefined
+  }
 
-    if (update.download && update.download.idleMs > STALLED_MS) return undefined
+  async #shareIn(update: Update, request: CacheRequest): Promise<SharedResponse | undefined> {
+    if (update.download?.isStalled(STALLED_MS)) return undefined
     const stream = update.download?.open(request.signal)
     if (stream) return { update, stream, isCollapsed: true }
     const saved = await within(PATIENCE_MS, update.saved)

@@ -4,6 +4,7 @@ import type { Reason } from '../http/types.js'
 import type { Rules } from '../options/types.js'
 import { HandedBack, NetworkFailure } from '../origin/send.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
+import { savesData } from '../request/page-headers.js'
 import type { Triage } from '../request/triage.js'
 import type { Entry } from '../store/entry.js'
 import type { AskOrigin } from './ask-origin.js'
@@ -12,13 +13,14 @@ import type { Forward } from './forward.js'
 import type { Lookup } from './look-up.js'
 import type { Next } from './plugins.js'
 import { type Answer, gatewayTimeout, type Serve } from './serve.js'
+import type { EarlyUpdate } from './shared-fetches.js'
 
 /** A request's steps, in their order. `pipeline.ts` gives each one the parts that it uses. */
 export interface Steps {
   forward: Forward
   write(raw: Request, rules: Rules, event: RequestEvent, notStored?: Reason): Promise<Answer>
   describe(raw: Request, rules: Rules, event: RequestEvent): Promise<CacheRequest | Reason>
-  askPlugins(request: CacheRequest, next: Next): Promise<Answer | undefined>
+  askPlugins(request: CacheRequest, next: Next): Promise<Answer>
   lookUp(request: CacheRequest): Promise<Lookup>
   decide(request: CacheRequest, stored: Entry | undefined): Decision
   /** Whether the browser's own cache may answer what we have no copy for. */
@@ -48,14 +50,19 @@ export async function runSteps(
     if (isSafe(raw.method)) return steps.forward(raw, event, request)
     return steps.write(raw, rules, event, request === 'bypass' ? undefined : request)
   }
-  const next: Next = async (request) =>
-    (await read(steps, request, await steps.lookUp(request))) ??
+  const next: Next = async (request, early) =>
+    (await read(steps, request, await steps.lookUp(request), early)) ??
     // The copy's body was gone, so the request starts again without it.
     (await read(steps, request, NOTHING))!
-  return (await steps.askPlugins(request, next)) ?? next(request)
+  return steps.askPlugins(request, next)
 }
 
-async function read(steps: Steps, request: CacheRequest, lookup: Lookup): Promise<Answer | undefined> {
+async function read(
+  steps: Steps,
+  request: CacheRequest,
+  lookup: Lookup,
+  early?: EarlyUpdate,
+): Promise<Answer | undefined> {
   const { copy } = lookup
   const { action, reason } = steps.decide(request, copy?.entry)
 
@@ -68,13 +75,14 @@ async function read(steps: Steps, request: CacheRequest, lookup: Lookup): Promis
   }
   if (action === 'serve' || action === 'serve-and-refresh') {
     const answer = await steps.serve(request, copy!, reason)
-    const isWanted = action === 'serve-and-refresh' && !(reason === 'refresh-ahead' && savesData(request))
+    const isWanted =
+      action === 'serve-and-refresh' && !(reason === 'refresh-ahead' && savesData(request.headers))
     if (answer && isWanted) steps.refresh(request, copy!.entry)
     return answer
   }
   const forwarded = copy ? reason : lookup.miss
   try {
-    return await steps.askOrigin(request, lookup, { action, reason: forwarded })
+    return await steps.askOrigin(request, lookup, { action, reason: forwarded }, early)
   } catch (error) {
     const isOffline =
       error instanceof NetworkFailure && !(error.cause instanceof HandedBack) && !request.signal.aborted
@@ -82,9 +90,4 @@ async function read(steps: Steps, request: CacheRequest, lookup: Lookup): Promis
     if (!answer) throw error
     return answer
   }
-}
-
-function savesData({ headers }: CacheRequest): boolean {
-  const { connection } = navigator as { connection?: { saveData?: boolean } }
-  return !!connection?.saveData || headers.get('save-data') === 'on'
 }

@@ -71,6 +71,8 @@ export class Updater {
     const isOur304 = response.status === 304 && fetched.isValidation
     try {
       if (fetched.isAnonymous) return unstored(response, 'request')
+      // The page's own response may be about to renew a session.
+      if (request.isEarly && !isOur304 && response.status !== 200) return unstored(response, 'status')
       if (isOur304) return await this.#renew(request, fetched, stored!)
       if (request.method === 'HEAD' || response.status === 304)
         return await this.#noteBodiless(request, fetched, stored)
@@ -82,6 +84,7 @@ export class Updater {
 
       const draft = await this.#draft(request, fetched, lookup)
       const notStored = typeof draft === 'string' ? draft : this.#bodies.reserve(draft, response)
+      if (request.isEarly && notStored) return unstored(response, notStored)
       // The old copy must not answer again while an error's body is still arriving.
       const isOutdated = stored && !fetched.isRelayed && (notStored || response.status >= 400)
       const next = isOutdated ? this.#retire(request, stored, response, notStored, isBackground) : request

@@ -1,5 +1,6 @@
 import type { Reporter } from '../api/reporter.js'
 import type { Manifest } from '../options/manifest.js'
+import type { Settings } from '../options/settings.js'
 import type { Delivery } from '../pipeline/delivery.js'
 import type { Copy } from '../pipeline/look-up.js'
 import type { Entry } from '../store/entry.js'
@@ -10,7 +11,11 @@ export interface PrecacheParts {
   reporter: Reporter
   delivery: Delivery
   manifest: Manifest
+  settings: Settings
 }
+
+/** A few rewritten files may have been a host that lagged. Many are a host that rewrites. */
+export const MAX_RECHECKED = 10
 
 export const idOf = (key: string): string => `${key}\n`
 

@@ -6,14 +6,21 @@ import { isMultiplexed } from '../origin/protocol.js'
 import { asBlob } from '../store/body.js'
 import { confirmPage } from './confirm-page.js'
 import { download, type Expectation, hashOf, Unobtainable } from './download.js'
-import { eachInLanes, idOf, isCode, isPage, type PrecacheParts, readFile, writeFile } from './files.js'
+import {
+  eachInLanes,
+  idOf,
+  isCode,
+  isPage,
+  MAX_RECHECKED,
+  type PrecacheParts,
+  readFile,
+  writeFile,
+} from './files.js'
 
 const ATTEMPTS = 3
 const FIRST_BACKOFF_MS = 250
 /** Pages that aren't confirmed by then are confirmed when they are opened. */
 const CONFIRMING_MS = 120_000
-/** A few rewritten files may have been a host that lagged. Many are a host that rewrites. */
-export const MAX_RECHECKED = 10
 const MAX_REPORTED = 50
 
 /** HTTP/1.1 gives an origin six connections, and the open pages need theirs. */

@@ -1,7 +1,8 @@
+import type { LoadReport } from '../api/protocol.js'
 import type { PrecacheError } from '../api/types.js'
 import { LATE, within } from '../cache/wait.js'
 import { isReload } from '../http/stale-answers.js'
-import { absolute, isHashed, withoutQuery } from '../http/url.js'
+import { absolute, isHashed, withoutFragment, withoutQuery } from '../http/url.js'
 import { findFile, type PrecacheFile } from '../options/manifest.js'
 import { NetworkFailure } from '../origin/send.js'
 import type { Copy } from '../pipeline/look-up.js'
@@ -9,7 +10,8 @@ import type { Next, Plugin } from '../pipeline/plugins.js'
 import type { Answer, Serve } from '../pipeline/serve.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
 import { isCode, isRewritten, type PrecacheParts, readFile } from './files.js'
-import { Upkeep } from './upkeep.js'
+import type { StaticPlan } from './static-files.js'
+import type { Upkeep } from './upkeep.js'
 import { Versions } from './versions.js'
 
 declare const self: ServiceWorkerGlobalScope
@@ -25,24 +27,33 @@ interface Parts extends PrecacheParts {
 export class Precache implements Plugin {
   readonly #parts: Parts
   readonly #versions: Versions
-  readonly #upkeep: Upkeep
+  readonly #upkeep: Upkeep | undefined
   #activation: Promise<unknown> | undefined
 
-  constructor(parts: Parts) {
+  /** A worker with no files of its own needs no `Upkeep`, but may still have old tabs to serve. */
+  constructor(parts: Parts, OwnUpkeep: typeof Upkeep | undefined) {
     this.#parts = parts
     this.#versions = new Versions(parts)
-    this.#upkeep = new Upkeep(parts, this.#versions)
+    this.#upkeep = OwnUpkeep && !parts.manifest.isEmpty ? new OwnUpkeep(parts, this.#versions) : undefined
   }
 
-  install(): Promise<void> {
-    return this.#versions.install()
+  async install(): Promise<void> {
+    await this.#upkeep?.install()
+  }
+
+  useStaticRoutes(): void {
+    this.#upkeep?.useStaticRoutes()
+  }
+
+  async planStaticRoutes(): Promise<StaticPlan | undefined> {
+    return this.#upkeep?.planStaticRoutes()
   }
 
   /** Every request waits for this, so the disk's part goes on in the background if it is slow. */
-  activate(): Promise<unknown> {
+  activate(isResumed = false): Promise<unknown> {
     return (this.#activation = within(
       TIMEOUT_MS,
-      this.#versions.activate().catch(this.#parts.reporter.storageFault),
+      this.#versions.activate(isResumed).catch(this.#parts.reporter.storageFault),
     ))
   }
 
@@ -61,7 +72,20 @@ export class Precache implements Plugin {
     const page = [pageUrl, absolute('.', location.href)]
       .map((url) => findFile(manifest, url, true)?.file)
       .find(Boolean)
-    this.#upkeep.check(event, page)
+    this.#upkeep?.check(event, page)
+  }
+
+  /** For a page that a static route has answered, this is the first that we hear of it. */
+  async noteLoaded(clientId: string, { url, isReload }: LoadReport, event: RequestEvent): Promise<void> {
+    const { store, manifest } = this.#parts
+    const file = findFile(manifest, withoutFragment(url), true)?.file
+    if (!file?.isListed || this.#versions.ownClients.has(clientId)) return
+    await store.ready()
+    this.#resumeActivation()
+    await this.#activation
+    this.#versions.tidySoon(event)
+    this.#upkeep?.check(event, file)
+    if (isReload || store.value('precache').isRefused) await this.#upkeep?.ask(file)
   }
 
   covers(url: string, isPage: boolean): boolean {
@@ -70,12 +94,10 @@ export class Precache implements Plugin {
 
   async answer(request: CacheRequest, next: Next): Promise<Answer | undefined> {
     const { store, manifest } = this.#parts
-    // The browser takes a worker for activated even if it was killed on the way.
-    if (!this.#activation && store.isWritable && store.value('precache').version !== manifest.version)
-      void this.activate()
+    this.#resumeActivation()
     if (manifest.isEmpty && !this.#activation && !store.value('oldVersions').length) return undefined
     await (this.#activation ??= Promise.resolve())
-    if (store.value('oldVersions').length) this.#upkeep.tidySoon(request.event)
+    this.#versions.tidySoon(request.event)
     const { method, kind, cache } = request
     if ((method !== 'GET' && method !== 'HEAD') || (kind === 'data' && cache === 'reload')) return undefined
     return kind === 'page' ? this.#answerPage(request, next) : this.#answerFile(request, next)
@@ -86,6 +108,13 @@ export class Precache implements Plugin {
     if (!file || (only && !file.isListed) || !['GET', 'HEAD'].includes(request.method)) return undefined
     if (this.#isStray(request) && request.kind !== 'page' && isCode(file.url)) return undefined
     return this.#serve(request, await readFile(this.#parts.store, file.key))
+  }
+
+  /** The browser takes a worker for activated even if it was killed on the way. */
+  #resumeActivation(): void {
+    const { store, manifest } = this.#parts
+    if (!this.#activation && store.isWritable && store.value('precache').version !== manifest.version)
+      void this.activate(true)
   }
 
   async #answerPage(request: CacheRequest, next: Next): Promise<Answer | undefined> {
@@ -99,12 +128,13 @@ export class Precache implements Plugin {
     }
     const file = found?.file ?? this.#shellFor(request)
     if (!file) {
-      if (!manifest.isEmpty && store.value('precache').mendAt <= Date.now()) this.#upkeep.check(event)
+      if (!manifest.isEmpty && store.value('precache').mendAt <= Date.now()) this.#upkeep?.check(event)
       return undefined
     }
-    if (isReload(request)) await this.#upkeep.verdict()
-    const copy = await readFile(store, file.key)
-    if (!copy) this.#upkeep.noteLoss(event)
+    if (isReload(request)) await this.#upkeep?.verdict()
+    const restoring = this.#upkeep && within(TIMEOUT_MS, this.#upkeep.restoreStaticFiles())
+    const [copy] = await Promise.all([readFile(store, file.key), restoring])
+    if (!copy) this.#upkeep?.noteLoss(event)
     const { isRefused, isForOffline } = store.value('precache')
     const isUsable = copy && !isRewritten(copy.entry) && !isRefused && !isForOffline
     const answer =
@@ -113,8 +143,8 @@ export class Precache implements Plugin {
 
     const isUnconfirmed = isUsable && !!file.hash && copy.entry.confirmedIn !== manifest.version
     const mustAsk = isRefused ? answer.response.ok : isUsable && isReload(request)
-    if (mustAsk || isUnconfirmed) event.waitUntil(this.#upkeep.ask(file))
-    this.#upkeep.check(event, file)
+    if (this.#upkeep && (mustAsk || isUnconfirmed)) event.waitUntil(this.#upkeep.ask(file))
+    this.#upkeep?.check(event, file)
     this.#noteClient(event, answer.reason === 'precached')
     return answer
   }
@@ -140,7 +170,7 @@ export class Precache implements Plugin {
     if (copy && isRewritten(copy.entry) && !isHashed(url))
       return this.#fromNetwork(request, copy, next, copy.entry.check === 'dynamic' ? Infinity : TIMEOUT_MS)
     const answer = await this.#serve(request, copy)
-    if (!answer && key === current) this.#upkeep.noteLoss(event)
+    if (!answer && key === current) this.#upkeep?.noteLoss(event)
     return answer
   }
 

@@ -1,33 +1,64 @@
 import { LATE, pause, within } from '../cache/wait.js'
 import type { PrecacheFile } from '../options/manifest.js'
 import type { RequestEvent } from '../request/cache-request.js'
+import { withLock } from '../store/locks.js'
 import { confirmPage } from './confirm-page.js'
-import type { PrecacheParts } from './files.js'
+import { Filler } from './fill.js'
+import { lockOf, type PrecacheParts } from './files.js'
+import { install } from './install.js'
+import { StaticFiles, type StaticPlan } from './static-files.js'
 import { hasSuccessor, type Versions } from './versions.js'
 
 declare const self: ServiceWorkerGlobalScope
 
 /** The page's own requests come first. */
 const CHECK_DELAY_MS = 300
-/** A page that reloads is still a client during its navigation, so the look for closed tabs comes a little later. */
-const TIDY_DELAY_MS = 1000
 const VERDICT_PATIENCE_MS = 1500
 /** Chromium puts off its look for a new version for as long as it is busy. */
 const UPDATE_PATIENCE_MS = 2500
 
-/** What the active version does in the background of requests, to stay whole and in touch with its origin. */
+/** Gets a version's files, and keeps the version whole and in touch with its origin, in the background of requests. */
 export class Upkeep {
   readonly #parts: PrecacheParts
   readonly #versions: Versions
+  #staticFiles: StaticFiles | undefined
   #asking: Promise<void> | undefined
   #isChecking = false
-  #isTidyDue = false
   #hasLostFiles = false
 
   constructor(parts: PrecacheParts, versions: Versions) {
     this.#parts = parts
     this.#versions = versions
     parts.store.onWipe(() => (this.#hasLostFiles = true))
+  }
+
+  async install(): Promise<void> {
+    const { store } = this.#parts
+    await store.ready('last-resort')
+    // Without storage the site still needs this worker: the one that it replaces may be the reason for a rollback.
+    if (store.isWritable) await install(this.#parts, this.#versions)
+  }
+
+  /** A page that the browser answers reaches us only by its tag, which the tools add along with their list. */
+  useStaticRoutes(): void {
+    if (this.#parts.manifest.isBuilt) this.#staticFiles = new StaticFiles(this.#parts)
+  }
+
+  async planStaticRoutes(): Promise<StaticPlan | undefined> {
+    const { store } = this.#parts
+    if (!this.#staticFiles || !store.isWritable) return undefined
+    const plan = await this.#staticFiles.install()
+    const clients = await self.clients.matchAll({ type: 'all', includeUncontrolled: true })
+    await store.setMeta(
+      'precacheTabs',
+      clients.map(({ id }) => id),
+    )
+    return plan
+  }
+
+  /** A page must not be answered while the files that it is routed to are gone. */
+  async restoreStaticFiles(): Promise<void> {
+    await this.#staticFiles?.sync()
   }
 
   /** Waits a moment for the origin's word, if it has been asked. */
@@ -44,6 +75,7 @@ export class Upkeep {
         const isRefused = verdict === 'refused'
         if (verdict !== 'unknown' && isRefused !== status.isRefused)
           await store.share('precache', { ...status, isRefused })
+        if (verdict !== 'unknown') await this.#staticFiles?.renew(page)
       })
       .catch(reporter.storageFault)
       .finally(() => (this.#asking = undefined)))
@@ -73,16 +105,6 @@ export class Upkeep {
     waitUntil(checking.catch(this.#parts.reporter.storageFault).finally(() => (this.#isChecking = false)))
   }
 
-  tidySoon({ waitUntil }: RequestEvent): void {
-    if (this.#isTidyDue) return
-    this.#isTidyDue = true
-    const tidying = pause(TIDY_DELAY_MS).then(async () => {
-      this.#isTidyDue = false
-      if (await this.#versions.hasClosedTabs()) await this.#versions.tidy()
-    })
-    waitUntil(tidying.catch(this.#parts.reporter.storageFault))
-  }
-
   async #mend(isOnHost: boolean): Promise<void> {
     const { store } = this.#parts
     if (!store.isWritable) return
@@ -90,8 +112,12 @@ export class Upkeep {
     const isWiped = this.#hasLostFiles && !(await store.meta('precache'))
     const isDue = this.#hasLostFiles || Date.now() >= store.value('precache').mendAt
     this.#hasLostFiles = false
-    if (isWiped) await this.#versions.activate()
-    if (isDue) await this.#versions.mend(isOnHost)
+    if (isWiped) await this.#versions.activate(true)
+    if (isDue) {
+      await withLock(lockOf(store), 'exclusive', () => new Filler(this.#parts).mend(isOnHost))
+      await this.#versions.assess(store.value('precache').mends + 1)
+    }
+    await this.#staticFiles?.sync(isDue)
     if (!isOnHost || !(await store.meta('precacheTried'))) return
     // The host has gone back to this version, so why another one failed no longer matters.
     await this.#versions.tidy()

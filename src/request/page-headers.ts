@@ -18,3 +18,8 @@ export function isBrowsersLanguage(acceptLanguage: string | null): boolean {
   const own = navigator.languages.map((tag) => tag.toLowerCase())
   return tags[0] === own[0] && tags.every((tag) => own.some((mine) => `${mine}-`.startsWith(`${tag}-`)))
 }
+
+export function savesData(headers: Pick<Headers, 'get'>): boolean {
+  const { connection } = navigator as { connection?: { saveData?: boolean } }
+  return !!connection?.saveData || headers.get('save-data') === 'on'
+}

@@ -1,7 +1,7 @@
 import { formatFileList, urlOf } from '../options/file-list.js'
 import { findFile, Manifest, spelling } from '../options/manifest.js'
 import type { CarafeOptions } from '../options/types.js'
-import { fallbackUrls } from '../options/worker-checks.js'
+import { fallbackUrls } from '../options/named-files.js'
 import type { Draft } from './draft.js'
 import { withoutTag, withTag } from './html.js'
 import { type PrecacheList, revisionOf } from './precache-list.js'

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs'
+import { fallbackUrls } from '../options/named-files.js'
 import type { CarafeOptions } from '../options/types.js'
 
 /** The first line of every script that we write. A file without it is somebody else's. */
@@ -17,12 +18,13 @@ export function registerScript(): string {
   return built('register.js')
 }
 
-/** The drop-in worker with a site's options and files in front. `note` is hexadecimal, and only makes the bytes differ. */
+/** A worker with a site's options and files in front, and only the code that they use. `note` is hexadecimal, and only makes the bytes differ. */
 export function workerScript(options: CarafeOptions, note = '', fileList = ''): string {
   // As text for JSON.parse, no name or value can become code, or a prototype.
   const json = toAscii(JSON.stringify(JSON.stringify(options)))
   const files = fileList && `self.CARAFE_FILES=${toAscii(JSON.stringify(fileList))};`
-  return built('sw.js').replace(
+  const hasPrecache = fileList || options.precache?.length || fallbackUrls(options).length
+  return built(`workers/${hasPrecache ? 'precache' : 'basic'}.js`).replace(
     MARKER,
     () => `${MARKER}\nself.CARAFE_OPTIONS=JSON.parse(${json});${files}${note && `/*${note}*/`}`,
   )

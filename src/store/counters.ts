@@ -6,6 +6,8 @@ export interface Counts {
   misses: number
   bytesSaved: number
   timeSavedMs: number
+  earlyAsked: number
+  earlyUnused: number
 }
 
 export const noCounts = (): Counts => ({
@@ -15,6 +17,8 @@ export const noCounts = (): Counts => ({
   misses: 0,
   bytesSaved: 0,
   timeSavedMs: 0,
+  earlyAsked: 0,
+  earlyUnused: 0,
 })
 
 /** `stored` is whatever the database held. */

@@ -5,6 +5,7 @@ import { type Database, Unavailable } from './database.js'
 import { MAX_SMALL_BYTES, readBody } from './body.js'
 import { weigh } from './entry.js'
 import { BATCH, type Budgets, evict } from './eviction.js'
+import { historiesDeletedBy } from './histories.js'
 import { Ledger } from './ledger.js'
 import type { NativeBodies } from './native-bodies.js'
 import { candidateIds } from './queries.js'
@@ -95,6 +96,8 @@ export class DiskWriter {
 
   /** Deletes or invalidates what the change selects, a batch at a time. */
   async apply(change: Change): Promise<void> {
+    const histories = historiesDeletedBy(change)
+    if (histories) await this.#database.run((db) => db.delete('meta', histories))
     const ids = await this.#database.read('heads', (store) => candidateIds(store, change.selection))
     for (let i = 0; i < ids.length; i += BATCH) {
       const batch = ids.slice(i, i + BATCH)

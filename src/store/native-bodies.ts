@@ -1,5 +1,6 @@
 import { LATE, within } from '../cache/wait.js'
 import { ifUnlocked, withLock } from './locks.js'
+import { deleteMirrors } from './mirror.js'
 
 const PATIENCE_MS = 10_000
 /** After a call went unanswered, the others fail at once for this long. */
@@ -76,6 +77,7 @@ export class NativeBodies {
 
   async destroy(): Promise<void> {
     if (this.isSupported) await this.#ask(() => caches.delete(this.#name))
+    await deleteMirrors(this.#name)
   }
 
   async #exists(): Promise<boolean> {

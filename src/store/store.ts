@@ -6,6 +6,7 @@ import { Database } from './database.js'
 import { DiskReader } from './disk-reader.js'
 import { type DiskOptions, DiskWriter } from './disk-writer.js'
 import { type Entry, type Head, newId } from './entry.js'
+import { Histories } from './histories.js'
 import { type Holdings, Inventory, type Listed } from './inventory.js'
 import { MemoryTier } from './memory-tier.js'
 import { NativeBodies } from './native-bodies.js'
@@ -54,6 +55,7 @@ export class Store {
   readonly #time: Timekeeper
   readonly #reads: PatientReads
   readonly #inventory: Inventory
+  readonly #histories: Histories
   readonly #peers: Peers<Notice>
   #reservedBytes = 0
   #isDestroyed = false
@@ -77,6 +79,7 @@ export class Store {
     this.#writer = new DiskWriter(this.#database, this.#natives, options)
     this.#queue = new WriteQueue(this.#writer, { onApplied: (applied) => this.#afterWrite(applied), onFault })
     this.#inventory = new Inventory(this.#memory, this.#reader, this.#queue, onFault)
+    this.#histories = new Histories(this.#database)
     this.#peers = new Peers(this.name, this.unknownPartition, (notice) => this.#hear(notice))
     this.#database.onLost = () => {
       // A Blob from a wiped database can't be read any more.
@@ -137,6 +140,19 @@ export class Store {
 
   setMeta(name: string, value: unknown): Promise<void> {
     return this.#writer.setMeta(name, value)
+  }
+
+  /** What was learnt from a partition's visits, or with null from everybody's. */
+  history(owner: string | null): Promise<unknown> {
+    return this.#histories.get(owner, this.isWritable)
+  }
+
+  /** It isn't kept if the owner's entries have been deleted since `mark`. */
+  async setHistory(owner: string | null, value: unknown, mark: Mark): Promise<void> {
+    if (this.overtook(mark, { id: '', key: '', url: '', owner, groups: [] as string[] } as Head, 'purges'))
+      return
+    const writesDisk = this.isWritable && owner !== this.unknownPartition
+    await this.#histories.set(owner, value, writesDisk).catch(this.#options.onFault)
   }
 
   /** The current partition's id: '' for nobody's. */
@@ -322,6 +338,11 @@ export class Store {
     return this.#noteUse(undefined)
   }
 
+  countEarly(name: 'earlyAsked' | 'earlyUnused'): Promise<void> | undefined {
+    this.#queue.counts[name]++
+    return this.#noteUse(undefined)
+  }
+
   countUse(entry: Entry, how: Tier | 'revalidated'): Promise<void> | undefined {
     const { counts } = this.#queue
     entry.uses++
@@ -436,6 +457,7 @@ export class Store {
   #applyHere(change: Change): void {
     this.#log.add(change)
     this.#memory.apply(change)
+    this.#histories.apply(change)
     this.#queue.revise(change)
   }
 

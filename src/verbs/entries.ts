@@ -54,7 +54,7 @@ function worksOffline(settings: Settings, head: Head): boolean {
 
 export async function readStats(store: Store, settings: Settings): Promise<Stats> {
   const { counts, memory, disk } = await store.holdings()
-  const { memoryHits, diskHits, ...otherCounts } = counts
+  const { memoryHits, diskHits, earlyAsked, earlyUnused, ...otherCounts } = counts
   const regions = [...settings.regionBytes].map(([name, budgetBytes]) => {
     const { entries = 0, bytes = 0 } = disk.regions.get(name) ?? {}
     return [name, { entries, bytes, budgetBytes }] as const
@@ -63,6 +63,7 @@ export async function readStats(store: Store, settings: Settings): Promise<Stats
   return {
     ...otherCounts,
     hits: { memory: memoryHits, disk: diskHits },
+    lookAhead: { asked: earlyAsked, unused: earlyUnused },
     memory: { ...memory, budgetBytes: settings.memoryBytes },
     disk: { entries, bytes, pinnedBytes, budgetBytes: await store.diskBudget() },
     regions: Object.fromEntries(regions),

@@ -1,37 +1,44 @@
 import { type EventChannel, openEventChannel } from '../api/event-channel.js'
 import { activeWorker, call } from './call.js'
+import { onLoaded, SUBRESOURCES } from './report-load.js'
 import { rescueStrandedLinks } from './stranded-link.js'
 import { watchForUpdates } from './updates.js'
 
-/** What starts the load of a page's own files, as Resource Timing names it. */
-const SUBRESOURCES = ['link', 'script', 'css', 'img', 'image', 'imageset', 'other']
-
 /**
- * Does for the worker what only a page can: tells it what loaded before it was there and when the network is back,
+ * Does for the worker what only a page can: tells it what loaded, with it or without, and when the network is back,
  * and keeps it running.
  */
 export function assistWorker(registration: ServiceWorkerRegistration, wasControlled: boolean): EventChannel {
   const { serviceWorker } = navigator
   // The worker may not be ours, and nobody waits for these.
-  const tell = (name: 'warm' | 'online', ...args: unknown[]): void =>
+  const tell = (name: 'warm' | 'loaded' | 'online', ...args: unknown[]): void =>
     void call(() => activeWorker(registration), name, args).catch(() => {})
 
-  if (!wasControlled && location.href.startsWith(registration.scope)) {
+  const isInScope = location.href.startsWith(registration.scope)
+  let tellTheRest: (() => void) | undefined
+  if (!wasControlled && isInScope) {
     const [navigation] = performance.getEntriesByType('navigation') as PerformanceNavigationTiming[]
     // Only a hard reload passes a worker that is there. All that it brings is newer than the worker's copies.
     const isHardReload = navigation?.type === 'reload' && !!registration.active
     tell('warm', navigation?.name ?? location.href, [], isHardReload && [])
-    new PerformanceObserver((list) => {
-      const missed = (list.getEntries() as PerformanceResourceTiming[]).filter(
-        ({ workerStart }) => !workerStart,
-      )
+    const tellMissed = (entries: PerformanceEntryList): void => {
+      const missed = (entries as PerformanceResourceTiming[]).filter(({ workerStart }) => !workerStart)
       const names = (areSubresources: boolean): string[] =>
         missed
           .filter(({ initiatorType }) => SUBRESOURCES.includes(initiatorType) === areSubresources)
           .map(({ name }) => name)
       if (isHardReload ? missed.length : names(true).length)
         tell('warm', null, names(true), isHardReload && names(false))
-    }).observe({ type: 'resource', buffered: true })
+    }
+    const observer = new PerformanceObserver((list) => tellMissed(list.getEntries()))
+    observer.observe({ type: 'resource', buffered: true })
+    tellTheRest = () => tellMissed(observer.takeRecords())
+  }
+  if (isInScope) {
+    onLoaded((report) => {
+      tellTheRest?.()
+      tell('loaded', report, wasControlled)
+    })
   }
   rescueStrandedLinks()
   watchForUpdates(registration)

@@ -53,6 +53,7 @@ export function connect(target: ServiceWorkerRegistration | string, channel: Eve
         misses: 0,
         bytesSaved: 0,
         timeSavedMs: 0,
+        lookAhead: { asked: 0, unused: 0 },
         memory: tier,
         disk: { ...tier, pinnedBytes: 0 },
         regions: {},

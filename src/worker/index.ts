@@ -1,31 +1,13 @@
-import { cacheNames } from 'workbox-core/cacheNames.js'
-import { clientsClaim } from 'workbox-core/clientsClaim.js'
-import type { RouteHandlerCallbackOptions, RouteHandlerObject } from 'workbox-core/types.js'
-import { Reporter } from '../api/reporter.js'
-import type { CacheControls } from '../api/types.js'
 import { Manifest } from '../options/manifest.js'
-import { Settings } from '../options/settings.js'
 import type { CarafeOptions, PrecacheEntry } from '../options/types.js'
 import { checkCarafeOptions } from '../options/worker-checks.js'
-import { fromBrowsersCache } from '../origin/browser-cache.js'
-import { KeepAlive } from '../origin/keep-alive.js'
-import { type Fetch, send } from '../origin/send.js'
-import { createPipeline } from '../pipeline/pipeline.js'
-import { Precache } from '../precache/precache.js'
-import { Store } from '../store/store.js'
-import { createVerbs } from '../verbs/verbs.js'
-import { Csp } from './csp.js'
-import { workerDelivery } from './delivery.js'
-import { interceptFetches } from './interception.js'
-import { Lifecycle } from './lifecycle.js'
-import { onMessage } from './messages.js'
-import { OpenRequests } from './open-requests.js'
-import { requestEventOf } from './request-event.js'
-import { addStaticRoutes } from './static-routes.js'
+import { Upkeep } from '../precache/upkeep.js'
+import { assemble, type Carafe, fileList } from './assemble.js'
 
 export type * from '../api/types.js'
 export type { Match } from '../options/patterns.js'
 export type { CacheControlRule, CarafeOptions, PrecacheEntry, Route, Rules } from '../options/types.js'
+export type { Carafe }
 
 declare const self: ServiceWorkerGlobalScope
 
@@ -33,19 +15,6 @@ declare global {
   /** The build's files, in a worker that the Vite plugin bundles. */
   var CARAFE_MANIFEST: PrecacheEntry[]
 }
-
-export interface Carafe extends CacheControls, RouteHandlerObject {
-  /** Makes Carafe the whole worker: it answers fetches, takes over open pages and manages its own updates. */
-  listen(): Carafe
-  /** Answers one request, whatever it is. With this, the object is a handler for a Workbox or Serwist route. */
-  handle: (
-    options: Pick<RouteHandlerCallbackOptions, 'request'> &
-      Partial<Pick<RouteHandlerCallbackOptions, 'event'>>,
-  ) => Promise<Response>
-}
-
-/** Workbox names caches after the scope, until the app changes that. Our names must not change with it. */
-const initialScope = cacheNames.suffix
 
 /** Makes the cache of a service worker. Call it once, while the worker's script first runs. */
 export function createCarafe(options: CarafeOptions = {}): Carafe {
@@ -57,63 +26,6 @@ export function createCarafe(options: CarafeOptions = {}): Carafe {
       'Carafe: createCarafe runs in a service worker. In a page, use register or createHttpCache.',
     )
   }
-  const { precache: _, activate = 'when-ready', disabled = false, ...common } = options
-  const base = self.location.href
-  const scope = initialScope || self.registration.scope
-  const { CARAFE_FILES: list } = self as { CARAFE_FILES?: string }
-  const manifest = disabled ? new Manifest({}, base) : new Manifest(options, base, list)
-  if (!isRestart) manifest.check()
-  const settings = new Settings(common, base, 'own-origin')
-  const reporter = new Reporter(scope)
-  const store = new Store({ ...settings, scope, isGuest: false, onFault: reporter.storageFault })
-  if (disabled) store.disable()
-
-  const keepAlive = new KeepAlive(() => reporter.announce('working'))
-  const { hold } = keepAlive
-  const delivery = workerDelivery(keepAlive)
-  const csp = new Csp(store, reporter)
-  const requests = new OpenRequests()
-  const heldFetch: Fetch = async (request, init) => {
-    const response = await hold(csp.fetch(request, init))
-    requests.noteAnswer(request.url)
-    return response
-  }
-  const pipeline = createPipeline(settings, store, reporter, {
-    fetch: heldFetch,
-    send: (request, options) => send(heldFetch, request, options, fromBrowsersCache),
-    hold,
-    delivery,
-    isIntegrityChecked: true,
-  })
-  const precache = new Precache({ store, reporter, delivery, manifest, serve: pipeline.serve })
-  pipeline.plugins.add(precache)
-
-  const parts = { ...pipeline, store, settings, reporter, precache }
-  const lifecycle = new Lifecycle({ store, reporter, precache, keepAlive, csp }, { activate, disabled })
-  self.addEventListener('install', (event) => event.waitUntil(lifecycle.install()))
-  self.addEventListener('activate', (event) => event.waitUntil(lifecycle.activate()))
-  self.addEventListener('message', (event) => onMessage(parts, event, lifecycle))
-
-  const carafe: Carafe = {
-    ...createVerbs(parts, base, requestEventOf(undefined)),
-    ...reporter.events,
-    async handle({ request, event }) {
-      const { preload, ...rest } = requestEventOf(event)
-      // A router may pass on another request than the event's.
-      const isEventsOwn = (event as Partial<FetchEvent> | undefined)?.request === request
-      return (await pipeline.respond(request, isEventsOwn ? { ...rest, preload } : rest)).response
-    },
-    listen() {
-      if (lifecycle.isListening) return carafe
-      lifecycle.isListening = true
-      if (disabled) return carafe
-      interceptFetches({ pipeline, store, reporter, csp, requests })
-      self.addEventListener('install', (event) =>
-        event.waitUntil(addStaticRoutes(event, options).catch(reporter.exception)),
-      )
-      clientsClaim()
-      return carafe
-    },
-  }
-  return carafe
+  if (!isRestart && !options.disabled) new Manifest(options, self.location.href, fileList()).check()
+  return assemble(options, { Upkeep })
 }

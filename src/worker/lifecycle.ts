@@ -6,6 +6,7 @@ import type { Precache } from '../precache/precache.js'
 import type { Store } from '../store/store.js'
 import type { Csp } from './csp.js'
 import { setPreload } from './navigation-preload.js'
+import { routeToCache } from './static-routes.js'
 
 declare const self: ServiceWorkerGlobalScope
 
@@ -34,7 +35,7 @@ export class Lifecycle {
     this.#options = options
   }
 
-  async install(): Promise<void> {
+  async install(event: ExtendableEvent): Promise<void> {
     const { reporter, precache, keepAlive, csp } = this.#parts
     // It still has to take the place of a worker that would fail every request.
     if (this.isListening && (await csp.forbidsOwnOrigin(true))) return void self.skipWaiting()
@@ -46,6 +47,11 @@ export class Lifecycle {
       throw error
     }
     if (!this.isListening) return
+    // Without them, a visit is only slower.
+    await precache
+      .planStaticRoutes()
+      .then((plan) => plan && routeToCache(event, plan))
+      .catch(reporter.storageFault)
     if (this.#options.activate === 'when-ready' || this.#options.disabled) void self.skipWaiting()
     else if (isUpdate) reporter.emit('versionready', { waiting: true })
   }

@@ -1,7 +1,8 @@
-import type { Call, Reply } from '../api/protocol.js'
+import type { Call, LoadReport, Reply } from '../api/protocol.js'
 import type { CacheVerbs } from '../api/types.js'
 import { fail } from '../cache/checks.js'
 import { reasonPhrase } from '../http/syntax.js'
+import type { LookAhead } from '../look-ahead/look-ahead.js'
 import { listOf, text } from '../options/checks.js'
 import type { Reconnector } from '../pipeline/reconnect.js'
 import type { Precache } from '../precache/precache.js'
@@ -19,7 +20,11 @@ const HEARTBEAT_MS = 1000
 interface Parts extends VerbParts, WarmParts {
   reconnector: Reconnector
   precache: Precache
+  lookAhead: LookAhead
 }
+
+/** Settles once all that pages have said they loaded without us is stored. */
+let warming: Promise<unknown> | undefined
 
 /** Runs a page's call, if the message is one. */
 export function onMessage(parts: Parts, event: ExtendableMessageEvent, lifecycle: Lifecycle): void {
@@ -27,7 +32,7 @@ export function onMessage(parts: Parts, event: ExtendableMessageEvent, lifecycle
   const [port] = event.ports
   if (typeof call?.carafe !== 'string' || !port) return
   // WebKit leaves `origin` empty, so the sender's own address decides.
-  const sender = (event.source as Partial<Client> | null)?.url
+  const { url: sender, id: clientId = '' } = (event.source ?? {}) as Partial<Client>
   if (!sender || new URL(sender).origin !== parts.settings.origin) return
 
   const reply = (message: Reply): void => port.postMessage(message)
@@ -35,7 +40,7 @@ export function onMessage(parts: Parts, event: ExtendableMessageEvent, lifecycle
   port.onmessage = () => aborter.abort()
   reply({})
   const heartbeat = setInterval(() => reply({}), HEARTBEAT_MS)
-  const context = { event: requestEventOf(event), signal: aborter.signal, reply, lifecycle }
+  const context = { event: requestEventOf(event), signal: aborter.signal, reply, lifecycle, clientId }
   context.event.waitUntil(
     run(parts, call, context)
       .then((value) => reply({ done: true, value }))
@@ -54,6 +59,7 @@ interface Context {
   signal: AbortSignal
   reply: (message: Reply) => void
   lifecycle: Lifecycle
+  clientId: string
 }
 
 async function run(
@@ -61,7 +67,7 @@ async function run(
   { carafe: name, args, base }: Partial<Call>,
   context: Context,
 ): Promise<unknown> {
-  const { event, signal, reply, lifecycle } = context
+  const { event, signal, reply, lifecycle, clientId } = context
   if (!Array.isArray(args) || typeof base !== 'string') fail('a message from the page was malformed.')
   const verbs = createVerbs(parts, base, event)
   switch (name) {
@@ -75,7 +81,15 @@ async function run(
         subresources,
         reloadedData: data || undefined,
       }
-      return warm(parts, missed, event)
+      const storing = warm(parts, missed, event)
+      warming = Promise.allSettled([warming, storing]).then(() => {})
+      return storing
+    }
+    case 'loaded': {
+      const [report, wasControlled] = args as [LoadReport, boolean]
+      const learning = lifecycle.isListening && parts.lookAhead.noteLoaded(clientId, report, event, warming)
+      await Promise.all([learning, wasControlled && parts.precache.noteLoaded(clientId, report, event)])
+      return undefined
     }
     case 'online':
       if (parts.store.value('precache').mendAt <= Date.now()) parts.precache.check(event, base)

@@ -1,5 +1,6 @@
 import type { Match } from '../options/patterns.js'
 import type { CarafeOptions } from '../options/types.js'
+import type { StaticPlan } from '../precache/static-files.js'
 import { SIGN_OUT_PATHS } from '../request/sign-out.js'
 
 declare const self: ServiceWorkerGlobalScope
@@ -34,6 +35,19 @@ export async function addStaticRoutes(event: ExtendableEvent, options: CarafeOpt
   }))
   const routes: StaticRoute[] = [{ condition: { or: signOuts }, source: 'race-network-and-fetch-handler' }]
   await (event as unknown as Routable).addRoutes([...routes, ...bypassedRoutes(options)])
+}
+
+/** A worker that is running answers pages itself, at little cost, and so hears of a reload at once. */
+export async function routeToCache(event: ExtendableEvent, { cacheName, routed }: StaticPlan): Promise<void> {
+  const conditions = routed.map(({ url, destination }) => ({
+    urlPattern: { pathname: new URL(url).pathname.replace(/[+*?:{}()\\]/g, '\\$&'), search: '' },
+    requestMethod: 'GET',
+    ...(destination === 'document'
+      ? { requestMode: 'navigate', runningStatus: 'not-running' }
+      : { requestDestination: destination }),
+  }))
+  if (conditions.length)
+    await (event as unknown as Routable).addRoutes([{ condition: { or: conditions }, source: { cacheName } }])
 }
 
 function bypassedRoutes({ routes = [], bypass }: CarafeOptions): StaticRoute[] {

@@ -1,0 +1,147 @@
+import { formatCacheStatus } from '../http/cache-status.js'
+import { destinationOf } from '../http/media-type.js'
+import { readerOf } from '../http/syntax.js'
+import { isHashed } from '../http/url.js'
+import { findFile, type PrecacheFile, spelling } from '../options/manifest.js'
+import type { Entry } from '../store/entry.js'
+import { deleteMirrors, Mirror } from '../store/mirror.js'
+import type { OldVersion } from '../store/state.js'
+import { idOf, isPage, type PrecacheParts, readFile } from './files.js'
+
+const MAX_FILES = 150
+const MAX_PAGES = 50
+const MAX_BYTES = 10e6
+const ROUTABLE = /\.(m?js|css|woff2|png|jpe?g|svg|webp|avif|gif)$/i
+
+/** The URLs that the browser is to answer from a cache, each for one destination. */
+export interface StaticPlan {
+  cacheName: string
+  routed: { url: string; destination: string }[]
+}
+
+const depthOf = ({ url }: PrecacheFile): number => url.split('/').length
+
+/** What a first paint is most likely to wait for comes first. */
+function rankOf({ url, isNeeded }: PrecacheFile): number {
+  return isNeeded ? 0 : url.endsWith('.woff2') ? 1 : 2
+}
+
+/**
+ * Keeps a mirror of the files that a visit begins with, for static routes. Those are fixed at install, and a file
+ * that the mirror lacks comes from the network. So the mirror is whole, or is deleted to let the origin answer.
+ */
+export class StaticFiles {
+  readonly #parts: PrecacheParts
+  readonly #mirror: Mirror
+  #syncing: Promise<unknown> = Promise.resolve()
+
+  constructor(parts: PrecacheParts) {
+    this.#parts = parts
+    this.#mirror = new Mirror(parts.store.name, parts.manifest.version)
+  }
+
+  /** Fills the mirror of a version that has just been installed. */
+  async install(): Promise<StaticPlan> {
+    const { store, manifest } = this.#parts
+    await deleteMirrors(store.name, manifest.version, store.value('precache').version)
+    const exact = new Set(await store.precachedIds('exact'))
+    const files = [...manifest.all().values()].filter(({ hash }) => hash)
+    const areExact = (list: PrecacheFile[]): boolean => list.every(({ key }) => exact.has(idOf(key)))
+    const cacheName = this.#mirror.name
+    if (!areExact(files.filter(({ isNeeded }) => isNeeded))) return { cacheName, routed: [] }
+
+    // Routes apply to every tab: to old ones, and to pages that the host rewrites, which may be of any version.
+    const active = await store.meta('precache')
+    const earlier = store.value('oldVersions').map(({ files }) => files)
+    if (active instanceof Map) earlier.push(active as OldVersion['files'])
+    const rewritten = new Set([
+      ...(await store.precachedIds('rewritten')),
+      ...(await store.precachedIds('dynamic')),
+    ])
+    const hasStrays = files.some(({ url, key }) => isPage(url) && rewritten.has(idOf(key)))
+    const isSameForAll = ({ url, key }: PrecacheFile): boolean =>
+      isHashed(url) || (!hasStrays && earlier.every((files) => (files.get(spelling(url)) ?? key) === key))
+
+    const routed = (await this.#fill(1)).flatMap(([file, destination]) =>
+      isPage(file.url) || isSameForAll(file) ? this.#urlsOf(file).map((url) => ({ url, destination })) : [],
+    )
+    return { cacheName, routed }
+  }
+
+  /** Brings the mirror into line with how the version stands. `hasChanged` says that its files have. */
+  sync(hasChanged = false): Promise<unknown> {
+    const { store, reporter } = this.#parts
+    const sync = async (): Promise<void> => {
+      const { isRefused, isForOffline, version } = store.value('precache')
+      if (!store.isWritable || version !== this.#parts.manifest.version) return
+      if (isRefused || isForOffline) await this.#mirror.delete()
+      // Files that the install lacked may have come since, and must not crowd out those that are routed.
+      else if (hasChanged || !(await this.#mirror.isSealed())) await this.#fill(2)
+    }
+    return (this.#syncing = this.#syncing.then(sync).catch(reporter.storageFault))
+  }
+
+  /** For a page whose headers may have changed. */
+  async renew(page: PrecacheFile): Promise<void> {
+    await this.sync()
+    const entry = (await readFile(this.#parts.store, page.key))?.entry
+    const isMirrored = this.#candidates().some(({ key }) => key === page.key)
+    if (entry && isMirrored && (await this.#mirror.isSealed())) await this.#put(page, entry)
+  }
+
+  async #fill(share: number): Promise<[PrecacheFile, destination: string][]> {
+    const { store } = this.#parts
+    let room = share * Math.min(MAX_BYTES, (await store.diskBudget()) / 10)
+    const held: [PrecacheFile, string][] = []
+    for (const file of this.#candidates()) {
+      const entry = (await readFile(store, file.key))?.entry
+      if (!entry) continue
+      room -= entry.bodyBytes
+      if (room < 0) break
+      const destination = await this.#put(file, entry)
+      if (destination) held.push([file, destination])
+    }
+    await this.#mirror.seal()
+    return held
+  }
+
+  #candidates(): PrecacheFile[] {
+    const { manifest, settings } = this.#parts
+    const files = [...manifest.all().values()]
+      .filter(({ url, hash }) => hash && settings.isSameOrigin(url) && !url.includes('?'))
+      .sort((a, b) => depthOf(a) - depthOf(b))
+    const pages = files.filter(({ url }) => isPage(url)).slice(0, MAX_PAGES)
+    const others = files.filter(({ url }) => ROUTABLE.test(url)).sort((a, b) => rankOf(a) - rankOf(b))
+    return [...pages, ...others].slice(0, MAX_FILES)
+  }
+
+  /** Returns the destination that the file is for, unless it can't be answered so. */
+  async #put(file: PrecacheFile, entry: Entry): Promise<string | undefined> {
+    const { store, manifest } = this.#parts
+    const headers = readerOf(entry.headers)
+    const destination = destinationOf(headers.get('content-type'))
+    const isSuited = isPage(file.url)
+      ? destination === 'document' && entry.confirmedIn === manifest.version
+      : /^(script|style|font|image)$/.test(destination)
+    if (entry.check !== 'exact' || entry.native === 'redirected' || !isSuited) return undefined
+    // The browser's own response keeps its compiled code, but also its Vary, which could make it a miss.
+    const staysNative = entry.native && /^(accept-encoding)?$/i.test(headers.get('vary') ?? '')
+    const fields = entry.headers.filter(([name]) => name !== 'vary' && name !== 'cache-status')
+    fields.push(['cache-status', formatCacheStatus({ detail: 'disk' })])
+    for (const url of this.#urlsOf(file)) {
+      const native = entry.native && (await store.nativeBody(entry))
+      const body = native ? native.body : entry.body
+      if (!body) return undefined
+      await this.#mirror.put(url, native && staysNative ? native : new Response(body, { headers: fields }))
+    }
+    return destination
+  }
+
+  /** A page is also found without its ending, or under its folder's name. */
+  #urlsOf({ url, key }: PrecacheFile): string[] {
+    const { manifest, settings } = this.#parts
+    const urls = new Set([url, url.replace(/(?<=\/)index\.html$|\.html$/, '')])
+    const isIts = (other: string): boolean => findFile(manifest, other, true)?.file.key === key
+    return [...urls].filter((other) => isIts(other) && !settings.rulesFor(other).bypass)
+  }
+}

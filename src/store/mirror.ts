@@ -1,0 +1,50 @@
+import { LATE, within } from '../cache/wait.js'
+
+const PATIENCE_MS = 5000
+/** Put last, so that a mirror that was cut short or deleted shows it. */
+const SEAL = 'carafe-sealed'
+
+/** After a wipe, Chromium's Cache Storage can stop answering. */
+async function patiently<T>(call: Promise<T>): Promise<T> {
+  const result = await within(PATIENCE_MS, call)
+  if (result === LATE) throw new DOMException('Cache Storage does not answer.', 'TimeoutError')
+  return result
+}
+
+export const mirrorName = (storeName: string, version: string): string => `${storeName} ${version}`
+
+/** Deletes a store's mirrors, but for those of the given versions. Returns whether there were any. */
+export async function deleteMirrors(storeName: string, ...keptVersions: string[]): Promise<boolean> {
+  if (typeof caches === 'undefined') return false
+  const kept = keptVersions.map((version) => mirrorName(storeName, version))
+  const names = (await patiently(caches.keys())).filter(
+    (name) => name.startsWith(mirrorName(storeName, '')) && !kept.includes(name),
+  )
+  await patiently(Promise.all(names.map((name) => caches.delete(name))))
+  return names.length > 0
+}
+
+/** Copies of one version's files under their own URLs, from which the browser answers without the worker. */
+export class Mirror {
+  readonly name: string
+
+  constructor(storeName: string, version: string) {
+    this.name = mirrorName(storeName, version)
+  }
+
+  async put(url: string, response: Response): Promise<void> {
+    await patiently(caches.open(this.name).then((cache) => cache.put(url, response)))
+  }
+
+  seal(): Promise<void> {
+    return this.put(SEAL, new Response())
+  }
+
+  async isSealed(): Promise<boolean> {
+    return !!(await patiently(caches.match(SEAL, { cacheName: this.name })))
+  }
+
+  async delete(): Promise<void> {
+    await patiently(caches.delete(this.name))
+  }
+}

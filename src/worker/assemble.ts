@@ -1,0 +1,113 @@
+import { cacheNames } from 'workbox-core/cacheNames.js'
+import { clientsClaim } from 'workbox-core/clientsClaim.js'
+import type { RouteHandlerCallbackOptions, RouteHandlerObject } from 'workbox-core/types.js'
+import { Reporter } from '../api/reporter.js'
+import type { CacheControls } from '../api/types.js'
+import { LookAhead } from '../look-ahead/look-ahead.js'
+import { Manifest } from '../options/manifest.js'
+import { Settings } from '../options/settings.js'
+import type { CarafeOptions } from '../options/types.js'
+import { fromBrowsersCache } from '../origin/browser-cache.js'
+import { KeepAlive } from '../origin/keep-alive.js'
+import { type Fetch, send } from '../origin/send.js'
+import { createPipeline } from '../pipeline/pipeline.js'
+import { Precache } from '../precache/precache.js'
+import type { Upkeep } from '../precache/upkeep.js'
+import { Store } from '../store/store.js'
+import { createVerbs } from '../verbs/verbs.js'
+import { Csp } from './csp.js'
+import { workerDelivery } from './delivery.js'
+import { interceptFetches } from './interception.js'
+import { Lifecycle } from './lifecycle.js'
+import { onMessage } from './messages.js'
+import { OpenRequests } from './open-requests.js'
+import { requestEventOf } from './request-event.js'
+import { addStaticRoutes, hasStaticRoutes } from './static-routes.js'
+
+declare const self: ServiceWorkerGlobalScope
+
+export interface Carafe extends CacheControls, RouteHandlerObject {
+  /** Makes Carafe the whole worker: it answers fetches, takes over open pages and manages its own updates. */
+  listen(): Carafe
+  /** Answers one request, whatever it is. With this, the object is a handler for a Workbox or Serwist route. */
+  handle: (
+    options: Pick<RouteHandlerCallbackOptions, 'request'> &
+      Partial<Pick<RouteHandlerCallbackOptions, 'event'>>,
+  ) => Promise<Response>
+}
+
+/** Workbox names caches after the scope, until the app changes that. Our names must not change with it. */
+const initialScope = cacheNames.suffix
+
+/** What a worker that the tools write leaves out, unless its options use it. */
+export interface Features {
+  Upkeep: typeof Upkeep | undefined
+}
+
+/** A long list of files, which the tools write in front of the worker. */
+export const fileList = (): string | undefined => (self as { CARAFE_FILES?: string }).CARAFE_FILES
+
+/** Puts a worker's parts together, for options that have been checked. */
+export function assemble(options: CarafeOptions, features: Features): Carafe {
+  const { precache: _, activate = 'when-ready', disabled = false, ...common } = options
+  const base = self.location.href
+  const scope = initialScope || self.registration.scope
+  const manifest = disabled ? new Manifest({}, base) : new Manifest(options, base, fileList())
+  const settings = new Settings(common, base, 'own-origin')
+  const reporter = new Reporter(scope)
+  const store = new Store({ ...settings, scope, isGuest: false, onFault: reporter.storageFault })
+  if (disabled) store.disable()
+
+  const keepAlive = new KeepAlive(() => reporter.announce('working'))
+  const { hold } = keepAlive
+  const delivery = workerDelivery(keepAlive)
+  const csp = new Csp(store, reporter)
+  const requests = new OpenRequests()
+  const heldFetch: Fetch = async (request, init) => {
+    const response = await hold(csp.fetch(request, init))
+    requests.noteAnswer(request.url)
+    return response
+  }
+  const pipeline = createPipeline(settings, store, reporter, {
+    fetch: heldFetch,
+    send: (request, options) => send(heldFetch, request, options, fromBrowsersCache),
+    hold,
+    delivery,
+    isIntegrityChecked: true,
+  })
+  const core = { ...pipeline, store, settings, reporter }
+  const lookAhead = new LookAhead(core)
+  const precache = new Precache({ ...core, delivery, manifest }, features.Upkeep)
+  pipeline.plugins.add(lookAhead)
+  pipeline.plugins.add(precache)
+
+  const parts = { ...core, precache, lookAhead }
+  const lifecycle = new Lifecycle({ store, reporter, precache, keepAlive, csp }, { activate, disabled })
+  self.addEventListener('install', (event) => event.waitUntil(lifecycle.install(event)))
+  self.addEventListener('activate', (event) => event.waitUntil(lifecycle.activate()))
+  self.addEventListener('message', (event) => onMessage(parts, event, lifecycle))
+
+  const carafe: Carafe = {
+    ...createVerbs(parts, base, requestEventOf(undefined)),
+    ...reporter.events,
+    async handle({ request, event }) {
+      const { preload, ...rest } = requestEventOf(event)
+      // A router may pass on another request than the event's.
+      const isEventsOwn = (event as Partial<FetchEvent> | undefined)?.request === request
+      return (await pipeline.respond(request, isEventsOwn ? { ...rest, preload } : rest)).response
+    },
+    listen() {
+      if (lifecycle.isListening) return carafe
+      lifecycle.isListening = true
+      if (disabled) return carafe
+      if (hasStaticRoutes) precache.useStaticRoutes()
+      interceptFetches({ pipeline, store, reporter, csp, requests })
+      self.addEventListener('install', (event) =>
+        event.waitUntil(addStaticRoutes(event, options).catch(reporter.exception)),
+      )
+      clientsClaim()
+      return carafe
+    },
+  }
+  return carafe
+}
