@@ -53,7 +53,8 @@ test('a page and its files come from the cache with the worker stopped, offline 
   expect((await host.visit('/?utm=1')).join()).toMatch(/^page 1, script 1,(fetch-event)?,cache$/)
 })
 
-test('after a deploy new tabs get the new version, an old tab its own, and the old mirror is gone', async ({
+test('after a deploy new tabs get the new version, an old tab its own, and the old mirror goes with it', async ({
+  site,
   host,
 }) => {
   await host.deploy(1, { 'lazy.js': 'self.lazy = 1' })
@@ -64,7 +65,9 @@ test('after a deploy new tabs get the new version, an old tab its own, and the o
   expect((await host.visit()).slice(0, 2)).toEqual([both(2), 'cache'])
   const loadLazily = () => import('/lazy.js').then(() => self.lazy)
   expect([await old.run(loadLazily), await host.tab.run(loadLazily)]).toEqual([1, 2])
-  expect(await host.mirrors()).toHaveLength(1)
+  await Promise.all([old.close(), host.tools.goto(`${site.url}/tools/`)])
+  await host.visit()
+  await eventually(host.mirrors).toHaveLength(1)
 })
 
 for (const storageTypes of ['cache_storage', 'indexeddb,cache_storage']) {

@@ -43,14 +43,15 @@ export class StaticFiles {
   /** Fills the mirror of a version that has just been installed. */
   async install(): Promise<StaticPlan> {
     const { store, manifest } = this.#parts
-    await deleteMirrors(store.name, manifest.version, store.value('precache').version)
+    const inUse = [store.value('precache').version, ...store.value('oldVersions').map(({ name }) => name)]
+    await deleteMirrors(store.name, [manifest.version, ...inUse])
     const exact = new Set(await store.precachedIds('exact'))
     const files = [...manifest.all().values()].filter(({ hash }) => hash)
     const areExact = (list: PrecacheFile[]): boolean => list.every(({ key }) => exact.has(idOf(key)))
     const cacheName = this.#mirror.name
     if (!areExact(files.filter(({ isNeeded }) => isNeeded))) return { cacheName, routed: [] }
 
-    // Routes apply to every tab: to old ones, and to pages that the host rewrites, which may be of any version.
+    // Routes may apply to any tab: to old ones, and to pages that the host rewrites, which may be of any version.
     const active = await store.meta('precache')
     const earlier = store.value('oldVersions').map(({ files }) => files)
     if (active instanceof Map) earlier.push(active as OldVersion['files'])

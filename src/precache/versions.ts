@@ -3,7 +3,7 @@ import { pause } from '../cache/wait.js'
 import type { RequestEvent } from '../request/cache-request.js'
 import { only } from '../store/changes.js'
 import { ifUnlocked } from '../store/locks.js'
-import { deleteMirrors } from '../store/mirror.js'
+import { deleteMirrors, hasMirror } from '../store/mirror.js'
 import type { OldVersion, PrecacheStatus } from '../store/state.js'
 import { idOf, isCode, lockOf, MAX_RECHECKED, type PrecacheParts } from './files.js'
 
@@ -41,8 +41,8 @@ export class Versions {
     const listed = [...manifest.all()].filter(([, file]) => file.isListed)
     const files = new Map(listed.map(([name, { key }]) => [name, key]))
     if (previous instanceof Map && previous.size) {
-      if (await deleteMirrors(store.name, manifest.version).catch(reporter.storageFault))
-        await pause(COMMIT_MS)
+      const { version: name } = store.value('precache')
+      if (await hasMirror(store.name, name).catch(reporter.storageFault)) await pause(COMMIT_MS)
       // Static routes may have given pages of this version to tabs that we never heard of.
       const earlier = isResumed && (await store.meta('precacheTabs'))
       const oldVersions = store.value('oldVersions')
@@ -52,8 +52,10 @@ export class Versions {
         oldVersions.some((old) => old.clientIds.includes(id))
       const clientIds = (await liveClientIds()).filter((id) => !isKnown(id))
       const isSame =
-        previous.size === files.size && [...files].every(([name, key]) => previous.get(name) === key)
-      const version = { files: previous as OldVersion['files'], clientIds }
+        name === manifest.version &&
+        previous.size === files.size &&
+        [...files].every(([name, key]) => previous.get(name) === key)
+      const version = { files: previous as OldVersion['files'], clientIds, name }
       if (!isSame && clientIds.length) await store.share('oldVersions', [version, ...oldVersions])
     }
     await store.setMeta('precache', files)
@@ -64,7 +66,7 @@ export class Versions {
 
   /** Deletes the files that neither this version nor an open tab's has. */
   async tidy(): Promise<void> {
-    const { store } = this.#parts
+    const { store, manifest } = this.#parts
     await ifUnlocked(lockOf(store), async () => {
       // A newer worker's files are in no list of ours. It tidies when it activates.
       if (hasSuccessor()) return
@@ -75,6 +77,7 @@ export class Versions {
       await this.deleteAllBut(keysOf(kept))
       await store.share('oldVersions', kept)
       await store.setMeta('precacheTried', false)
+      await deleteMirrors(store.name, [manifest.version, ...kept.map(({ name }) => name)])
     })
   }
 

@@ -11,17 +11,23 @@ async function patiently<T>(call: Promise<T>): Promise<T> {
   return result
 }
 
-export const mirrorName = (storeName: string, version: string): string => `${storeName} ${version}`
+const mirrorName = (storeName: string, version: string): string => `${storeName} ${version}`
 
-/** Deletes a store's mirrors, but for those of the given versions. Returns whether there were any. */
-export async function deleteMirrors(storeName: string, ...keptVersions: string[]): Promise<boolean> {
-  if (typeof caches === 'undefined') return false
-  const kept = keptVersions.map((version) => mirrorName(storeName, version))
+/** Deletes a store's mirrors, but for those of the given versions. */
+export async function deleteMirrors(
+  storeName: string,
+  keptVersions: (string | undefined)[] = [],
+): Promise<void> {
+  if (typeof caches === 'undefined') return
+  const kept = keptVersions.map((version) => mirrorName(storeName, version ?? ''))
   const names = (await patiently(caches.keys())).filter(
     (name) => name.startsWith(mirrorName(storeName, '')) && !kept.includes(name),
   )
   await patiently(Promise.all(names.map((name) => caches.delete(name))))
-  return names.length > 0
+}
+
+export async function hasMirror(storeName: string, version: string): Promise<boolean> {
+  return typeof caches !== 'undefined' && patiently(caches.has(mirrorName(storeName, version)))
 }
 
 /** Copies of one version's files under their own URLs, from which the browser answers without the worker. */

@@ -6,6 +6,8 @@ export interface OldVersion {
   /** Each file's URL, and its key in the store. */
   files: Map<string, string>
   clientIds: string[]
+  /** Names its mirror, which its tabs' static routes go on using. */
+  name?: string
 }
 
 /** How the active version of the precache stands. */
