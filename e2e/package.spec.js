@@ -248,9 +248,11 @@ test('the command makes a real static site work offline, updates it, and removes
   site.requests.length = 0
   await site.start()
   await site.update()
-  expect(
-    [...new Set(site.requests.map(({ path }) => path))].filter((path) => path !== '/favicon.ico').sort(),
-  ).toEqual(['/admin/blank.html', '/admin/sw.js'])
+  const downloads = site.requests.filter(({ method, path }) => method === 'GET' && path !== '/favicon.ico')
+  expect([...new Set(downloads.map(({ path }) => path))].sort()).toEqual([
+    '/admin/blank.html',
+    '/admin/sw.js',
+  ])
   expect((await site.navigate('/admin/blank')).text).toContain('Second version')
 
   run(app, 'npx', 'carafe-cache', 'remove', folder)

@@ -185,7 +185,7 @@ test("the page's calls are those that a released worker knows", async ({ site })
     const calls = []
     const { postMessage } = ServiceWorker.prototype
     ServiceWorker.prototype.postMessage = function (message, ports) {
-      if (!['warm', undefined].includes(message.carafe))
+      if (!['warm', 'loaded', undefined].includes(message.carafe))
         calls.push([message.carafe, message.args, message.base, ports.length])
       postMessage.call(this, message, ports)
     }

@@ -181,7 +181,7 @@ test("DevTools' only-if-cached request and an extension's scheme are left to the
   site,
 }) => {
   await site.open()
-  const [worker] = site.context.serviceWorkers()
+  const worker = site.context.serviceWorkers().at(-1)
   // No page can make these requests, so the real worker is handed events that carry them.
   const outcome = await worker.evaluate(() => {
     const errors = []

@@ -24,6 +24,9 @@ export const REVALIDATE = { 'cache-control': 'public, max-age=0, must-revalidate
 export const HOUR = { 'cache-control': 'max-age=3600' }
 export const NO_STORE = { 'cache-control': 'no-store' }
 
+/** A browser may remember an origin, so no other gets its port. */
+const usedPorts = new Set()
+
 /** A real server on loopback that records what reaches it. */
 export class Origin {
   requests = []
@@ -36,6 +39,8 @@ export class Origin {
   async start(port = this.port ?? 0) {
     await once(this.#server.listen(port, '127.0.0.1'), 'listening')
     this.port = this.#server.address().port
+    if (!port && usedPorts.has(this.port)) return this.stop().then(() => this.start(0))
+    usedPorts.add(this.port)
     this.url = `http://127.0.0.1:${this.port}`
     return this
   }

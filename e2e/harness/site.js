@@ -19,19 +19,23 @@ function declareIcon() {
   })
 }
 
-/** An origin, and a browser with a profile of its own that visits it. */
+/** An origin, and a browser on a profile on disk that visits it. */
 export class Site extends Origin {
   #folders = []
   #others = []
   #unwatched
-  profile = this.temporaryFolder()
+  #firstContext
 
-  async launch(options) {
+  /** `browser` is one that an earlier site has handed on, since starting one takes longer than most tests. */
+  async launch(browser) {
     await this.start()
     this.serve('/', REVALIDATE, html())
     this.serve('/kit.js', { 'cache-control': 'public, max-age=31536000' }, await pageScript())
     this.serve('/register.js', REVALIDATE, built('register.js'))
-    await this.startBrowser(options)
+    this.profile = browser?.profile ?? mkdtempSync(join(tmpdir(), 'carafe-'))
+    if (browser) Object.assign(this, browser)
+    else await this.startBrowser()
+    this.#firstContext = this.context
     return this
   }
 
@@ -67,8 +71,25 @@ export class Site extends Origin {
     })
   }
 
+  /**
+   * Gives up the browser, unless it was restarted. The next site has another port, and so nothing in common with this
+   * one but cookies.
+   */
+  async handOnBrowser() {
+    const { context, profile } = this
+    if (context !== this.#firstContext || !context.browser()?.isConnected()) return undefined
+    const pages = context.pages()
+    this.page = await context.newPage()
+    await Promise.all(pages.map((page) => page.close()))
+    await Promise.all([this.devtools('ServiceWorker.stopAllWorkers'), context.clearCookies()])
+    await this.session.detach()
+    this.context = this.profile = undefined
+    return { context, profile, page: this.page }
+  }
+
   async close() {
     await Promise.all([this.context?.close(), this.#unwatched?.close()])
+    if (this.profile) this.#folders.push(this.profile)
     await Promise.all([this, ...this.#others].map((origin) => origin.stop()))
     for (const folder of this.#folders) rmSync(folder, { recursive: true, force: true, maxRetries: 5 })
   }

@@ -1,3 +1,4 @@
+import { rmSync } from 'node:fs'
 import { test as base, expect } from '@playwright/test'
 import { Site } from './site.js'
 
@@ -6,10 +7,22 @@ export { html } from './site.js'
 export { expect }
 
 export const test = base.extend({
-  async site({}, use) {
+  spare: [
+    async ({}, use) => {
+      const spare = {}
+      await use(spare)
+      await spare.browser?.context.close()
+      if (spare.browser) rmSync(spare.browser.profile, { recursive: true, force: true, maxRetries: 5 })
+    },
+    { scope: 'worker' },
+  ],
+  async site({ spare }, use) {
+    const { browser } = spare
+    spare.browser = undefined
     const site = new Site()
     try {
-      await use(await site.launch())
+      await use(await site.launch(browser))
+      spare.browser = await site.handOnBrowser()
     } finally {
       await site.close()
     }

@@ -1,8 +1,7 @@
 import { fail } from './checks.js'
 import { systemClock } from './clock.js'
 import { after } from './deadlines.js'
-import { type Entry, Timing } from './entry.js'
-import { Loading } from './loading.js'
+import { Loading, present } from './loading.js'
 import {
   checkAdjustable,
   checkLoadAllOptions,
@@ -10,7 +9,9 @@ import {
   checkOptions,
   checkSetOptions,
 } from './options.js'
+import { CREATED_AT, WRITTEN_AT } from './records.js'
 import { emptyStats, Table } from './table.js'
+import type { Timing } from './timing.js'
 import type * as Api from './types.js'
 
 /** Makes an in-memory cache. With no options it is a Map that can load. */
@@ -48,25 +49,11 @@ class Cache<K, V> implements Api.Cache<K, V> {
   }
 
   get(key: K): V | undefined {
-    const table = this.#table
-    const entry = table.find(key)
-    const { onHit, onMiss } = table.options
-    if (!entry) {
-      table.stats.misses++
-      if (onMiss) table.tell(onMiss, key)
-      return undefined
-    }
-    const value = table.references.value(entry)
-    table.stats.hits++
-    table.touch(entry, value, key)
-    if (entry.timing) this.#loading.refreshIfDue(entry, key)
-    if (onHit) table.tell(onHit, value, key)
-    return value
+    return this.#get(key)
   }
 
   peek(key: K): V | undefined {
-    const entry = this.#table.find(key)
-    return entry && this.#table.references.value(entry)
+    return this.#table.value(this.#table.find(key))
   }
 
   has(key: K): boolean {
@@ -75,7 +62,7 @@ class Cache<K, V> implements Api.Cache<K, V> {
 
   set(key: K, value: V, options?: Api.SetOptions): boolean {
     if (options !== undefined) checkSetOptions(options, '')
-    return this.#table.write(key, value, options, 'replaced', this.#loading)
+    return this.#table.write(key, value, options, this.#loading)
   }
 
   setIfAbsent(key: K, value: V, options: Api.SetOptions = {}): boolean {
@@ -88,29 +75,32 @@ class Cache<K, V> implements Api.Cache<K, V> {
     update: (value: V | undefined, key: K) => V | undefined,
     options?: Api.SetOptions,
   ): V | undefined {
-    const entry = this.#table.find(key)
-    const value = update(entry && this.#table.references.value(entry), key)
-    const current = this.#table.find(key)
-    if (current && current !== entry) fail('the function given to "compute" wrote its own key.')
+    const before = this.peek(key)
+    const value = update(before, key)
+    if (this.has(key) && !Object.is(this.peek(key), before))
+      fail('the function given to "compute" wrote its own key.')
     if (value !== undefined) return this.set(key, value, options) ? value : undefined
     this.delete(key)
     return undefined
   }
 
   delete(key: K): boolean {
-    const entry = this.#table.holding(key)
+    const table = this.#table
+    const slot = table.holding(key)
+    const wasPresent = !!slot && !table.timing(slot)?.lapsed
     this.#loading.overtake(key)
-    if (entry) this.#table.delete(entry, 'deleted')
-    return !!entry && !entry.timing?.lapsed
+    if (slot) table.delete(slot, 'deleted')
+    return wasPresent
   }
 
   deleteWhere(predicate: (value: V, key: K) => boolean): number {
     const table = this.#table
     table.advance()
     // Values held as fallbacks are offered too, or a failed load could bring back what the caller meant to delete.
-    const doomed = this.#pairs([...table.entries.values()]).filter(([key, value]) => predicate(value, key))
-    return doomed.filter(([key, value]) => !(this.has(key) && this.peek(key) !== value) && this.delete(key))
-      .length
+    const doomed = this.#pairs([...table.index.values()]).filter(([key, value]) => predicate(value, key))
+    this.#loading.overtakeAll(predicate)
+    const isReplaced = (key: K, value: V): boolean => this.has(key) && !Object.is(this.peek(key), value)
+    return doomed.filter(([key, value]) => !isReplaced(key, value) && this.delete(key)).length
   }
 
   clear(): void {
@@ -133,7 +123,9 @@ class Cache<K, V> implements Api.Cache<K, V> {
     const options = typeof given === 'function' ? { loadAll: given } : given
     checkLoadAllOptions(options, '')
     options.signal?.throwIfAborted()
-    const found = new Map([...new Set(keys)].map((key) => [key, this.get(key)]))
+    const due: K[] = []
+    const found = new Map([...new Set(keys)].map((key) => [key, this.#get(key, due)]))
+    this.#loading.refreshInBackground(due)
     const missing = [...found.keys()].filter((key) => found.get(key) === undefined)
     const loads = this.#loading
       .load(missing, options)
@@ -159,18 +151,18 @@ class Cache<K, V> implements Api.Cache<K, V> {
   inspect(key: K): Api.EntryDetails<V> | undefined {
     const table = this.#table
     const now = table.advance()
-    const entry = table.find(key)
-    return (
-      entry && {
-        value: table.references.value(entry),
-        weight: entry.weight,
-        pinned: !entry.deque,
-        createdAt: table.timeline.origin + entry.createdAt,
-        ageMs: now - entry.writtenAt,
-        expiresInMs: (entry.timing?.expiresAt ?? Infinity) - now,
-        refreshInMs: Math.max(0, (entry.timing?.refreshAt ?? Infinity) - now),
-      }
-    )
+    const slot = table.find(key)
+    if (!slot) return undefined
+    const { expiresAt = Infinity, refreshAt = Infinity } = table.timing(slot) ?? {}
+    return {
+      value: table.value(slot)!,
+      weight: table.slots.weights[slot]!,
+      pinned: !table.slots.isQueued(slot),
+      createdAt: table.timeline.origin + table.records.get(slot, CREATED_AT),
+      ageMs: now - table.records.get(slot, WRITTEN_AT),
+      expiresInMs: expiresAt - now,
+      refreshInMs: Math.max(0, refreshAt - now),
+    }
   }
 
   setExpiry(key: K, lifetimeMs: number): boolean {
@@ -198,9 +190,9 @@ class Cache<K, V> implements Api.Cache<K, V> {
 
   *entries(): IterableIterator<[K, V]> {
     const table = this.#table
-    for (const entry of table.entries.values()) {
-      if (entry.timing) table.advance()
-      if (table.isLive(entry)) yield [table.references.key(entry), table.references.value(entry)]
+    for (const [id, slot] of table.index) {
+      if (table.timing(slot)) table.advance()
+      if (table.index.get(id) === slot && table.isLive(slot)) yield [table.key(slot), table.value(slot)!]
     }
   }
 
@@ -225,14 +217,16 @@ class Cache<K, V> implements Api.Cache<K, V> {
   }
 
   coldest(limit?: number): [K, V][] {
-    const pinned = this.#live().filter((entry) => !entry.deque)
-    const ranked = this.#table.policy.coldestFirst().filter((entry) => this.#table.isLive(entry))
+    const table = this.#table
+    const pinned = this.#live().filter((slot) => !table.slots.isQueued(slot))
+    const ranked = table.policy.coldestFirst().filter((slot) => table.isLive(slot))
     return this.#pairs([...ranked, ...pinned].slice(0, limit))
   }
 
   firstToExpire(limit?: number): [K, V][] {
-    const expiring = this.#live().filter(({ timing }) => timing?.deque)
-    return this.#pairs(expiring.sort((a, b) => a.timing!.expiresAt - b.timing!.expiresAt).slice(0, limit))
+    const deadline = (slot: number): number => this.#table.timing(slot)?.expiresAt ?? Infinity
+    const expiring = this.#live().filter((slot) => deadline(slot) < Infinity)
+    return this.#pairs(expiring.sort((a, b) => deadline(a) - deadline(b)).slice(0, limit))
   }
 
   lastToExpire(limit?: number): [K, V][] {
@@ -247,6 +241,32 @@ class Cache<K, V> implements Api.Cache<K, V> {
     this.#table.stats = emptyStats()
   }
 
+  /** A key that is due for a refresh goes into `due`, if that is given, for the caller to start them as one. */
+  #get(key: K, due?: K[]): V | undefined {
+    const table = this.#table
+    const slot = table.find(key)
+    const { onHit, onMiss } = table.options
+    if (!slot) {
+      table.stats.misses++
+      if (onMiss) table.listeners.tell(onMiss, key)
+      return undefined
+    }
+    const value = table.value(slot)!
+    const timing = table.timing(slot)
+    table.stats.hits++
+    if (table.slots.isQueued(slot)) table.policy.touch(slot)
+    if (timing) this.#noteTimedHit(timing, value, key, due)
+    if (onHit) table.listeners.tell(onHit, value, key)
+    return value
+  }
+
+  #noteTimedHit(timing: Timing, value: V, key: K, due: K[] | undefined): void {
+    this.#table.noteRead(timing, value, key)
+    if (!this.#loading.isDue(timing, key)) return
+    if (due) due.push(key)
+    else this.#loading.refreshInBackground([key])
+  }
+
   #reschedule(
     key: K,
     ms: number,
@@ -255,24 +275,20 @@ class Cache<K, V> implements Api.Cache<K, V> {
   ): boolean {
     const now = this.#table.advance()
     const time = after(now, ms, name)
-    const entry = this.#table.find(key)
-    if (entry) apply((entry.timing ??= new Timing(entry)), time, now)
-    return !!entry
+    const slot = this.#table.find(key)
+    if (slot) apply(this.#table.timed(slot), time, now)
+    return !!slot
   }
 
-  #live(): Entry[] {
+  #live(): number[] {
     this.#table.advance()
-    return [...this.#table.entries.values()].filter((entry) => this.#table.isLive(entry))
+    return [...this.#table.index.values()].filter((slot) => this.#table.isLive(slot))
   }
 
-  #pairs(entries: Entry[]): [K, V][] {
-    const { references } = this.#table
-    return entries
-      .filter((entry) => !references.isCollected(entry))
-      .map((entry) => [references.key(entry), references.value(entry)])
+  #pairs(slots: number[]): [K, V][] {
+    const table = this.#table
+    return slots
+      .filter((slot) => !table.isCollected(slot))
+      .map((slot) => [table.key(slot), table.value(slot)!])
   }
-}
-
-function present<K, V>(pairs: Iterable<[K, V | undefined]>): Map<K, V> {
-  return new Map([...pairs].filter((pair): pair is [K, V] => pair[1] !== undefined))
 }

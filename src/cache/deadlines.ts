@@ -1,5 +1,5 @@
 import { amount } from './checks.js'
-import type { Timing } from './entry.js'
+import type { Timing } from './timing.js'
 import type { AdjustableOptions, Expiry } from './types.js'
 
 /** The whole millisecond at which a duration that starts `now` has passed. */
@@ -50,10 +50,10 @@ export class Deadlines<K, V> {
     })
   }
 
-  expiresAt({ entry, readAt, chosen }: Timing): number {
+  expiresAt({ createdAt, writtenAt, readAt, chosen }: Timing): number {
     const fixed = Math.min(
-      entry.createdAt + this.#afterCreateMs,
-      entry.writtenAt + this.#afterWriteMs,
+      createdAt + this.#afterCreateMs,
+      writtenAt + this.#afterWriteMs,
       readAt + this.#afterAccessMs,
     )
     return Math.ceil(chosen ? Math.min(fixed, ...chosen) : fixed)

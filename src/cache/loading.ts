@@ -1,26 +1,37 @@
 import { fail } from './checks.js'
-import type { Entry } from './entry.js'
+import { systemClock } from './clock.js'
 import { WithLifetime } from './lifetime.js'
 import { Setbacks } from './setbacks.js'
 import { SharedCall } from './shared-call.js'
 import type { Table } from './table.js'
 import { TaskQueue } from './task-queue.js'
+import type { Timing } from './timing.js'
 import type { BulkLoader, LoadAllOptions, Loaded, LoadOptions } from './types.js'
 
+/** However long `refreshAhead.withinMs` is, a value is left alone for this share of its life. */
+const UNREFRESHED_SHARE = 1 / 3
+
 type Options<K, V> = LoadOptions<K, V> & LoadAllOptions<K, V>
+type Predicate<K, V> = (value: V, key: K) => boolean
 
 /** One call to a loader, for one key or many. */
 class Call<K, V> extends SharedCall {
   /** Makes the call, unless it has been made, and gives its values. */
-  start!: () => Promise<Map<K, V>>
-  values!: Promise<Map<K, V>>
-  isOnStack = false
+  declare start: () => Promise<Map<K, V>>
+  declare values: Promise<Map<K, V>>
+  /** How many keys it is still the call for. */
+  declare keyCount: number
+  /** Is called when that is none. */
+  declare onReleased?: () => void
+  declare isOnStack?: boolean
 }
 
 /** Calls loaders, shares each call among those who want its keys, and stores what no write has overtaken. */
 export class Loading<K, V> {
   readonly #table: Table<K, V>
   readonly #calls = new Map<K, Call<K, V>>()
+  /** For a key that had no value to show `deleteWhere`: the predicates that its load has yet to pass. */
+  readonly #doubts = new Map<K, Predicate<K, V>[]>()
   readonly #refreshes: TaskQueue
   readonly #setbacks: Setbacks<K, V>
 
@@ -33,31 +44,36 @@ export class Loading<K, V> {
 
   /** A write or delete of the key outdates what its loads have found or will find. */
   overtake(key: K): void {
-    if (this.#calls.size) this.#calls.delete(key)
+    if (this.#calls.size) this.#release(key, this.#calls.get(key))
     this.#setbacks.delete(key)
   }
 
-  overtakeAll(): void {
-    this.#calls.clear()
-    this.#setbacks.clear()
+  /** With a predicate, only what it may select among the keys that have no value. */
+  overtakeAll(predicate?: Predicate<K, V>): void {
+    for (const [key, call] of this.#calls) {
+      if (!predicate) this.#release(key, call)
+      else if (!this.#table.holding(key)) this.#doubts.set(key, [...(this.#doubts.get(key) ?? []), predicate])
+    }
+    this.#setbacks.clear(!!predicate)
   }
 
   /** Loads keys that the table lacks. Returns a promise for each. */
   load(keys: K[], options: Options<K, V>): Promise<V | undefined>[] {
     const now = this.#table.advance()
-    const recalled = new Map(keys.map((key) => [key, this.#recall(key, now)]))
-    const wanted = keys.filter((key) => !recalled.get(key))
-    const calls = this.#callsFor(wanted, options)
-    return keys.map((key) => {
-      const recall = recalled.get(key)
-      if (recall) return Promise.resolve().then(recall)
-      const call = calls.get(key)!
+    const recalled = keys.map((key) => this.#recall(key, now))
+    const calls = this.#callsFor(
+      keys.filter((_, i) => !recalled[i]),
+      options,
+    )
+    return keys.map((key, i) => {
+      const call = calls.get(key)
+      if (!call) return Promise.resolve().then(recalled[i])
       const value = call.start().then(
         (values) => values.get(key),
         (error: unknown) => {
           const fallback = this.#previous(key)
           if (fallback === undefined) throw error
-          if (!call.signal.aborted) this.#table.complain(error)
+          if (!call.isAbandoned) this.#table.listeners.complain(error)
           return fallback
         },
       )
@@ -72,13 +88,19 @@ export class Loading<K, V> {
     for (const [key, call] of calls) {
       if (running.has(call)) continue
       if (this.#refreshes.isFull) {
-        this.#calls.delete(key)
+        this.#release(key, call)
         refusal ??= this.#refreshes.run(call.start)
-      } else {
-        running.add(call)
-        // The failure reaches the caller through `call.values`.
-        this.#refreshes.run(call.start).catch(() => {})
+        continue
       }
+      running.add(call)
+      // Its turn ends when it is no key's call any more, whether or not the loader ever settles.
+      const turn = (): Promise<void> =>
+        new Promise((resolve) => {
+          call.onReleased = resolve
+          call.start().then(() => resolve(), resolve)
+          if (!call.keyCount) resolve()
+        })
+      void this.#refreshes.run(turn)
     }
     const values = keys.map((key) => {
       const call = calls.get(key)!
@@ -88,28 +110,32 @@ export class Loading<K, V> {
   }
 
   /** After a hit on an entry that has deadlines. */
-  refreshIfDue({ timing }: Entry, key: K): void {
+  isDue(timing: Timing, key: K): boolean {
     const { refreshAhead } = this.#table.options
-    if (timing!.refreshAt === Infinity && !refreshAhead) return
+    const { refreshAt, expiresAt, writtenAt } = timing
+    if (refreshAt === Infinity && !refreshAhead) return false
     const now = this.#table.timeline.now()
-    const isHot = refreshAhead && ++timing!.hits >= (refreshAhead.minHits ?? 2)
-    if (now < timing!.refreshAt && !(isHot && timing!.expiresAt - now <= refreshAhead.withinMs)) return
-    if (this.#calls.has(key) || this.#refreshes.isFull || now < (this.#setbacks.get(key)?.retryAt ?? 0))
-      return
-    this.refresh([key]).catch(this.#table.complain)
+    const isAhead =
+      !!refreshAhead &&
+      ++timing.hits >= (refreshAhead.minHits ?? 2) &&
+      expiresAt - now <= refreshAhead.withinMs &&
+      now - writtenAt >= (expiresAt - writtenAt) * UNREFRESHED_SHARE
+    return (
+      (now >= refreshAt || isAhead) && !this.#calls.has(key) && now >= (this.#setbacks.get(key)?.retryAt ?? 0)
+    )
   }
 
-  /** The outcome that stands in for a call, if the last one's is still remembered. */
+  refreshInBackground(keys: K[]): void {
+    const batches = this.#table.options.loadAll ? [keys] : keys.map((key) => [key])
+    for (const batch of batches)
+      if (batch.length && !this.#refreshes.isFull) this.refresh(batch).catch(this.#table.listeners.complain)
+  }
+
   #recall(key: K, now: number): (() => V | undefined) | undefined {
     const setback = this.#setbacks.get(key)
     if (!setback) return undefined
     const fallback = this.#previous(key)
-    if (fallback !== undefined && now < Math.max(setback.retryAt, setback.cachedUntil)) return () => fallback
-    if (now >= setback.cachedUntil) return undefined
-    return () => {
-      if (setback.failures) throw setback.error
-      return undefined
-    }
+    return fallback !== undefined && now < setback.retryAt ? () => fallback : this.#setbacks.recall(key, now)
   }
 
   /** Each key's call: the one in flight, else a new one that has not started. */
@@ -119,7 +145,8 @@ export class Loading<K, V> {
       if (call && (call.isOnStack || call.signal === options.signal)) {
         fail('a loader asked for the key that it is loading, and would wait for ever.')
       }
-      return !call
+      // Whoever asks after a deletion must not be given what it may have been about.
+      return !call || (this.#doubts.has(key) && this.#release(key, call))
     })
     const { load, loadAll } = (options.load ?? options.loadAll) ? options : this.#table.options
     if (loadAll && missing.length > (load ? 1 : 0)) this.#plan(missing, loadAll)
@@ -136,10 +163,13 @@ export class Loading<K, V> {
 
   #plan(keys: K[], loader: BulkLoader<K, V>): void {
     const call = new Call<K, V>()
-    let started = false
+    let isStarted = false
+    call.keyCount = keys.length
     call.values = new Promise((resolve) => {
       call.start = () => {
-        if (!started) resolve(((started = true), this.#run(call, keys, loader)))
+        if (isStarted) return call.values
+        isStarted = true
+        resolve(this.#run(call, keys, loader))
         return call.values
       }
     })
@@ -149,65 +179,108 @@ export class Loading<K, V> {
 
   async #run(call: Call<K, V>, keys: K[], loader: BulkLoader<K, V>): Promise<Map<K, V>> {
     const table = this.#table
-    const previous = new Map<K, V>()
-    for (const key of keys) {
-      const value = this.#previous(key)
-      if (value !== undefined) previous.set(key, value)
-    }
+    const { loadTimeoutMs = Infinity, clock = systemClock } = table.options
+    const previous = present(keys.map((key) => [key, this.#previous(key)]))
+    // A refresh that was overtaken while it waited for its turn has nothing left to find out.
+    if (!call.keyCount && call.onReleased) return previous
     const startedAt = table.timeline.now()
+    let loading: Promise<Map<K, Loaded<V>>> | undefined
     let loaded: Map<K, Loaded<V>>
+    let cancelTimer: (() => void) | undefined
+    let timeout: Error | undefined
     try {
       call.isOnStack = true
-      const pending = loader([...keys], { signal: call.signal, previous })
+      loading = Promise.resolve(loader([...keys], { signal: call.signal, previous })).then(asMap)
       call.isOnStack = false
-      loaded = new Map(await pending)
+      loaded = await new Promise((resolve, reject) => {
+        loading!.then(resolve, reject)
+        const timeOut = (): void =>
+          reject(
+            (timeout = new DOMException(
+              'Carafe: the load took longer than "loadTimeoutMs".',
+              'TimeoutError',
+            )),
+          )
+        if (loadTimeoutMs < Infinity) cancelTimer = clock.setTimer(timeOut, loadTimeoutMs, true)
+      })
       table.stats.loads++
     } catch (error) {
-      if (!call.signal.aborted) table.stats.loadFailures++
-      for (const key of keys.filter((key) => this.#release(key, call))) this.#setbacks.noteFailure(key, error)
+      if (!call.isAbandoned) table.stats.loadFailures++
+      const own = keys.filter((key) => this.#calls.get(key) === call && !this.#doubts.has(key))
+      for (const key of keys) this.#release(key, call)
+      if (timeout) call.abort(timeout)
+      // Its failure has been reported, but what it brings after a timeout still has to be closed.
+      loading?.then((late) => this.#discard(late)).catch(() => {})
+      for (const key of own) this.#setbacks.noteFailure(key, error)
       throw error
     } finally {
+      cancelTimer?.()
       table.stats.loadTimeMs += table.timeline.now() - startedAt
     }
-    const values = new Map<K, V>()
     try {
-      for (const key of keys) {
-        const value = this.#store(key, loaded.get(key), this.#release(key, call))
-        if (value !== undefined) values.set(key, value)
-      }
+      return present(keys.map((key) => [key, this.#store(key, loaded, call)]))
     } finally {
       // A weigher that throws must not leave the remaining keys waiting on a finished call.
       for (const key of keys) this.#release(key, call)
+      this.#discard(loaded)
     }
-    return values
   }
 
-  /** Returns the value for the callers: a newer one if a write overtook the load. */
-  #store(key: K, loaded: Loaded<V>, isCurrent: boolean): V | undefined {
+  /** Takes the key out of `loaded` once a listener has or will have its value. Returns the value for the callers. */
+  #store(key: K, loaded: Map<K, Loaded<V>>, call: Call<K, V>): V | undefined {
     const table = this.#table
-    const { value, lifetimeMs } =
-      loaded instanceof WithLifetime ? loaded : { value: loaded, lifetimeMs: undefined }
-    if (isCurrent) this.#setbacks.delete(key)
-    if (isCurrent && value === undefined) {
-      const gone = table.holding(key)
-      this.#setbacks.noteNotFound(key)
-      if (gone) table.delete(gone, 'refreshed')
-      return undefined
+    const { value, lifetimeMs } = unwrap(loaded.get(key))
+    const isSelected =
+      this.#calls.get(key) === call &&
+      this.#doubts.get(key)?.some((selects) => value === undefined || selects(value, key))
+    if (this.#release(key, call) && !isSelected) {
+      this.#setbacks.delete(key)
+      if (value === undefined) {
+        const gone = table.holding(key)
+        this.#setbacks.noteNotFound(key)
+        if (gone) table.delete(gone, 'refreshed')
+      } else table.write(key, value, { lifetimeMs })
+      loaded.delete(key)
+      return value
     }
-    if (isCurrent && table.write(key, value!, { lifetimeMs }, 'refreshed')) return value
-    const entry = table.find(key)
-    const current = entry && table.references.value(entry)
-    if (value !== undefined && value !== current) table.tell(table.options.onDiscard, value, key)
-    return entry ? current : value
+    // A write has overtaken the load, and its value is newer.
+    const slot = table.find(key)
+    return slot ? table.value(slot) : value
+  }
+
+  #discard(loaded: Map<K, Loaded<V>>): void {
+    const { listeners, options } = this.#table
+    if (!options.onDiscard) return
+    for (const [key, wrapped] of loaded) {
+      const { value } = unwrap(wrapped)
+      if (value !== undefined && value !== this.#previous(key)) listeners.tell(options.onDiscard, value, key)
+    }
   }
 
   /** Returns whether the call was still the key's own. */
-  #release(key: K, call: Call<K, V>): boolean {
-    return this.#calls.get(key) === call && this.#calls.delete(key)
+  #release(key: K, call: Call<K, V> | undefined): boolean {
+    if (!call || this.#calls.get(key) !== call) return false
+    this.#doubts.delete(key)
+    if (!--call.keyCount) call.onReleased?.()
+    return this.#calls.delete(key)
   }
 
   #previous(key: K): V | undefined {
-    const entry = this.#table.holding(key)
-    return entry && this.#table.references.value(entry)
+    return this.#table.value(this.#table.holding(key))
   }
+}
+
+export function present<K, V>(pairs: Iterable<[K, V | undefined]>): Map<K, V> {
+  return new Map([...pairs].filter((pair): pair is [K, V] => pair[1] !== undefined))
+}
+
+function unwrap<V>(loaded: Loaded<V>): { value: V | undefined; lifetimeMs?: number } {
+  return loaded instanceof WithLifetime ? loaded : { value: loaded }
+}
+
+function asMap<K, V>(result: Iterable<readonly [K, V]> | undefined): Map<K, V> {
+  const pairs = result?.[Symbol.iterator] ? [...result] : result ? [result as never] : []
+  if (!pairs.every(Array.isArray))
+    fail('"loadAll" must return a Map or [key, value] pairs, not rows: rows.map((row) => [row.id, row]).')
+  return new Map(pairs)
 }

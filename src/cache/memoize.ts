@@ -52,12 +52,13 @@ export function memoize<A extends unknown[], R>(
     if (outcome) return outcome.returned
     if (pending.has(key)) return pending.get(key)!
     const value = fn.apply(this, args)
-    if (!(value instanceof Promise)) {
+    if (typeof (value as Partial<PromiseLike<unknown>> | undefined)?.then !== 'function') {
       cache.set(key, { returned: value, result: value as Awaited<R> })
       return value
     }
     const release = (): boolean => pending.get(key) === returned && pending.delete(key)
-    const returned: R = value
+    // A query builder runs again at each `then`, so callers share a promise of it.
+    const returned: R = (value instanceof Promise ? value : Promise.resolve(value))
       .then((result: Awaited<R>) => {
         if (release()) cache.set(key, { returned, result })
         return result
@@ -83,15 +84,23 @@ export function memoize<A extends unknown[], R>(
 
 /** Spells a list of arguments as one string, with a number standing for each object. */
 function argumentsKey(): (...args: unknown[]) => string {
-  const objects = new WeakMap<object, number>()
-  const symbols = new Map<symbol, number>()
+  const weak = new WeakMap<object, number>()
+  const strong = new Map<object, number>()
   let last = 0
   const spell = (value: unknown): string => {
     if (typeof value === 'string') return JSON.stringify(value)
+    const name = typeof value === 'symbol' ? Symbol.keyFor(value) : undefined
+    if (name !== undefined) return `symbol ${JSON.stringify(name)}`
     if (Object(value) !== value && typeof value !== 'symbol') return `${typeof value} ${String(value)}`
-    const numbers = (typeof value === 'symbol' ? symbols : objects) as WeakMap<object, number>
-    if (!numbers.has(value as object)) numbers.set(value as object, ++last)
-    return `#${numbers.get(value as object)}`
+    const known = weak.get(value as object) ?? strong.get(value as object)
+    if (known) return `#${known}`
+    try {
+      weak.set(value as object, ++last)
+    } catch {
+      // Before ES2023 a symbol can't be held weakly.
+      strong.set(value as object, last)
+    }
+    return `#${last}`
   }
   return (...args) => args.map(spell).join()
 }

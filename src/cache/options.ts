@@ -24,26 +24,36 @@ const adjustable: Record<keyof AdjustableOptions<never, never>, Check> = {
   refreshAfterMs: amountOrCallback,
 }
 
-const checkNames = shape({
-  ...adjustable,
-  ...each('weigher load loadAll onRemoval onDiscard onHit onMiss onWrite onError', callback),
-  ...each('maxQueuedRefreshes staleIfErrorMs backoffMs notFoundMs', amount),
-  ...each('weakKeys weakValues expireOnTime', flag),
-  eviction: oneOf('tinylfu', 'lru'),
-  errorMs: amountOrCallback,
-  maxRefreshes: mustBe('1 or more', (n) => isAmount(n) && (n as number) >= 1),
-  refreshAhead(value, path) {
-    shape(each('withinMs minHits', amount))(value, path)
-    amount((value as { withinMs?: number }).withinMs, `${path}.withinMs`)
+const use = (name: string): string => `Did you mean "${name}"?`
+
+const checkNames = shape(
+  {
+    ...adjustable,
+    ...each('weigher load loadAll onRemoval onDiscard onHit onMiss onWrite onError', callback),
+    ...each('maxQueuedRefreshes loadTimeoutMs staleIfErrorMs backoffMs notFoundMs', amount),
+    ...each('weakKeys weakValues expireOnTime', flag),
+    eviction: oneOf('tinylfu', 'lru'),
+    errorMs: amountOrCallback,
+    maxRefreshes: mustBe('1 or more', (n) => isAmount(n) && (n as number) >= 1),
+    refreshAhead(value, path) {
+      shape(each('withinMs minHits', amount))(value, path)
+      amount((value as { withinMs?: number }).withinMs, `${path}.withinMs`)
+    },
+    clock(value, path) {
+      for (const name of ['now', 'setTimer'] as const)
+        callback((value as Clock | null)?.[name], `${path}.${name}`)
+    },
   },
-  clock(value, path) {
-    for (const name of ['now', 'setTimer'] as const)
-      callback((value as Clock | null)?.[name], `${path}.${name}`)
+  {
+    ttl: use('expiry.afterWriteMs'),
+    dispose: use('onRemoval'),
+    maxEntries: use('maxCount'),
+    max: use('maxCount'),
   },
-})
+)
 
 export const checkAdjustable = shape(adjustable)
-export const checkSetOptions = shape({ lifetimeMs: amount, pin: flag })
+export const checkSetOptions = shape({ lifetimeMs: amount, pin: flag }, { ttl: use('lifetimeMs') })
 const signal = mustBe('an AbortSignal', (value) => value instanceof AbortSignal)
 export const checkLoadOptions = shape({ load: callback, signal })
 export const checkLoadAllOptions = shape({ loadAll: callback, signal, timeoutMs: amount })

@@ -1,42 +1,46 @@
-import { Deque } from './deque.js'
-import type { Entry } from './entry.js'
+import type { Slots } from './slots.js'
 
 /** Orders the unpinned entries for eviction. */
 export interface Policy {
   resize(maxWeight: number, maxCount: number): void
-  /** `replaced` is the key's previous entry, if it is still in the policy: the new one takes its standing. */
-  add(entry: Entry, replaced?: Entry): void
-  touch(entry: Entry): void
-  remove(entry: Entry): void
-  /** The next entry to evict, which is never `spared`. */
-  victim(spared?: Entry): Entry
-  coldestFirst(): Entry[]
+  /** Gives a slot its weight, and queues it. One that is queued already keeps its standing. */
+  add(slot: number, weight: number, key: unknown): void
+  touch(slot: number): void
+  remove(slot: number): void
+  /** The next slot to evict, which is never `spared`. */
+  victim(spared: number): number
+  coldestFirst(): number[]
 }
 
 /** Strict recency order. */
 export class Lru implements Policy {
-  readonly #order = new Deque<Entry>()
+  readonly #slots: Slots
+
+  constructor(slots: Slots) {
+    this.#slots = slots
+  }
 
   resize(): void {}
 
-  add(entry: Entry, replaced?: Entry): void {
-    if (replaced) this.remove(replaced)
-    this.#order.push(entry)
+  add(slot: number, weight: number): void {
+    this.#slots.weights[slot] = weight
+    this.touch(slot)
   }
 
-  touch(entry: Entry): void {
-    this.#order.moveToBack(entry)
+  touch(slot: number): void {
+    if (this.#slots.isQueued(slot)) this.remove(slot)
+    this.#slots.push(slot, 0)
   }
 
-  remove(entry: Entry): void {
-    this.#order.remove(entry)
+  remove(slot: number): void {
+    this.#slots.unlink(slot)
   }
 
-  victim(): Entry {
-    return this.#order.first!
+  victim(): number {
+    return this.#slots.first[0]!
   }
 
-  coldestFirst(): Entry[] {
-    return [...this.#order]
+  coldestFirst(): number[] {
+    return this.#slots.queued()
   }
 }

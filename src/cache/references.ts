@@ -1,5 +1,4 @@
 import { mustBe } from './checks.js'
-import type { Entry } from './entry.js'
 
 const collectable = mustBe('an object in a weak cache', (value) => Object(value) === value)
 
@@ -7,21 +6,17 @@ const collectable = mustBe('an object in a weak cache', (value) => Object(value)
 export class References<K, V> {
   readonly #ids: WeakMap<object, WeakRef<object>> | undefined
   readonly #weakValues: boolean | undefined
-  readonly #registry: FinalizationRegistry<WeakRef<Entry>> | undefined
+  readonly #registry: FinalizationRegistry<unknown> | undefined
 
-  /** `onCollected` is told of an entry whose key or value is gone. */
+  /** `onCollected` is given the id of a key that is gone, or one of whose values is. */
   constructor(
     weakKeys: boolean | undefined,
     weakValues: boolean | undefined,
-    onCollected: (entry: Entry) => void,
+    onCollected: (id: unknown) => void,
   ) {
     if (weakKeys) this.#ids = new WeakMap()
     this.#weakValues = weakValues
-    if (!weakKeys && !weakValues) return
-    this.#registry = new FinalizationRegistry((reference) => {
-      const entry = reference.deref()
-      if (entry) onCollected(entry)
-    })
+    if (weakKeys || weakValues) this.#registry = new FinalizationRegistry(onCollected)
   }
 
   /** What stands for the key in a Map. */
@@ -29,7 +24,10 @@ export class References<K, V> {
     const ids = this.#ids
     if (!ids) return key
     collectable(key, 'key')
-    if (!ids.has(key as object)) ids.set(key as object, new WeakRef(key as object))
+    if (!ids.has(key as object)) {
+      ids.set(key as object, new WeakRef(key as object))
+      this.#registry!.register(key as object, ids.get(key as object))
+    }
     return ids.get(key as object)
   }
 
@@ -39,24 +37,25 @@ export class References<K, V> {
     return new WeakRef(value as object)
   }
 
-  key({ id }: Entry): K {
+  key(id: unknown): K {
     return (this.#ids ? (id as WeakRef<object>).deref() : id) as K
   }
 
-  value({ held }: Entry): V {
+  value(held: unknown): V {
     return (this.#weakValues ? (held as WeakRef<object>).deref() : held) as V
   }
 
-  isCollected(entry: Entry): boolean {
-    return !!this.#registry && (this.value(entry) === undefined || (!!this.#ids && !this.key(entry)))
+  isCollected(id: unknown, held: unknown): boolean {
+    return !!this.#registry && (this.value(held) === undefined || (!!this.#ids && !this.key(id)))
   }
 
-  watch(entry: Entry): void {
-    if (this.#ids) this.#registry!.register(this.key(entry) as object, new WeakRef(entry), entry)
-    if (this.#weakValues) this.#registry!.register(this.value(entry) as object, new WeakRef(entry), entry)
+  watch(id: unknown, held: unknown): void {
+    // A value that is its own key is never collected.
+    if (this.#weakValues && id !== this.value(held))
+      this.#registry!.register(this.value(held) as object, id, held as object)
   }
 
-  unwatch(entry: Entry): void {
-    this.#registry?.unregister(entry)
+  unwatch(held: unknown): void {
+    if (this.#weakValues) this.#registry!.unregister(held as object)
   }
 }

@@ -1,14 +1,17 @@
 import { after } from './deadlines.js'
-import { Table } from './table.js'
+import { setRecent } from './recent.js'
+import type { Table } from './table.js'
 import { backoff } from './task-queue.js'
 
 const MAX_SETBACKS = 10_000
+/** What an error weighs can't be known, so a cache that is bound by weight keeps as many as it has entries, or this. */
+const LEAST_ERRORS = 100
 
 /** What is remembered of a key's last load, when it gave no value. */
 export interface Setback {
   /** Failures in a row. 0 stands for "not found". */
   failures: number
-  error: unknown
+  /** Until when no refresh starts, and a stale value answers without a call. */
   retryAt: number
   /** Until when a load gets this outcome without a new call. */
   cachedUntil: number
@@ -16,51 +19,64 @@ export interface Setback {
 
 /** The keys whose last load failed or found nothing. They are bounded apart from the values. */
 export class Setbacks<K, V> {
-  readonly #values: Table<K, V>
-  #table: Table<K, Setback> | undefined
+  readonly #table: Table<K, V>
+  readonly #setbacks = new Map<unknown, Setback>()
+  /** An error can hold a whole response, so fewer of those are kept. */
+  readonly #errors = new Map<unknown, unknown>()
 
-  constructor(values: Table<K, V>) {
-    this.#values = values
+  constructor(table: Table<K, V>) {
+    this.#table = table
   }
 
   get(key: K): Setback | undefined {
-    return this.#table?.find(key)?.held as Setback | undefined
+    return this.#setbacks.get(this.#table.references.id(key))
+  }
+
+  /** What stands in for a call, if the last one's outcome is still remembered. */
+  recall(key: K, now: number): (() => undefined) | undefined {
+    const id = this.#table.references.id(key)
+    const { failures, cachedUntil = 0 } = this.#setbacks.get(id) ?? {}
+    if (now >= cachedUntil || (failures && !this.#errors.has(id))) return undefined
+    const error = this.#errors.get(id)
+    return () => {
+      if (failures) throw error
+    }
   }
 
   noteFailure(key: K, error: unknown): void {
-    const { errorMs = 0, backoffMs = 1000 } = this.#values.options
+    const { options, timeline, references, held, maxCount, maxWeight } = this.#table
+    const { errorMs = 0, backoffMs = 1000 } = options
+    const id = references.id(key)
     const failures = (this.get(key)?.failures ?? 0) + 1
-    const now = this.#values.timeline.now()
+    const now = timeline.now()
     const cachedUntil = after(
       now,
       (typeof errorMs === 'number' ? errorMs : errorMs(error, key)) ?? 0,
       'errorMs()',
     )
-    this.#note(key, { failures, error, retryAt: now + backoff(failures, backoffMs), cachedUntil })
+    const retryAt = Math.max(cachedUntil, now + backoff(failures, backoffMs))
+    setRecent(this.#setbacks, id, { failures, retryAt, cachedUntil }, MAX_SETBACKS)
+    const room = Math.min(MAX_SETBACKS, maxCount, maxWeight < Infinity ? held.count + LEAST_ERRORS : Infinity)
+    if (cachedUntil > now) setRecent(this.#errors, id, error, room)
   }
 
   noteNotFound(key: K): void {
-    const { notFoundMs } = this.#values.options
-    if (!notFoundMs) return
-    const cachedUntil = this.#values.timeline.now() + notFoundMs
-    this.#note(key, { failures: 0, error: undefined, retryAt: 0, cachedUntil })
+    const { options, timeline, references } = this.#table
+    if (!options.notFoundMs) return
+    const setback = { failures: 0, retryAt: 0, cachedUntil: timeline.now() + options.notFoundMs }
+    setRecent(this.#setbacks, references.id(key), setback, MAX_SETBACKS)
   }
 
   delete(key: K): void {
-    const entry = this.#table?.find(key)
-    if (entry) this.#table!.delete(entry, 'deleted')
+    if (!this.#setbacks.size) return
+    const id = this.#table.references.id(key)
+    this.#setbacks.delete(id)
+    this.#errors.delete(id)
   }
 
-  clear(): void {
-    this.#table = undefined
-  }
-
-  #note(key: K, setback: Setback): void {
-    this.#table ??= new Table({
-      maxCount: MAX_SETBACKS,
-      eviction: 'lru',
-      weakKeys: this.#values.options.weakKeys,
-    })
-    this.#table.write(key, setback)
+  /** With `keepsHeld`, only for the keys that have no value. */
+  clear(keepsHeld: boolean): void {
+    for (const map of [this.#setbacks, this.#errors])
+      for (const id of map.keys()) if (!keepsHeld || !this.#table.index.has(id)) map.delete(id)
   }
 }

@@ -10,16 +10,6 @@ export class FrequencySketch {
   epoch = 0
   #words = new Int32Array(64)
 
-  /** Keeps 32 counters, 16 bytes, per entry. A key's counters lie in one block of four words. */
-  reserve(entries: number): void {
-    const old = this.#words
-    if (entries * COUNTERS_PER_KEY <= old.length) return
-    // Blocks are chosen by the hash's low bits, so repeating the table keeps every estimate.
-    this.#words = new Int32Array(old.length * 2)
-    this.#words.set(old)
-    this.#words.set(old, old.length)
-  }
-
   estimate(hash: number): number {
     const block = this.#block(hash)
     let uses = MAX_USES
@@ -29,8 +19,18 @@ export class FrequencySketch {
     return uses
   }
 
-  /** Raises the key's counters to `uses`, and no higher, which keeps collisions small. */
-  remember(hash: number, uses: number): void {
+  /**
+   * Raises the key's counters to `uses`, and no higher, which keeps collisions small. There are 32 counters, 16 bytes,
+   * for each of `entries`, and a key's lie in one block of four words.
+   */
+  remember(hash: number, uses: number, entries: number): void {
+    const old = this.#words
+    if (entries * COUNTERS_PER_KEY > old.length) {
+      this.#words = new Int32Array(2 ** Math.ceil(Math.log2(entries * COUNTERS_PER_KEY)))
+      // Blocks are chosen by the hash's low bits, so repeating the table keeps every estimate.
+      if (old.some(Boolean))
+        for (let at = 0; at < this.#words.length; at += old.length) this.#words.set(old, at)
+    }
     const block = this.#block(hash)
     for (let i = 0; i < COUNTERS_PER_KEY; i++) {
       const at = shift(hash, i)

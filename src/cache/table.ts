@@ -1,14 +1,18 @@
 import { fail, mustBe } from './checks.js'
 import { systemClock } from './clock.js'
-import { after, Deadlines } from './deadlines.js'
-import { Entry, Timing } from './entry.js'
+import { Deadlines } from './deadlines.js'
+import { Listeners } from './listeners.js'
 import { Lru, type Policy } from './policy.js'
+import { CREATED_AT, HELD, ID, Records, TIMING, WRITTEN_AT } from './records.js'
 import { References } from './references.js'
+import { Slots } from './slots.js'
 import { Timeline } from './timeline.js'
+import { Timing } from './timing.js'
 import { TinyLfu } from './tiny-lfu.js'
 import type { CacheStats, RemovalCause, SetOptions, WeakCacheOptions } from './types.js'
 
-const checkWeight = mustBe('a positive, finite number', (n) => Number.isFinite(n) && (n as number) > 0)
+const isWeight = (n: unknown): boolean => Number.isFinite(n) && (n as number) > 0
+const checkWeight = mustBe('a positive, finite number', isWeight)
 
 export function emptyStats(): CacheStats {
   return { hits: 0, misses: 0, loads: 0, loadFailures: 0, loadTimeMs: 0, evictions: 0, evictedWeight: 0 }
@@ -19,139 +23,182 @@ class Total {
   count = 0
   weight = 0
 
-  add(entry: Entry, sign: number): void {
+  add(weight: number, sign: number): void {
     this.count += sign
     // Fractional weights leave a rounding residue, which must not outlast the entries.
-    this.weight = this.count && this.weight + sign * entry.weight
+    this.weight = this.count && this.weight + sign * weight
   }
 }
 
 /**
- * The entries, kept within their bounds and deadlines.
+ * The entries, kept within their bounds and deadlines. Each is a slot, and 0 stands for none.
  *
- * Users' functions can throw or call back in. So each method first asks them all it needs, then changes the
- * table, and only then calls the listeners.
+ * Users' functions can throw or call back in, after which a slot may be another entry's. So each method first asks
+ * them all it needs, then changes the table, and only then calls the listeners.
  */
 export class Table<K, V> {
-  readonly entries = new Map<unknown, Entry>()
+  readonly index = new Map<unknown, number>()
   readonly held = new Total()
   readonly pinned = new Total()
   readonly lapsed = new Total()
-  readonly policy: Policy
   readonly references: References<K, V>
   readonly timeline: Timeline
-  options!: WeakCacheOptions<K, V>
+  readonly listeners: Listeners<K, V>
+  declare slots: Slots
+  declare records: Records
+  declare policy: Policy
+  declare options: WeakCacheOptions<K, V>
   maxWeight = Infinity
   maxCount = Infinity
   stats = emptyStats()
   #deadlines!: Deadlines<K, V>
-  readonly #removals: [V, K, RemovalCause][] = []
-  #reported = 0
 
   constructor(options: WeakCacheOptions<K, V>) {
-    this.policy = options.eviction === 'lru' ? new Lru() : new TinyLfu()
-    this.references = new References(options.weakKeys, options.weakValues, (entry) =>
-      this.delete(entry, 'collected'),
-    )
+    this.options = options
+    this.listeners = new Listeners(options)
+    this.references = new References(options.weakKeys, options.weakValues, (id) => this.#slotOf(id))
     this.timeline = new Timeline(
       options.clock ?? systemClock,
       options.expireOnTime ? () => this.advance() : undefined,
     )
+    this.clear()
     this.configure(options)
   }
 
   /** Removes what has expired, and returns the time. */
   advance(): number {
-    const now = this.timeline.now()
-    this.timeline.wheel.advance(now, this.#expire)
-    this.#report()
+    const now = this.timeline.advance(this.#expire)
+    this.listeners.report()
     return now
   }
 
-  /** The key's entry, even if it has lapsed. */
-  holding(key: K): Entry | undefined {
-    if (this.timeline.wheel.count) this.advance()
-    const entry = this.entries.get(this.references.id(key))
-    if (!entry || !this.references.isCollected(entry)) return entry
-    this.delete(entry, 'collected')
-    return undefined
+  /** The key's slot, even if it has lapsed. */
+  holding(key: K): number {
+    if (this.timeline.heap.length) this.advance()
+    return this.#slotOf(this.references.id(key))
   }
 
-  find(key: K): Entry | undefined {
-    const entry = this.holding(key)
-    return entry?.timing?.lapsed ? undefined : entry
+  find(key: K): number {
+    const slot = this.holding(key)
+    return this.lapsed.count && this.timing(slot)?.lapsed ? 0 : slot
   }
 
-  isLive(entry: Entry): boolean {
-    return (
-      this.entries.get(entry.id) === entry && !entry.timing?.lapsed && !this.references.isCollected(entry)
-    )
+  key(slot: number): K {
+    return this.references.key(this.records.get(slot, ID))
   }
 
-  /** Counts a hit on a live entry. */
-  touch(entry: Entry, value: V, key: K): void {
-    if (entry.deque) this.policy.touch(entry)
-    const { timing } = entry
-    if (!timing || timing.ownExpiry || !this.#deadlines.followReads) return
+  value(slot: number): V | undefined {
+    return slot ? this.references.value(this.records.get(slot, HELD)) : undefined
+  }
+
+  timing(slot: number): Timing | undefined {
+    return this.records.get(slot, TIMING)
+  }
+
+  /** The entry's timing, which it is given if it has none. */
+  timed(slot: number): Timing {
+    const timing = this.timing(slot) ?? this.#newTiming(slot)
+    this.records.set(slot, TIMING, timing)
+    return timing
+  }
+
+  isCollected(slot: number): boolean {
+    return this.references.isCollected(this.records.get(slot, ID), this.records.get(slot, HELD))
+  }
+
+  isLive(slot: number): boolean {
+    return !this.timing(slot)?.lapsed && !this.isCollected(slot)
+  }
+
+  /** Moves a live entry's deadline for a hit. */
+  noteRead(timing: Timing, value: V, key: K): void {
+    if (timing.ownExpiry || !this.#deadlines.followReads) return
     const now = this.timeline.now()
     timing.chosen = this.#deadlines.choose('read', value, key, now, timing.chosen)
     timing.readAt = now
-    if (this.isLive(entry)) this.expireAt(timing, this.#deadlines.expiresAt(timing), now)
+    if (this.timing(timing.slot) === timing && !timing.lapsed)
+      this.expireAt(timing, this.#deadlines.expiresAt(timing), now)
   }
 
-  /** `loads` is told once the write can't fail any more, and before any listener can start a new load. */
-  write(
-    key: K,
-    value: V,
-    options?: SetOptions,
-    cause: RemovalCause = 'replaced',
-    loads?: { overtake(key: K): void },
-  ): boolean {
+  /**
+   * `loads` is given for a write that isn't a load's. It is told once the write can't fail any more, and before any
+   * listener can start a new load.
+   */
+  write(key: K, value: V, options?: SetOptions, loads?: { overtake(key: K): void }): boolean {
+    const { references, listeners, pinned } = this
+    const { weigher, weakValues, onWrite, onDiscard } = this.options
     if (value === undefined) fail('undefined can\'t be stored, as it means "absent". Store null.')
-    if (options?.pin && this.options.weakValues) fail('"pin" contradicts "weakValues".')
+    if (options?.pin && weakValues) fail('"pin" contradicts "weakValues".')
     const now = this.advance()
-    const entry = this.#prepare(key, value, options?.lifetimeMs, now)
+    const weight = weigher ? weigher(value, key) : 1
+    if (!isWeight(weight)) checkWeight(weight, 'weigher()')
+    const id = references.id(key)
+    const held = references.hold(value)
+    const timing = this.#timingFor(id, key, value, options?.lifetimeMs, now)
     loads?.overtake(key)
 
-    const old = this.entries.get(entry.id)
-    const wasPinned = !!old && !old.deque
-    const pin = options?.pin ?? wasPinned
+    const old = this.index.get(id) ?? 0
+    const wasPinned = !!old && !this.slots.isQueued(old)
     const fits =
-      this.pinned.count - (wasPinned ? 1 : 0) < this.maxCount &&
-      this.pinned.weight - (wasPinned ? old.weight : 0) + entry.weight <= this.maxWeight
-    const stored = fits && (entry.timing?.expiresAt ?? Infinity) > now
-    if (stored && !pin) this.policy.add(entry, old?.deque ? old : undefined)
+      pinned.count - Number(wasPinned) < this.maxCount &&
+      pinned.weight - (wasPinned ? this.slots.weights[old]! : 0) + weight <= this.maxWeight
+    const isSame = this.value(old) === value
+    const cause = loads ? 'replaced' : 'refreshed'
+    if (!fits || (timing?.expiresAt ?? Infinity) <= now) {
+      if (old) this.#remove(old, cause)
+      const hasExpired = fits && !!loads
+      if (hasExpired && !isSame) listeners.removed(value, key, 'expired')
+      listeners.report()
+      if (!hasExpired && !isSame) listeners.tell(onDiscard, value, key)
+      return false
+    }
+
+    const { slots, records, policy } = this
+    const createdAt = this.#createdAt(old, now)
     // A value that stays has not been removed, and a listener must not dispose of it.
-    if (old) this.#forget(old, stored && this.references.value(old) === value ? undefined : cause, wasPinned)
-    if (stored) {
-      this.entries.set(entry.id, entry)
-      this.held.add(entry, 1)
-      if (pin) this.pinned.add(entry, 1)
-      this.references.watch(entry)
-      if (entry.timing) this.timeline.schedule(entry.timing)
-      this.#evict(entry)
-    } else if (old) this.entries.delete(old.id)
-    this.#report()
-    if (stored) this.tell(this.options.onWrite, value, key)
-    return stored
+    if (old) this.#forget(old, isSame ? undefined : cause)
+    const slot = old || slots.take()
+    if (options?.pin ?? wasPinned) {
+      if (slots.isQueued(slot)) policy.remove(slot)
+      pinned.add((slots.weights[slot] = weight), 1)
+    } else policy.add(slot, weight, id)
+    if (!old) this.index.set(id, slot)
+    records.set(slot, ID, id)
+    records.set(slot, HELD, held)
+    records.set(slot, TIMING, timing)
+    records.set(slot, CREATED_AT, createdAt)
+    records.set(slot, WRITTEN_AT, now)
+    this.held.add(weight, 1)
+    references.watch(id, held)
+    if (timing) {
+      timing.slot = slot
+      this.timeline.schedule(timing)
+    }
+    this.#evict(slot)
+    listeners.report()
+    listeners.tell(onWrite, value, key)
+    return true
   }
 
-  delete(entry: Entry, cause: RemovalCause): void {
-    if (this.entries.get(entry.id) === entry) this.#remove(entry, cause)
-    this.#report()
+  delete(slot: number, cause: RemovalCause): void {
+    this.#remove(slot, cause)
+    this.listeners.report()
   }
 
+  /** Also gives back the memory of the slots. */
   clear(): void {
     this.advance()
-    for (const entry of this.entries.values()) this.#remove(entry, 'deleted')
-    this.#report()
+    for (const slot of this.index.values()) this.#remove(slot, 'deleted')
+    this.slots = new Slots()
+    this.records = new Records()
+    this.policy = new (this.options.eviction === 'lru' ? Lru : TinyLfu)(this.slots)
+    this.policy.resize(this.maxWeight, this.maxCount)
+    this.listeners.report()
   }
 
   expireAt(timing: Timing, time: number, now: number): void {
-    timing.expiresAt = time
-    if (time > now) this.timeline.schedule(timing)
-    else this.#expire(timing)
-    this.#report()
+    this.#schedule(timing, time, now)
+    this.listeners.report()
   }
 
   configure(options: WeakCacheOptions<K, V>): void {
@@ -164,127 +211,130 @@ export class Table<K, V> {
     }
     this.options = options
     this.#deadlines = deadlines
-    for (const timing of retimed) {
-      const { entry } = timing
-      if (!this.isLive(entry)) continue
-      if (entry.timing) this.timeline.cancel(entry.timing)
-      entry.timing = timing
-      if (timing.expiresAt > now) this.timeline.schedule(timing)
-      else this.#expire(timing)
+    for (const [before, changes] of retimed) {
+      if (this.timing(before.slot) === before && !before.lapsed)
+        this.#schedule(Object.assign(before, changes), before.expiresAt, now)
     }
     this.policy.resize((this.maxWeight = maxWeight), (this.maxCount = maxCount))
-    this.#evict()
-    this.#report()
+    this.#evict(0)
+    this.listeners.report()
   }
 
-  /** Calls a listener, whose failure must not become the caller's. */
-  tell<A, B, C>(listener: ((a: A, b: B, c: C) => void) | undefined, a: A, b?: B, c?: C): void {
-    try {
-      listener?.(a, b!, c!)
-    } catch (error) {
-      this.complain(error)
-    }
+  #slotOf(id: unknown): number {
+    const slot = this.index.get(id) ?? 0
+    if (!slot || !this.isCollected(slot)) return slot
+    this.delete(slot, 'collected')
+    return 0
   }
 
-  readonly complain = (error: unknown): void => {
-    try {
-      ;(this.options.onError ?? console.error)(error)
-    } catch (second) {
-      console.error(second)
-    }
+  #createdAt(old: number, now: number): number {
+    return old && !this.timing(old)?.lapsed ? this.records.get(old, CREATED_AT) : now
   }
 
-  #prepare(key: K, value: V, lifetimeMs: number | undefined, now: number): Entry {
-    const { weigher } = this.options
-    const weight = weigher ? weigher(value, key) : 1
-    if (weigher) checkWeight(weight, 'weigher()')
-    const id = this.references.id(key)
-    const found = this.entries.get(id)
-    const before = found?.timing?.lapsed ? undefined : found
-    const entry = new Entry(id, this.references.hold(value), weight, before?.createdAt ?? now, now)
+  #newTiming(slot: number): Timing {
+    return new Timing(slot, this.records.get(slot, CREATED_AT), this.records.get(slot, WRITTEN_AT))
+  }
+
+  #timingFor(id: unknown, key: K, value: V, lifetimeMs: number | undefined, now: number): Timing | undefined {
     const deadlines = this.#deadlines
-    if (!deadlines.apply && lifetimeMs === undefined) return entry
-    const timing = (entry.timing = new Timing(entry))
+    if (!deadlines.apply && lifetimeMs === undefined) return undefined
+    const old = this.index.get(id) ?? 0
+    const before = this.timing(old)?.lapsed ? undefined : this.timing(old)
+    const timing = new Timing(0, this.#createdAt(old, now), now)
     timing.ownExpiry = lifetimeMs !== undefined
-    if (!timing.ownExpiry) {
-      const kept = before?.timing?.ownExpiry ? undefined : before?.timing?.chosen
-      timing.chosen = deadlines.choose('write', value, key, now, kept)
-    }
+    if (!timing.ownExpiry)
+      timing.chosen = deadlines.choose(
+        'write',
+        value,
+        key,
+        now,
+        before?.ownExpiry ? undefined : before?.chosen,
+      )
     timing.expiresAt = timing.ownExpiry ? Math.ceil(now + lifetimeMs!) : deadlines.expiresAt(timing)
     timing.refreshAt = deadlines.refreshAt(value, key, now)
-    return entry
+    // Where a new value keeps the deadline, refreshing ahead of that would never end.
+    if (timing.expiresAt === before?.expiresAt && now > before.writtenAt) timing.hits = -Infinity
+    return timing
   }
 
-  /** The timings that the entries would have under other options. */
-  #retime(options: WeakCacheOptions<K, V>, deadlines: Deadlines<K, V>, now: number): Timing[] {
-    const newExpiry = options.expiry !== this.options?.expiry
-    const newRefresh = options.refreshAfterMs !== this.options?.refreshAfterMs
+  /** What would change in the entries' timings under other options. */
+  #retime(
+    options: WeakCacheOptions<K, V>,
+    deadlines: Deadlines<K, V>,
+    now: number,
+  ): [Timing, Partial<Timing>][] {
+    const newExpiry = options.expiry !== this.options.expiry
+    const newRefresh = options.refreshAfterMs !== this.options.refreshAfterMs
     if (!newExpiry && !newRefresh) return []
-    return [...this.entries.values()]
-      .filter((entry) => this.isLive(entry))
-      .map((entry) => {
-        const timing = Object.assign(new Timing(entry), entry.timing)
-        timing.deque = timing.previous = timing.next = undefined
-        const [value, key] = [this.references.value(entry), this.references.key(entry)]
+    return [...this.index.values()]
+      .filter((slot) => this.isLive(slot))
+      .map((slot) => [this.timed(slot), this.value(slot)!, this.key(slot)] as const)
+      .map(([timing, value, key]) => {
+        const changes: Partial<Timing> = {}
         if (newRefresh && !timing.ownRefresh)
-          timing.refreshAt = deadlines.refreshAt(value, key, entry.writtenAt)
+          changes.refreshAt = deadlines.refreshAt(value, key, timing.writtenAt)
         if (newExpiry && !timing.ownExpiry) {
           // Reads weren't timed until now, so no entry can be called idle yet.
-          if (!this.#deadlines.followReads) timing.readAt = now
-          timing.chosen = deadlines.choose('write', value, key, entry.writtenAt, undefined)
-          timing.expiresAt = deadlines.expiresAt(timing)
+          if (!this.#deadlines.followReads) changes.readAt = now
+          changes.chosen = deadlines.choose('write', value, key, timing.writtenAt, undefined)
+          changes.expiresAt = deadlines.expiresAt({ ...timing, ...changes })
         }
-        return timing
+        return [timing, changes]
       })
   }
 
-  #evict(spared?: Entry): void {
-    while (this.held.weight > this.maxWeight || this.held.count > this.maxCount) {
+  #schedule(timing: Timing, time: number, now: number): void {
+    timing.expiresAt = time
+    if (time > now) this.timeline.schedule(timing)
+    else this.#expire(timing)
+  }
+
+  #evict(spared: number): void {
+    const { held, slots, stats } = this
+    while (held.weight > this.maxWeight || held.count > this.maxCount) {
       // Only a rounding residue can leave the cache over its bound with nothing to evict.
-      if (this.held.count - this.pinned.count <= (spared?.deque ? 1 : 0)) return
+      if (held.count - this.pinned.count <= Number(!!spared && slots.isQueued(spared))) return
       const victim = this.policy.victim(spared)
-      if (!victim.timing?.lapsed) {
-        this.stats.evictions++
-        this.stats.evictedWeight += victim.weight
+      if (!this.timing(victim)?.lapsed) {
+        stats.evictions++
+        stats.evictedWeight += slots.weights[victim]!
       }
       this.#remove(victim, 'evicted')
     }
   }
 
   readonly #expire = (timing: Timing): void => {
-    const graceEnd = after(timing.expiresAt, this.options.staleIfErrorMs ?? 0, 'staleIfErrorMs')
-    if (timing.lapsed || graceEnd <= this.timeline.now()) return this.#remove(timing.entry, 'expired')
+    const graceEnd = Math.ceil(timing.expiresAt + (this.options.staleIfErrorMs ?? 0))
+    if (timing.lapsed || graceEnd <= this.timeline.now()) return this.#remove(timing.slot, 'expired')
     timing.lapsed = true
     timing.expiresAt = graceEnd
-    this.lapsed.add(timing.entry, 1)
+    this.lapsed.add(this.slots.weights[timing.slot]!, 1)
     this.timeline.schedule(timing)
   }
 
-  #remove(entry: Entry, cause: RemovalCause): void {
-    this.entries.delete(entry.id)
-    this.#forget(entry, cause)
+  #remove(slot: number, cause: RemovalCause): void {
+    const { slots, records } = this
+    this.#forget(slot, cause)
+    if (slots.isQueued(slot)) this.policy.remove(slot)
+    this.index.delete(records.get(slot, ID))
+    records.set(slot, ID, undefined)
+    records.set(slot, HELD, undefined)
+    records.set(slot, TIMING, undefined)
+    slots.release(slot)
   }
 
-  /** Takes an entry out of everything but the map. */
-  #forget(entry: Entry, cause: RemovalCause | undefined, wasPinned = !entry.deque): void {
-    const { timing } = entry
-    if (entry.deque) this.policy.remove(entry)
-    if (wasPinned) this.pinned.add(entry, -1)
-    this.held.add(entry, -1)
+  /** Takes a slot's value out of the totals and the timeline. */
+  #forget(slot: number, cause: RemovalCause | undefined): void {
+    const timing = this.timing(slot)
+    const weight = this.slots.weights[slot]!
+    if (!this.slots.isQueued(slot)) this.pinned.add(weight, -1)
+    this.held.add(weight, -1)
     if (timing) this.timeline.cancel(timing)
-    if (timing?.lapsed) this.lapsed.add(entry, -1)
-    this.references.unwatch(entry)
+    if (timing?.lapsed) this.lapsed.add(weight, -1)
+    this.references.unwatch(this.records.get(slot, HELD))
     if (!cause || !this.options.onRemoval) return
-    if (this.references.isCollected(entry)) cause = 'collected'
+    if (this.isCollected(slot)) cause = 'collected'
     else if (timing?.lapsed) cause = 'expired'
-    this.#removals.push([this.references.value(entry), this.references.key(entry), cause])
-  }
-
-  /** A listener that calls back in continues this loop, so each removal is reported once and in order. */
-  #report(): void {
-    const removals = this.#removals
-    if (!removals.length) return
-    while (this.#reported < removals.length) this.tell(this.options.onRemoval, ...removals[this.#reported++]!)
-    removals.length = this.#reported = 0
+    this.listeners.removed(this.value(slot)!, this.key(slot), cause)
   }
 }

@@ -1,193 +1,281 @@
-import type { Entry } from './entry.js'
 import { Ghosts } from './ghosts.js'
 import { hashOf } from './hash.js'
 import type { Policy } from './policy.js'
-import { type Lane, Segment } from './segment.js'
 import { FrequencySketch, MAX_USES } from './sketch.js'
+import { grown, type Slots } from './slots.js'
+
+// Each segment has 32 lanes, for sizes within a factor of two, so that it can give up heavy entries first.
+const WINDOW = 0
+const PROBATION = 1
+const PROTECTED = 2
 
 const LEAST_SHARE = 0.01
 const PROTECTED_SHARE = 0.8
 /** Counts are halved after this many uses per entry. */
-const AGING_PERIOD = 10
+const AGING_PERIOD = 11
 /** How far back a dropped key's return still moves the window, as a share of the entries. */
 const GHOST_REACH = 0.25
+/** How much a hit that no window could have had counts against the window, beside a dropped key's return. */
+const FAR_HIT_PULL = 0.3
 /** From this many uses on, a key is a regular and not a newcomer. */
 const REGULAR_USES = 3
+/** The protected segment is brought into balance this many entries at a time, so that no eviction stalls. */
+const MAX_DEMOTIONS = 64
 /** Ticks wrap, so that they stay small integers. */
 const TICKS = 2 ** 30 - 1
 
 /**
  * W-TinyLFU. New entries wait in a window, and then enter the main space only by being used more often, per
  * unit of size, than the entry that they would push out. A second use there protects an entry.
+ *
+ * Where sizes differ, the window orders its entries by their uses there per unit of size, as GDSF does. Where they
+ * don't, it goes by recency alone, and the main space guards against loops, in which many counts are nearly tied.
  */
 export class TinyLfu implements Policy {
-  readonly #window = new Segment()
-  readonly #probation = new Segment()
-  readonly #protected = new Segment()
+  readonly #slots: Slots
   readonly #sketch = new FrequencySketch()
   readonly #turnedAway = new Ghosts()
   readonly #evicted = new Ghosts()
+  /** For each segment, the size of its entries, and a bit for each of its lanes that has any. */
+  readonly #sizes = new Float64Array(3)
+  readonly #occupied = new Int32Array(3)
+  #hashes = new Int32Array(16)
+  #usedAt = new Int32Array(16)
+  /** A count in the low four bits, under the sketch's epoch when it was last aged. */
+  #counts = new Int32Array(16)
+  /** In the window, the uses there. In the protected segment, whether there was one since it went to the back. */
+  #marks = new Uint8Array(16)
   #windowShare = LEAST_SHARE
   #capacity = Infinity
-  #weighed = false
+  #isWeighed = false
   #leastSize = 1
+  #firstClass = -1
+  #isMixed = false
   #count = 0
   #tick = 0
   #usesSinceAging = 0
 
+  constructor(slots: Slots) {
+    this.#slots = slots
+  }
+
   resize(maxWeight: number, maxCount: number): void {
-    this.#weighed = maxWeight < Infinity
-    this.#capacity = this.#weighed ? maxWeight : maxCount
+    const queued = this.#slots.queued().sort((a, b) => this.#age(b) - this.#age(a))
+    const segments = queued.map((slot) => this.#unlink(slot))
+    this.#isWeighed = maxWeight < Infinity
+    this.#capacity = this.#isWeighed ? maxWeight : maxCount
     // Under both bounds an entry takes up at least its share of the count, however light it is.
-    this.#leastSize = this.#weighed ? maxWeight / (maxCount || 1) : 1
-    for (const segment of this.#segments()) {
-      const entries = inOrderOfUse(segment)
-      for (const entry of entries) entry.deque!.remove(entry)
-      segment.size = 0
-      for (const entry of entries) segment.push(entry, this.#size(entry))
+    this.#leastSize = this.#isWeighed ? maxWeight / (maxCount || 1) : 1
+    this.#sizes.fill(0)
+    this.#firstClass = -1
+    this.#isMixed = false
+    queued.forEach((slot, i) => this.#push(slot, segments[i]!))
+  }
+
+  add(slot: number, weight: number, key: unknown): void {
+    let segment = WINDOW
+    if (this.#slots.isQueued(slot)) segment = this.#unlink(slot)
+    else this.#admit(slot, hashOf(key))
+    this.#slots.weights[slot] = weight
+    this.#countUse(slot)
+    this.#push(slot, segment)
+    // While the cache has room, entries leave the window unchallenged.
+    const sizes = this.#sizes
+    while (this.#isWindowOver() && sizes[WINDOW]! + sizes[PROBATION]! + sizes[PROTECTED]! <= this.#capacity) {
+      const oldest = this.#stalest(WINDOW, slot)
+      if (!oldest || !this.#fitsInMain(oldest)) return
+      this.#move(oldest, PROBATION)
     }
   }
 
-  add(entry: Entry, replaced?: Entry): void {
-    const segment = replaced ? segmentOf(replaced) : this.#window
-    entry.hash = replaced?.hash ?? hashOf(entry.id)
-    entry.uses = replaced ? this.#uses(replaced) : this.#sketch.estimate(entry.hash)
-    entry.epoch = this.#sketch.epoch
-    if (replaced) this.#unlink(replaced)
-    else {
-      this.#sketch.reserve(++this.#count)
-      this.#adapt(entry)
-    }
-    this.#countUse(entry)
-    segment.push(entry, this.#size(entry))
-    this.#fillMain(entry)
-  }
-
-  touch(entry: Entry): void {
-    this.#countUse(entry)
-    const segment = segmentOf(entry)
+  touch(slot: number): void {
+    const segment = this.#slots.lanes[slot]! >> 5
     // Most hits are on protected entries. They only leave a mark, and move when their turn to leave comes.
     // Between lanes of different sizes, though, the true order of use decides.
-    if (segment === this.#protected && segment.lanes.length === 1) entry.isReferenced = true
-    else if (segment !== this.#probation) entry.deque!.moveToBack(entry)
-    else this.#move(entry, this.#protected)
+    if (segment === PROTECTED && !this.#isMixed) this.#marks[slot] = 1
+    else this.#requeue(slot, segment)
+    this.#countUse(slot)
   }
 
-  remove(entry: Entry): void {
-    this.#sketch.remember(entry.hash, this.#uses(entry))
-    this.#unlink(entry)
-    this.#count--
+  remove(slot: number): void {
+    this.#sketch.remember(this.#hashes[slot]!, this.#uses(slot), this.#count--)
+    this.#unlink(slot)
   }
 
-  victim(spared?: Entry): Entry {
+  victim(spared: number): number {
     // Only an eviction needs the segments in balance, so hits never pay for it.
     this.#trimProtected()
-    const victim =
-      this.#probation.lowest(this.#density, spared) ?? this.#protected.lowest(this.#density, spared)
-    const candidate = (!victim || this.#windowIsOver()) && this.#window.lowest(this.#recency, spared)
-    if (candidate) {
-      if (!victim || this.#density(candidate) <= this.#density(victim)) {
-        // A victim that stayed at the front would turn away every candidate, however cold the rest are.
-        victim?.deque!.moveToBack(victim)
-        if (!victim || !this.#isNearTie(candidate, victim)) this.#turnedAway.add(candidate.hash, this.#count)
-        return candidate
-      }
-      this.#move(candidate, this.#probation)
+    let candidate = this.#isWindowOver() ? this.#stalest(WINDOW, spared) : 0
+    if (candidate && this.#fitsInMain(candidate)) {
+      this.#move(candidate, PROBATION)
+      candidate = this.#isWindowOver() ? this.#stalest(WINDOW, spared) : 0
     }
-    this.#evicted.add(victim!.hash, this.#count)
-    return victim!
+    const victim = this.#sparsest(PROBATION, spared) || this.#sparsest(PROTECTED, spared)
+    if (!victim) return this.#turnAway(candidate || this.#stalest(WINDOW, spared))
+    if (candidate) {
+      const uses = this.#uses(candidate)
+      const isRegular = uses >= REGULAR_USES
+      const needed = this.#density(victim) * this.#size(candidate)
+      // In a loop the candidate has just had its turn, and the victim's is about to come.
+      if (uses - Number(isRegular && !this.#isMixed) <= needed) {
+        // A victim that stayed at the front would turn away every candidate, however cold the rest are.
+        this.#slots.push(victim, this.#slots.unlink(victim))
+        // A regular that loses narrowly shows that the cache is too small, not that the window is.
+        return isRegular && uses + 1 >= needed ? candidate : this.#turnAway(candidate)
+      }
+      this.#move(candidate, PROBATION)
+    }
+    this.#evicted.add(this.#hashes[victim]!, this.#count)
+    return victim
   }
 
-  coldestFirst(): Entry[] {
-    return this.#segments()
-      .flatMap(inOrderOfUse)
-      .sort((a, b) => this.#density(a) - this.#density(b))
+  coldestFirst(): number[] {
+    return this.#slots
+      .queued()
+      .sort((a, b) => this.#density(a) - this.#density(b) || this.#age(b) - this.#age(a))
   }
 
-  /** A dropped key that soon returns shows which side of the cache was too small. */
-  #adapt(entry: Entry): void {
-    const reach = this.#count * GHOST_REACH
-    const pull = +this.#turnedAway.take(entry.hash, reach) - +this.#evicted.take(entry.hash, reach)
-    if (!pull) return
-    // Steps grow with the square root of the entries: a large cache adapts in time, a small one doesn't jitter.
+  #admit(slot: number, hash: number): void {
+    if (slot >= this.#hashes.length) {
+      this.#hashes = grown(this.#hashes, slot)
+      this.#usedAt = grown(this.#usedAt, slot)
+      this.#counts = grown(this.#counts, slot)
+      this.#marks = grown(this.#marks, slot)
+    }
+    this.#hashes[slot] = hash
+    this.#counts[slot] = (this.#sketch.epoch << 4) | this.#sketch.estimate(hash)
+    this.#marks[slot] = 1
+    // A dropped key that soon returns shows which side of the cache was too small.
+    const reach = ++this.#count * GHOST_REACH
+    const pull = Number(this.#turnedAway.take(hash, reach)) - Number(this.#evicted.take(hash, reach))
+    if (pull) this.#adapt(pull)
+  }
+
+  /** Steps grow with the square root of the entries: a large cache adapts in time, a small one doesn't jitter. */
+  #adapt(pull: number): void {
     const share = this.#windowShare + pull / (16 * Math.sqrt(this.#count))
     this.#windowShare = Math.min(1 - LEAST_SHARE, Math.max(LEAST_SHARE, share))
   }
 
-  /** A regular that loses narrowly, as in a loop, shows that the cache is too small, not that the window is. */
-  #isNearTie(candidate: Entry, victim: Entry): boolean {
-    const uses = this.#uses(candidate)
-    return uses >= REGULAR_USES && (uses + 1) / this.#size(candidate) >= this.#density(victim)
+  #requeue(slot: number, segment: number): void {
+    // A main space that evicts nothing has no ghosts to speak for it.
+    if (segment === PROBATION && !this.#isMixed && this.#age(slot) > this.#count) this.#adapt(-FAR_HIT_PULL)
+    this.#marks[slot] = segment === WINDOW ? Math.min(MAX_USES, this.#marks[slot]! + 1) : 0
+    this.#move(slot, segment && PROTECTED)
   }
 
-  /** While the main space has room, entries leave the window for it unchallenged. */
-  #fillMain(spared: Entry): void {
-    while (this.#windowIsOver()) {
-      const entry = this.#window.lowest(this.#recency, spared)
-      const room = this.#mainCapacity() - this.#probation.size - this.#protected.size
-      if (!entry || this.#size(entry) > room) return
-      this.#move(entry, this.#probation)
-    }
+  #turnAway(slot: number): number {
+    this.#turnedAway.add(this.#hashes[slot]!, this.#count)
+    return slot
   }
 
   #trimProtected(): void {
-    while (this.#protected.size > this.#mainCapacity() * PROTECTED_SHARE) {
-      const entry = this.#protected.lowest(this.#recency)
-      if (!entry) return
-      if (entry.isReferenced) entry.deque!.moveToBack(entry)
-      else this.#move(entry, this.#probation)
-      entry.isReferenced = false
+    const limit = this.#mainCapacity() * PROTECTED_SHARE
+    for (let steps = MAX_DEMOTIONS; steps-- && this.#sizes[PROTECTED]! > limit;) {
+      const slot = this.#stalest(PROTECTED, 0)
+      if (!slot) return
+      this.#move(slot, this.#marks[slot] ? PROTECTED : PROBATION)
+      this.#marks[slot] = 0
     }
   }
 
-  #countUse(entry: Entry): void {
-    entry.uses = Math.min(MAX_USES, this.#uses(entry) + 1)
-    entry.epoch = this.#sketch.epoch
-    entry.usedAt = this.#tick = (this.#tick + 1) & TICKS
+  /** Of the lanes' first entries, the one that has gone unused the longest for its size. */
+  #stalest(segment: number, spared: number): number {
+    let [found, highest] = [0, -1]
+    for (let lanes = this.#occupied[segment]!; lanes; lanes &= lanes - 1) {
+      const slot = this.#front(segment, lanes, spared)
+      const score = slot ? this.#age(slot) * this.#cost(slot, segment) : -1
+      if (score > highest) {
+        found = slot
+        highest = score
+      }
+    }
+    return found
+  }
+
+  /** Of the lanes' first entries, the one with the fewest uses for its size. */
+  #sparsest(segment: number, spared: number): number {
+    let [found, lowest] = [0, Infinity]
+    for (let lanes = this.#occupied[segment]!; lanes; lanes &= lanes - 1) {
+      const slot = this.#front(segment, lanes, spared)
+      const score = slot ? this.#density(slot) : Infinity
+      if (score < lowest) {
+        found = slot
+        lowest = score
+      }
+    }
+    return found
+  }
+
+  /** The first entry of the lane that the lowest of these bits stands for. */
+  #front(segment: number, lanes: number, spared: number): number {
+    const slot = this.#slots.first[segment * 32 + 31 - Math.clz32(lanes & -lanes)]!
+    return slot === spared ? this.#slots.next[slot]! : slot
+  }
+
+  #countUse(slot: number): void {
+    this.#counts[slot] = (this.#sketch.epoch << 4) | Math.min(MAX_USES, this.#uses(slot) + 1)
+    this.#usedAt[slot] = this.#tick = (this.#tick + 1) & TICKS
     if (++this.#usesSinceAging < AGING_PERIOD * Math.max(this.#count, 16)) return
     this.#usesSinceAging = 0
     this.#sketch.halve()
   }
 
-  #uses(entry: Entry): number {
-    return entry.uses >> Math.min(this.#sketch.epoch - entry.epoch, 4)
+  #uses(slot: number): number {
+    const count = this.#counts[slot]!
+    return (count & MAX_USES) >> Math.min(this.#sketch.epoch - (count >> 4), 4)
   }
 
-  readonly #density = (entry: Entry): number => this.#uses(entry) / this.#size(entry)
-
-  readonly #recency = (entry: Entry): number => -((this.#tick - entry.usedAt) & TICKS) * this.#size(entry)
-
-  #size(entry: Entry): number {
-    return this.#weighed ? Math.max(entry.weight, this.#leastSize) : 1
+  #age(slot: number): number {
+    return (this.#tick - this.#usedAt[slot]!) & TICKS
   }
 
-  #windowIsOver(): boolean {
-    return this.#window.size > this.#capacity * this.#windowShare
+  #size(slot: number): number {
+    const weight = this.#isWeighed ? this.#slots.weights[slot]! : 1
+    return weight > this.#leastSize ? weight : this.#leastSize
+  }
+
+  #density(slot: number): number {
+    return this.#uses(slot) / this.#size(slot)
+  }
+
+  #cost(slot: number, segment: number): number {
+    return segment === WINDOW && this.#isMixed ? this.#size(slot) / this.#marks[slot]! : this.#size(slot)
+  }
+
+  #isWindowOver(): boolean {
+    return this.#sizes[WINDOW]! > this.#capacity * this.#windowShare
   }
 
   #mainCapacity(): number {
     return this.#capacity * (1 - this.#windowShare)
   }
 
-  #move(entry: Entry, to: Segment): void {
-    this.#unlink(entry)
-    to.push(entry, this.#size(entry))
+  #fitsInMain(slot: number): boolean {
+    return this.#size(slot) + this.#sizes[PROBATION]! + this.#sizes[PROTECTED]! <= this.#mainCapacity()
   }
 
-  #unlink(entry: Entry): void {
-    segmentOf(entry).size -= this.#size(entry)
-    entry.deque!.remove(entry)
+  #move(slot: number, segment: number): void {
+    this.#unlink(slot)
+    this.#push(slot, segment)
   }
 
-  #segments(): Segment[] {
-    return [this.#probation, this.#window, this.#protected]
+  #push(slot: number, segment: number): void {
+    const share = this.#capacity / this.#cost(slot, segment)
+    const sizeClass = share < 1 ? 31 : share < 2 ** 30 ? Math.clz32(share) : 0
+    if (this.#firstClass < 0) this.#firstClass = sizeClass
+    else if (sizeClass !== this.#firstClass) this.#isMixed = true
+    this.#slots.push(slot, segment * 32 + sizeClass)
+    this.#occupied[segment]! |= 1 << sizeClass
+    this.#sizes[segment]! += this.#size(slot)
   }
-}
 
-function segmentOf(entry: Entry): Segment {
-  return (entry.deque as Lane).segment
-}
-
-function inOrderOfUse(segment: Segment): Entry[] {
-  return segment.lanes.flatMap((lane) => [...lane]).sort((a, b) => a.usedAt - b.usedAt)
+  /** Returns the segment that it was in. */
+  #unlink(slot: number): number {
+    const lane = this.#slots.unlink(slot)
+    const segment = lane >> 5
+    if (!this.#slots.first[lane]) this.#occupied[segment]! &= ~(1 << (lane & 31))
+    this.#sizes[segment]! -= this.#size(slot)
+    return segment
+  }
 }

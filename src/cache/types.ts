@@ -25,7 +25,7 @@ export type Loaded<V> = V | WithLifetime<V> | undefined
 export type Loader<K, V> = (
   key: K,
   context: {
-    /** Aborts when no caller waits any more. */
+    /** Aborts when no caller waits any more, and at `loadTimeoutMs`. */
     signal: AbortSignal
     /** The value being refreshed, or the expired one that `staleIfErrorMs` still holds. */
     previous: V | undefined
@@ -61,6 +61,8 @@ export interface CacheOptions<K, V> extends AdjustableOptions<K, V> {
   loadAll?: BulkLoader<K, V>
   /** Reload an entry that is hit within `withinMs` of expiring, and has had `minHits` (default 2) since its write. */
   refreshAhead?: { withinMs: number; minHits?: number }
+  /** A load that takes this many milliseconds is aborted, and fails with a TimeoutError. Default: none does. */
+  loadTimeoutMs?: number
   /** Refresh calls that run at once. Default: 4. */
   maxRefreshes?: number
   /** Refresh calls that wait for their turn. Default: 1000. */
@@ -73,9 +75,9 @@ export interface CacheOptions<K, V> extends AdjustableOptions<K, V> {
   notFoundMs?: number
   /** For how many milliseconds to remember a load's error. Default: 0. */
   errorMs?: number | ((error: unknown, key: K) => number | undefined)
-  /** A value has left. It runs before the call that removed the value returns. */
+  /** A value has left. It runs before the call that removed the value returns, unless that call is its own. */
   onRemoval?: (value: V, key: K, cause: RemovalCause) => void
-  /** A loaded value was not stored, because a write overtook it or it didn't fit. */
+  /** A value was not stored: it didn't fit, or it was loaded and then overtaken, too late, expired or not asked for. */
   onDiscard?: (value: V, key: K) => void
   onHit?: (value: V, key: K) => void
   onMiss?: (key: K) => void
@@ -160,7 +162,7 @@ export interface Cache<K, V> extends Iterable<[K, V]> {
     options?: SetOptions,
   ): V | undefined
   delete(key: K): boolean
-  /** Returns how many entries it deleted. */
+  /** Returns how many entries it deleted. What is being loaded is tested when it arrives. */
   deleteWhere(predicate: (value: V, key: K) => boolean): number
   clear(): void
 

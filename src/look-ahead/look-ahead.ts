@@ -1,5 +1,6 @@
 import type { LoadReport } from '../api/protocol.js'
 import { hashOf } from '../cache/hash.js'
+import { setRecent } from '../cache/recent.js'
 import { destinationOf } from '../http/media-type.js'
 import { withoutFragment, withoutQuery } from '../http/url.js'
 import { isMultiplexed } from '../origin/protocol.js'
@@ -143,8 +144,7 @@ export class LookAhead implements Plugin {
       state: 'loading',
       waiting: 0,
     }
-    this.#pages.set(clientId, page)
-    if (this.#pages.size > MAX_OPEN_PAGES) this.#pages.delete(this.#pages.keys().next().value!)
+    setRecent(this.#pages, clientId, page, MAX_OPEN_PAGES)
     return page
   }
 

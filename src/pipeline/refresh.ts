@@ -1,4 +1,4 @@
-import { createCache } from '../cache/create-cache.js'
+import { setRecent } from '../cache/recent.js'
 import { backoff, TaskQueue } from '../cache/task-queue.js'
 import { LATE, within } from '../cache/wait.js'
 import { isTransient } from '../http/stale-answers.js'
@@ -13,6 +13,7 @@ import { discardBody, type SharedFetches } from './shared-fetches.js'
 
 export const MAX_REFRESHES = 4
 const MAX_QUEUED_REFRESHES = 200
+const MAX_SETBACKS = 1000
 const FIRST_BACKOFF_MS = 2000
 /** A refresh that hangs gives up its turn after this long. */
 const TURN_MS = 30_000
@@ -24,10 +25,7 @@ export class Refresher {
   readonly #onException: (error: unknown) => void
   readonly #queue = new TaskQueue(MAX_REFRESHES, MAX_QUEUED_REFRESHES)
   readonly #queued = new Set<string>()
-  readonly #setbacks = createCache<string, { failures: number; retryAt: number }>({
-    maxCount: 1000,
-    eviction: 'lru',
-  })
+  readonly #setbacks = new Map<string, { failures: number; retryAt: number }>()
 
   constructor(store: Store, fetches: SharedFetches, onException: (error: unknown) => void) {
     this.#store = store
@@ -83,7 +81,8 @@ export class Refresher {
     if (succeeded === true) return void this.#setbacks.delete(entry.id)
     if (succeeded === LATE) aborter.abort()
     const failures = (this.#setbacks.get(entry.id)?.failures ?? 0) + 1
-    this.#setbacks.set(entry.id, { failures, retryAt: Date.now() + backoff(failures, FIRST_BACKOFF_MS) })
+    const retryAt = Date.now() + backoff(failures, FIRST_BACKOFF_MS)
+    setRecent(this.#setbacks, entry.id, { failures, retryAt }, MAX_SETBACKS)
   }
 }
 

@@ -33,7 +33,7 @@ function rankOf({ url, isNeeded }: PrecacheFile): number {
 export class StaticFiles {
   readonly #parts: PrecacheParts
   readonly #mirror: Mirror
-  #syncing: Promise<unknown> = Promise.resolve()
+  #syncing: Promise<boolean | void> = Promise.resolve()
 
   constructor(parts: PrecacheParts) {
     this.#parts = parts
@@ -69,15 +69,20 @@ export class StaticFiles {
     return { cacheName, routed }
   }
 
-  /** Brings the mirror into line with how the version stands. `hasChanged` says that its files have. */
-  sync(hasChanged = false): Promise<unknown> {
+  /**
+   * Brings the mirror into line with how the version stands. `hasChanged` says that its files have. Resolves
+   * with whether it had gone, as other bodies in Cache Storage may have too.
+   */
+  sync(hasChanged = false): Promise<boolean | void> {
     const { store, reporter } = this.#parts
-    const sync = async (): Promise<void> => {
+    const sync = async (): Promise<boolean | void> => {
       const { isRefused, isForOffline, version } = store.value('precache')
       if (!store.isWritable || version !== this.#parts.manifest.version) return
-      if (isRefused || isForOffline) await this.#mirror.delete()
+      if (isRefused || isForOffline) return this.#mirror.delete()
+      const wasGone = !(await this.#mirror.isSealed())
       // Files that the install lacked may have come since, and must not crowd out those that are routed.
-      else if (hasChanged || !(await this.#mirror.isSealed())) await this.#fill(2)
+      if (hasChanged || wasGone) await this.#fill(2)
+      return wasGone
     }
     return (this.#syncing = this.#syncing.then(sync).catch(reporter.storageFault))
   }

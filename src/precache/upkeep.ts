@@ -58,7 +58,7 @@ export class Upkeep {
 
   /** A page must not be answered while the files that it is routed to are gone. */
   async restoreStaticFiles(): Promise<void> {
-    await this.#staticFiles?.sync()
+    if (await this.#staticFiles?.sync()) this.#hasLostFiles = true
   }
 
   /** Waits a moment for the origin's word, if it has been asked. */
@@ -108,6 +108,7 @@ export class Upkeep {
   async #mend(isOnHost: boolean): Promise<void> {
     const { store } = this.#parts
     if (!store.isWritable) return
+    await this.restoreStaticFiles()
     // After a wipe the list of this version's files is gone too.
     const isWiped = this.#hasLostFiles && !(await store.meta('precache'))
     const isDue = this.#hasLostFiles || Date.now() >= store.value('precache').mendAt
@@ -116,8 +117,8 @@ export class Upkeep {
     if (isDue) {
       await withLock(lockOf(store), 'exclusive', () => new Filler(this.#parts).mend(isOnHost))
       await this.#versions.assess(store.value('precache').mends + 1)
+      await this.#staticFiles?.sync(true)
     }
-    await this.#staticFiles?.sync(isDue)
     if (!isOnHost || !(await store.meta('precacheTried'))) return
     // The host has gone back to this version, so why another one failed no longer matters.
     await this.#versions.tidy()

@@ -1,4 +1,6 @@
-import { createCache } from '../cache/create-cache.js'
+import { setRecent } from '../cache/recent.js'
+
+const MAX_RECENT = 64
 
 /** SHA-256, in base64. */
 export async function digest(data: string | Blob): Promise<string> {
@@ -6,10 +8,11 @@ export async function digest(data: string | Blob): Promise<string> {
   return btoa(String.fromCharCode(...new Uint8Array(await crypto.subtle.digest('SHA-256', bytes))))
 }
 
-let recent: ReturnType<typeof createCache<string, string>> | undefined
+const recent = new Map<string, Promise<string>>()
 
 /** The same few tokens come with every request, and hashing is a trip to another thread. */
-export async function digestSecret(text: string): Promise<string> {
-  recent ??= createCache<string, string>({ maxCount: 64, eviction: 'lru', load: digest })
-  return recent.get(text) ?? (await recent.load(text))!
+export function digestSecret(text: string): Promise<string> {
+  const digesting = recent.get(text) ?? digest(text)
+  setRecent(recent, text, digesting, MAX_RECENT)
+  return digesting
 }

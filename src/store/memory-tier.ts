@@ -1,5 +1,5 @@
-import { createCache } from '../cache/create-cache.js'
-import type { Cache } from '../cache/types.js'
+import { BoundedMap } from '../cache/bounded-map.js'
+import { setRecent } from '../cache/recent.js'
 import { canonicalUrl, type SearchRule } from '../http/no-vary-search.js'
 import { withoutQuery } from '../http/url.js'
 import { affects, type Change, invalidation } from './changes.js'
@@ -10,19 +10,15 @@ const MAX_SEARCH_RULES = 200
 /** A native body lies on disk, so only its head weighs here. */
 const weighInMemory = (entry: Entry): number => weigh(entry) - (entry.body ? 0 : entry.bodyBytes)
 
-/** The engine, holding for each key the variants that were used lately. */
+/** For each key, the variants that were used lately. */
 export class MemoryTier {
-  readonly #variants: Cache<string, Entry[]>
-  readonly #searchRules = createCache<string, SearchRule>({ maxCount: MAX_SEARCH_RULES, eviction: 'lru' })
+  readonly #variants: BoundedMap<string, Entry[]>
+  readonly #searchRules = new Map<string, SearchRule>()
   readonly #maxEntryBytes: number
-  #hasSearchRules = false
 
   constructor(maxBytes: number, maxEntryBytes: number) {
     this.#maxEntryBytes = maxEntryBytes
-    this.#variants = createCache({
-      maxWeight: maxBytes,
-      weigher: (variants) => variants.reduce((bytes, entry) => bytes + weighInMemory(entry), 0),
-    })
+    this.#variants = new BoundedMap(maxBytes)
   }
 
   get bytes(): number {
@@ -31,12 +27,12 @@ export class MemoryTier {
 
   get(key: string): Entry[] | undefined {
     const exact = this.#variants.get(key)
-    const rule = !exact && this.#hasSearchRules && this.#searchRules.get(withoutQuery(key))
+    const rule = !exact && this.#searchRules.size > 0 && this.#searchRules.get(withoutQuery(key))
     return rule ? this.#variants.get(canonicalUrl(key, rule))?.filter((entry) => entry.searchRule) : exact
   }
 
   all(): Entry[] {
-    return [...this.#variants.values()].flat()
+    return this.#variants.keys().flatMap((key) => this.#variants.peek(key)!)
   }
 
   put(entry: Entry): void {
@@ -50,14 +46,13 @@ export class MemoryTier {
       return true
     }
     this.#hold(entry.key, [entry, ...others].filter(fits))
-    if (!entry.searchRule) return
-    this.#hasSearchRules = true
-    this.#searchRules.set(withoutQuery(entry.key), entry.searchRule)
+    if (entry.searchRule)
+      setRecent(this.#searchRules, withoutQuery(entry.key), entry.searchRule, MAX_SEARCH_RULES)
   }
 
   apply(change: Change): void {
     const { action, selection } = change
-    for (const key of selection.by === 'id' ? [selection.key] : [...this.#variants.keys()]) {
+    for (const key of selection.by === 'id' ? [selection.key] : this.#variants.keys()) {
       const variants = this.#variants.peek(key) ?? []
       const affected = variants.filter((entry) => affects(change, entry))
       if (action === 'invalidate') for (const entry of affected) Object.assign(entry, invalidation(change))
@@ -69,11 +64,12 @@ export class MemoryTier {
   }
 
   clear(): void {
-    this.#variants.clear()
+    for (const key of this.#variants.keys()) this.#variants.delete(key)
   }
 
   #hold(key: string, variants: Entry[]): void {
-    if (variants.length) this.#variants.set(key, variants)
+    const bytes = variants.reduce((sum, entry) => sum + weighInMemory(entry), 0)
+    if (variants.length) this.#variants.set(key, variants, bytes)
     else this.#variants.delete(key)
   }
 }
