@@ -26,11 +26,11 @@ const CREDITS = '\n/*! MIT. Includes idb (ISC), workbox-core (MIT), http-cache-s
 
 /** The workers that the tools write, each with only the features in its name. */
 const WRITTEN = Object.fromEntries(
-  ['basic', 'precache'].map((name) => [
+  ['basic', 'precache', 'queue', 'precache-queue'].map((name) => [
     name,
     {
       ...script(`workers/${name}`, CREDITS, 'written'),
-      define: { HAS_PRECACHE: `${name.includes('precache')}` },
+      define: { HAS_PRECACHE: `${name.includes('precache')}`, HAS_QUEUE: `${name.includes('queue')}` },
     },
   ]),
 )

@@ -12,6 +12,8 @@ export default defineConfig({
       routes: [
         { match: '/switches', bypass: true },
         { match: '/photos/*', region: 'photos', fallback: '/missing.svg' },
+        { match: '/sample/plain/*', lookAhead: false },
+        { match: '/api/logbook', queue: true, offline: 'all', networkTimeoutMs: 1500 },
         { match: '/api/*', networkTimeoutMs: 1500 },
       ],
     }),

@@ -88,6 +88,31 @@ test('each user has their own plan, and saved guides open with the server gone',
   await expect(page.locator('#guide')).toContainText('two landmarks')
 })
 
+test('a replayed visit shows as two waterfalls, the second of which was asked for early', async ({
+  demo: { page, press },
+}) => {
+  await press('Replay a visit')
+  await expect(page.locator('#waterfalls figcaption')).toHaveText([
+    /Without: \d+ ms/,
+    /Looking ahead: \d+ ms/,
+  ])
+  await expect(page.locator('#waterfalls li')).toHaveCount(16)
+  await expect(page.locator('.overview')).toContainText('Asked early: 7, unused: 0')
+})
+
+for (const mode of ['unreachable', 'slow']) {
+  test(`an entry that is written with the server ${mode} waits, and is then saved once`, async ({
+    demo: { page, press, setServer },
+  }) => {
+    await setServer(mode)
+    await page.getByLabel('New entry').fill('Saw a marmot')
+    await press('Add')
+    await expect(page.locator('#logbook li')).toHaveText([/Saw a marmot(waiting|sending)/])
+    await setServer('normal')
+    await expect(page.locator('#logbook li')).toHaveText(['Saw a marmotsaved'])
+  })
+}
+
 test('the demo can be installed, is accessible, and fits a phone', async ({ site, demo: { page } }) => {
   expect((await site.devtools('Page.getInstallabilityErrors')).installabilityErrors).toEqual([])
   expect(await seriousViolations(page)).toEqual([])

@@ -2,9 +2,11 @@ import 'carafe-cache/inspector'
 import { register } from 'carafe-cache/window'
 import { startConditions } from './conditions.js'
 import { startGuides } from './guides.js'
+import { startLogbook } from './logbook.js'
 import { bindSwitch } from './page.js'
 import { startPhotos } from './photos.js'
 import { startPlan } from './plan.js'
+import { startReplay } from './replay.js'
 
 const carafe = await register()
 
@@ -19,6 +21,7 @@ bindSwitch('server', await askSwitches('', 'GET'), (mode) => askSwitches(mode, '
 // A real app needn't wait. This one does, so that even its first requests show in the inspector.
 await carafe.stats()
 startGuides(carafe)
-await startPlan(carafe)
+startReplay()
+await startPlan(carafe, startLogbook(carafe))
 startPhotos(carafe)
 await startConditions(carafe)

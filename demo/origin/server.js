@@ -3,8 +3,11 @@ import { once } from 'node:events'
 import { readdirSync, readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { extname, join, sep } from 'node:path'
+import { text } from 'node:stream/consumers'
 import { setTimeout as delay } from 'node:timers/promises'
 import { conditions, GUIDES, photo, PLANS } from './content.js'
+import { Logbook } from './logbook.js'
+import { sampleFile } from './sample-site.js'
 
 const TYPES = {
   '.html': 'text/html; charset=utf-8',
@@ -25,14 +28,18 @@ export async function startOrigin(folder, port) {
   )
   let mode = 'normal'
   let reports = 0
+  const logbook = new Logbook()
 
-  function find(path, cookie = '') {
+  function find(path, user) {
     const json = (value, control) => ({ body: JSON.stringify(value), type: 'application/json', control })
     const [, folder, name] = /^\/(photos|guides)\/(\w+)/.exec(path) ?? []
     if (path === '/api/conditions')
       return json(conditions(++reports), 'max-age=5, stale-while-revalidate=600, stale-if-error=86400')
-    if (path === '/api/plan')
-      return json(cookie.includes('demo-user=ranger') ? PLANS.ranger : PLANS.hiker, 'private, max-age=60')
+    if (path === '/api/plan') return json(PLANS[user], 'private, max-age=60')
+    if (path === '/api/logbook') return json(logbook.entriesOf(user), 'private, no-cache')
+    const sample = path.startsWith('/sample/') && sampleFile(...path.split('/').slice(2))
+    if (sample)
+      return { body: sample[0], type: TYPES[sample[1]], control: 'public, max-age=0, must-revalidate' }
     if (folder === 'guides' && Object.hasOwn(GUIDES, name)) return json(GUIDES[name], 'no-cache')
     if (folder === 'photos' && Number(name) > 0)
       return { body: photo(Number(name)), type: TYPES['.svg'], control: 'public, max-age=86400' }
@@ -52,10 +59,17 @@ export async function startOrigin(folder, port) {
     // With no worker yet, or after its data was cleared, the page has to load for the switch to be turned back.
     const isWayBack = request.headers['sec-fetch-dest'] === 'serviceworker' || files.has(path) || path === '/'
     const current = isWayBack ? 'normal' : mode
+    // A slow server still applies a write that the page has given up on, which is why writes need keys.
+    const sending = text(request).catch(() => '')
     await delay(DELAYS_MS[current])
     if (current === 'unreachable') return response.destroy()
     if (current === 'failing') return response.writeHead(503).end('The server is failing.')
-    const found = find(path, request.headers.cookie)
+    const user = request.headers.cookie?.includes('demo-user=ranger') ? 'ranger' : 'hiker'
+    if (path === '/api/logbook' && request.method === 'POST') {
+      const { status, body } = logbook.add(user, await sending, request.headers['idempotency-key'])
+      return response.writeHead(status).end(body)
+    }
+    const found = find(path, user)
     if (!found) return response.writeHead(404).end('Not found.')
     const etag = `"${createHash('sha256').update(found.body).digest('base64url').slice(0, 12)}"`
     const headers = { 'content-type': found.type, 'cache-control': found.control, etag }

@@ -148,6 +148,48 @@ const ONLINE = {
     same((await frame('/strict/')).ran, true)
     indexedDB.deleteDatabase(`carafe-${origin}/strict/`)
   },
+  async "a page's files are asked for beside it, once"() {
+    const lists = async () => {
+      const opening = indexedDB.open(`carafe-${origin}/`)
+      await event(opening, 'success')
+      const reading = opening.result.transaction('meta').objectStore('meta').getAll()
+      await event(reading, 'success')
+      opening.result.close()
+      return JSON.stringify(reading.result)
+    }
+    ;(await frame('/ahead/')).frameElement.hidden = true
+    while (!(await lists()).includes('b.js'));
+    await control('hold', '/ahead/')
+    const loading = frame('/ahead/')
+    while ((await count('/ahead/b.js')) < 2);
+    await control('release')
+    same([(await loading).ran, await count('/ahead/b.js')], [true, 2])
+  },
+  async 'writes of every kind are queued, and then sent in order by themselves'() {
+    await control('refuse', 'yes')
+    const upload = new FormData()
+    upload.set('file', new File(['x'.repeat(100_000)], 'a.txt'))
+    for (const body of ['text', upload, new Blob(['blob'])])
+      same((await get('/outbox', { method: 'POST', body })).status, 202)
+    const page = await frame('/docs/')
+    page.document.body.innerHTML = '<form method="post" action="/outbox"><input name="a" value="1">'
+    const { frameElement } = page
+    page.document.forms[0].submit()
+    await event(frameElement, 'load')
+    same([frameElement.contentDocument.title, (await carafe.writes()).length], ['Saved for later', 4])
+    const answers = []
+    carafe.addEventListener(
+      'writechange',
+      ({ state, response }) => state === 'sent' && answers.push(response.text()),
+    )
+    await control('refuse', '')
+    while (answers.length < 4) await control('count', '')
+    same(await Promise.all(answers), Array(4).fill('taken'))
+    same(
+      JSON.parse(await control('written')),
+      ['text', 'a file', 'blob', 'a=1'].map((body) => [body, true]),
+    )
+  },
   async 'credentials and partitions are kept apart'() {
     const as = (authorization) => text('/token', { headers: { authorization } })
     same([await as('a'), await as('b'), await as('a')], ['v1', 'v2', 'v1'])

@@ -10,6 +10,7 @@ const OPTIONS = {
   offlinePage: '/offline.html',
   routes: [
     { match: '/(control|uncached)', bypass: true },
+    { match: '/outbox', queue: true },
     { match: '/query', methods: ['POST'] },
     { match: 'http://127.0.0.1:*/exposed' },
   ],
@@ -47,6 +48,21 @@ export async function startSite(onResult) {
   file('/v2/part.css', 'body { color: rgb(4, 5, 6) }')
   file('/v2/main.js', 'import "./part.js"')
   file('/v2/part.js', 'self.ran = true')
+  file(
+    '/ahead/',
+    '<script src="/register.js" defer></script><script type="module" src="/ahead/a.js"></script>',
+  )
+  file('/register.js', built('register.js'))
+  file('/ahead/a.js', 'import "./b.js"')
+  file('/ahead/b.js', 'self.ran = true')
+  const written = []
+  let refusesWrites = false
+  handle('/outbox', ({ body, headers }, response) => {
+    if (refusesWrites) return void response.destroy()
+    written.push([body.includes('filename=') ? 'a file' : body, !!headers['idempotency-key']])
+    return { body: 'taken' }
+  })
+  let releasePage
   file('/big.js', `//${'x'.repeat(100_000)}`)
   for (const [path, location] of Object.entries({
     '/docs': '/docs/',
@@ -96,6 +112,10 @@ export async function startSite(onResult) {
   const commands = {
     count: (path) => origin.count(path),
     controls: (path) => origin.to(path).map(({ headers }) => headers['cache-control']),
+    refuse: (yes) => (refusesWrites = !!yes),
+    written: () => JSON.stringify(written),
+    hold: (path) => void (releasePage = origin.hold(path)),
+    release: () => releasePage(),
     finish: () => void stream.end('end'),
     down: () => (isDown = true),
     result: (json) => onResult(JSON.parse(json)),

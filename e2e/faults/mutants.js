@@ -28,4 +28,20 @@ const deploys = {
   behind: ['worker/lifecycle.js', 'this.#options.activate === "when-ready" ||', ''],
 }
 
-export const MUTANTS = { reads, deploys }
+const writes = {
+  twice: [
+    'writes/sender.js',
+    'if (authorization) headers.set(',
+    'headers.delete("idempotency-key"); if (authorization) headers.set(',
+  ],
+  order: [
+    'store/outbox.js',
+    'sent && writes.get(IDBKeyRange.lowerBound(sent.order, true))',
+    'sent && writes.get(sent.order + 2)',
+  ],
+  user: ['writes/intake.js', 'const owner = store.partition;', 'const owner = "a";'],
+  lost: ['writes/sender.js', 'if (!setback) {', 'if (!setback || setback.reason === "network-error") {'],
+  credential: ['writes/intake.js', 'authorization|user-agent', 'user-agent'],
+}
+
+export const MUTANTS = { reads, deploys, writes }

@@ -1,14 +1,16 @@
-// Usage: node e2e/faults/run.js [PART...] [--seed N] [--requests N] [--deploys N] [--mutants]
+// Usage: node e2e/faults/run.js [PART...] [--seed N] [--requests N] [--deploys N] [--writes N] [--mutants]
 import { parseArgs } from 'node:util'
 import { mutantWorker } from '../harness/scripts.js'
 import { deployRun } from './deploy-run.js'
 import { faultRun } from './fault-run.js'
 import { MUTANTS } from './mutants.js'
+import { writeRun } from './write-run.js'
 
 const options = {
   seed: { type: 'string', default: '1' },
   requests: { type: 'string', default: '10000' },
   deploys: { type: 'string', default: '6' },
+  writes: { type: 'string', default: '10000' },
   mutants: { type: 'boolean' },
 }
 const { values, positionals } = parseArgs({ options, allowPositionals: true })
@@ -17,6 +19,7 @@ const seed = Number(values.seed)
 const PARTS = {
   reads: (worker) => faultRun({ seed, requests: worker ? 1500 : Number(values.requests), worker }),
   deploys: (worker) => deployRun({ seed, rounds: worker ? 3 : Number(values.deploys), worker }),
+  writes: (worker) => writeRun({ seed, writes: worker ? 1500 : Number(values.writes), worker }),
 }
 
 for (const part of positionals.length ? positionals : Object.keys(PARTS)) {

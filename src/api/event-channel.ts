@@ -7,6 +7,8 @@ import type { CacheEvents } from './types.js'
 export interface Announcement {
   type: string
   message?: string
+  /** A Response can't be posted, so this is what to make the event's `response` of. */
+  responseParts?: ConstructorParameters<typeof Response>
 }
 
 export interface EventChannel {
@@ -38,8 +40,11 @@ export function openEventChannel(
   const watchers = new Set<unknown>()
   let channel: BroadcastChannel | undefined
   const post = (announcement: Announcement): void => channel?.postMessage(announcement)
-  const dispatch = ({ type, ...details }: Announcement): void =>
-    void target.dispatchEvent(Object.assign(new Event(type), details))
+  const dispatch = ({ type, responseParts, ...details }: Announcement): void => {
+    const event = Object.assign(new Event(type), details)
+    if (responseParts) Object.defineProperty(event, 'response', { get: () => new Response(...responseParts) })
+    target.dispatchEvent(event)
+  }
 
   function open(): void {
     channel ??= new BroadcastChannel(`carafe-events-${scope}`)

@@ -1,4 +1,4 @@
-import type { CacheVerbs } from './types.js'
+import type { CacheVerbs, QueueVerbs } from './types.js'
 
 /**
  * Pages and workers of different releases meet, so a call or a reply may gain fields, but never change one.
@@ -7,6 +7,7 @@ import type { CacheVerbs } from './types.js'
 export interface Call {
   carafe:
     | keyof CacheVerbs
+    | keyof QueueVerbs
     | 'warm'
     | 'loaded'
     | 'online'

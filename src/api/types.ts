@@ -85,6 +85,32 @@ export interface PrecacheError {
   needed: boolean
 }
 
+/** Why a write is waiting, has failed, or could not be queued. With `'status'`, the origin's status says why. */
+export type WriteReason =
+  | 'network-error'
+  | 'status'
+  | 'sign-in'
+  | 'authorization'
+  | 'behind'
+  | 'signed-out'
+  | 'too-large'
+  | 'queue-full'
+  | 'storage-error'
+
+export interface WriteInfo {
+  /** As in the 202's `Carafe-Queued`. */
+  id: string
+  method: string
+  url: string
+  /** By `Date.now()`. */
+  queuedAt: number
+  attempts: number
+  state: 'waiting' | 'sending' | 'failed'
+  /** Of the last answer. */
+  status: number | undefined
+  reason: WriteReason | undefined
+}
+
 /** What each event carries, beside what every `Event` has. */
 export interface EventDetails {
   /** A background refresh or a `put` brought different content. */
@@ -112,6 +138,12 @@ export interface EventDetails {
   precacheerror: PrecacheError
   /** A new version serves from the next load or, if `waiting`, once the page calls `activateUpdate()`. */
   versionready: { waiting: boolean }
+  /** `'refused'` is for a write that could not be queued. */
+  writechange: Pick<WriteInfo, 'id' | 'method' | 'url' | 'status' | 'reason'> & {
+    state: WriteInfo['state'] | 'sent' | 'deleted' | 'refused'
+    /** The origin's answer. Each reading of this gives a new copy. */
+    response?: Response
+  }
 }
 
 export type CarafeEvent<T extends keyof EventDetails> = Event & EventDetails[T]
@@ -146,4 +178,13 @@ export interface CacheVerbs {
   stats(): Promise<Stats>
 }
 
-export interface CacheControls extends CacheVerbs, CacheEvents {}
+export interface QueueVerbs {
+  /** The current partition's queued writes, oldest first. */
+  writes(): Promise<WriteInfo[]>
+  /** Tries to send them now, and with an id that failed one too. Resolves with those that are left. */
+  sendWrites(id?: string): Promise<WriteInfo[]>
+  /** Discards a write. Resolves with whether it was there. */
+  deleteWrite(id: string): Promise<boolean>
+}
+
+export interface CacheControls extends CacheVerbs, QueueVerbs, CacheEvents {}

@@ -10,6 +10,7 @@ import { createPipeline } from '../pipeline/pipeline.js'
 import type { RequestEvent } from '../request/cache-request.js'
 import { Store } from '../store/store.js'
 import { createVerbs } from '../verbs/verbs.js'
+import { WriteQueue } from '../writes/write-queue.js'
 import { pagePlatform } from './platform.js'
 
 export type * from '../api/types.js'
@@ -46,7 +47,13 @@ export function createHttpCache(options: HttpCacheOptions = {}): HttpCache {
   const reporter = new Reporter(scope)
   const store = new Store({ ...settings, scope, isGuest: true, onFault: reporter.storageFault })
   const pipeline = createPipeline(settings, store, reporter, pagePlatform(network, settings.origin))
-  addEventListener('online', () => void pipeline.reconnector.resume(event))
+  const queue = new WriteQueue({ ...pipeline, store, settings, reporter, scope })
+  pipeline.plugins.add(queue)
+  void queue.wake('sign-in')
+  addEventListener(
+    'online',
+    () => void Promise.all([pipeline.reconnector.resume(event), queue.wake('network')]),
+  )
   followPage(store)
 
   // The page's base can change, so it is read at each call.
@@ -61,6 +68,9 @@ export function createHttpCache(options: HttpCacheOptions = {}): HttpCache {
     deletePartition: (id) => verbs().deletePartition(id),
     entries: (selector) => verbs().entries(selector),
     stats: () => verbs().stats(),
+    writes: queue.writes,
+    sendWrites: queue.sendWrites,
+    deleteWrite: queue.deleteWrite,
     prefetch(urls, options) {
       requestPersistence(options)
       return verbs().prefetch(urls, options)

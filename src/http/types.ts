@@ -91,6 +91,7 @@ export type Reason =
   | 'integrity'
   | 'request'
   | 'method'
+  | 'queued'
   | 'bypass'
   | 'sign-out'
   // Not stored

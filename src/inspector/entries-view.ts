@@ -1,4 +1,4 @@
-import type { CacheVerbs, EntryInfo } from '../api/types.js'
+import type { CacheControls, EntryInfo } from '../api/types.js'
 import { button, element } from './dom.js'
 import { EntryList } from './entry-list.js'
 import { shortUrl } from './wording.js'
@@ -14,7 +14,7 @@ const ORDERS: Record<string, (a: EntryInfo, b: EntryInfo) => number> = {
   Tier: (a, b) => Number(b.tier === 'memory') - Number(a.tier === 'memory'),
 }
 
-export type Act = (action: (cache: CacheVerbs) => Promise<void>, done: string) => void
+export type Act = (action: (cache: CacheControls) => Promise<unknown>, done: string) => void
 
 /** The stored entries, to search, sort and act on. */
 export class EntriesView {

@@ -1,4 +1,4 @@
-import type { CacheControls, Reason } from '../api/types.js'
+import type { CacheControls, Reason, WriteInfo } from '../api/types.js'
 import type { CarafeHandle } from '../window/connect.js'
 import { advise } from './advice.js'
 import { adviceView } from './advice-view.js'
@@ -8,6 +8,7 @@ import { Overview } from './overview.js'
 import { PrecacheErrorsView } from './precache-errors.js'
 import { RequestsView } from './requests-view.js'
 import { tabs } from './tabs.js'
+import { writesView } from './writes-view.js'
 
 const MAX_UNSTORED = 200
 const LEAST_PAUSE_MS = 300
@@ -20,11 +21,13 @@ export class Panel {
   readonly #overview = new Overview()
   readonly #requests = new RequestsView()
   readonly #entries = new EntriesView((...args) => this.#act(...args))
+  readonly #writes = element('div')
   readonly #advice = element('div')
   readonly #unstored = new Map<string, Reason>()
   readonly #signal: AbortSignal
   #cache: CacheControls | undefined
   #view = 'Requests'
+  #shownWrites = ''
   #isOutdated = false
   #isLoading = false
 
@@ -33,6 +36,7 @@ export class Panel {
     const panels = {
       Requests: element('div', {}, ...this.#requests.nodes),
       Entries: element('div', {}, ...this.#entries.nodes),
+      Writes: this.#writes,
       Advice: this.#advice,
     }
     const top = element('div', { class: 'top' }, element('strong', {}, 'Carafe'), this.#status)
@@ -66,7 +70,7 @@ export class Panel {
         const { url, method, reason, notStored, outcome } = request
         if (reason === 'bypass') return
         this.#requests.add(request)
-        if (reason !== 'method') this.#overview.count(outcome)
+        if (reason !== 'method' && reason !== 'queued') this.#overview.count(outcome)
         this.#unstored.delete(url)
         if (notStored && method === 'GET' && this.#unstored.size < MAX_UNSTORED)
           this.#unstored.set(url, notStored)
@@ -80,6 +84,7 @@ export class Panel {
       .precacheErrors?.()
       .then((errors) => this.precacheErrors.add(...errors))
       .catch(() => {})
+    cache.addEventListener('writechange', () => this.#reload(), options)
     cache.addEventListener('entrychange', () => this.#reload(), options)
     cache.addEventListener('offline', () => this.say('Serving offline'), options)
     cache.addEventListener('online', () => this.say('Back online'), options)
@@ -96,6 +101,13 @@ export class Panel {
 
   readonly #fail = (error: unknown): void => this.say((error as Error).message)
 
+  /** Drawing them again would take the focus from their buttons. */
+  #showWrites(writes: WriteInfo[]): void {
+    const shown = JSON.stringify(writes)
+    if (shown !== this.#shownWrites) this.#writes.replaceChildren(...writesView(writes, this.#act))
+    this.#shownWrites = shown
+  }
+
   #reload(): void {
     this.#isOutdated = true
     if (this.#cache && !this.#isLoading) void this.#load(this.#cache)
@@ -109,9 +121,10 @@ export class Panel {
       try {
         const [stats, entries] = await Promise.all([
           cache.stats(),
-          this.#view === 'Requests' ? undefined : cache.entries(),
+          this.#view === 'Entries' || this.#view === 'Advice' ? cache.entries() : undefined,
         ])
         this.#overview.showStats(stats)
+        if (this.#view === 'Writes') this.#showWrites(await cache.writes())
         if (entries) this.#entries.show(entries)
         if (entries)
           this.#advice.replaceChildren(...adviceView(advise(entries, this.#unstored, `${location.origin}/`)))

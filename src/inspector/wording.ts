@@ -23,6 +23,7 @@ const REASONS: Record<Reason, string> = {
   bypass: 'A rule leaves it to the browser.',
   'sign-out': 'It looks like a sign-out, which is left to the browser.',
   personal: "It is personal and no partition is set, so only the browser's own cache keeps it.",
+  queued: 'It is a write, and was queued to be sent later.',
   'no-store': 'It says no-store.',
   'vary-star': 'It says Vary: *, which no request matches.',
   status: 'Its status is not one to keep.',
@@ -58,7 +59,7 @@ function explainAnswer({ outcome, reason, notStored }: EventDetails['request']):
   // A newer worker may have reasons that this page doesn't know.
   const say = (token: Reason): string => REASONS[token] ?? token
   if (outcome === 'revalidated') return `${say(reason)} It had not changed.`
-  if (outcome === 'fallback') return `${say(reason)} A fallback answered.`
+  if (outcome === 'fallback' && reason !== 'queued') return `${say(reason)} A fallback answered.`
   return notStored && notStored !== reason ? `${say(reason)} Not stored: ${say(notStored)}` : say(reason)
 }
 

@@ -98,6 +98,7 @@ export function checkCommonOptions(options: CommonOptions, more: Record<string, 
     keepMs: amount,
     fallback: address,
     lookAhead: flag,
+    queue: flag,
     shell: (value, path) => value === false || address(value, path),
   }
   const regions: Check = (value, path) => {

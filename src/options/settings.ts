@@ -56,6 +56,10 @@ export class Settings {
     })
   }
 
+  get queues(): boolean {
+    return !!this.#rules.queue || this.#routes.some(([, { rules }]) => rules.queue)
+  }
+
   get namesLookAhead(): boolean {
     return this.#routes.some(([, routing]) => routing.isLookAheadNamed)
   }
@@ -64,10 +68,12 @@ export class Settings {
     return url.startsWith(`${this.origin}/`)
   }
 
-  /** The rules for a plain GET of a URL, or the top-level ones if a user's function can't judge it. */
-  rulesFor(url: string): Rules {
+  /** The rules for a request, or a plain GET of a URL, or the top-level ones if a user's function can't judge it. */
+  rulesFor(request: Request | string): Rules {
     try {
-      return this.#routes.length ? this.route(new Request(url)).rules : this.#rules
+      return this.#routes.length
+        ? this.route(typeof request === 'string' ? new Request(request) : request).rules
+        : this.#rules
     } catch {
       return this.#rules
     }

@@ -40,6 +40,8 @@ export interface Rules {
   shell?: string | false
   /** Revalidate a page's files beside the page. Default: true for files. On a route, true adds the route's data. */
   lookAhead?: boolean
+  /** Keep POST, PUT, PATCH and DELETE requests that the network fails, and send them later. Default: false. */
+  queue?: boolean
 }
 
 export interface Route extends Rules {

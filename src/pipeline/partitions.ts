@@ -68,7 +68,7 @@ export class Partitions {
     if (owner === store.unknownPartition) return
     const deletions = isWrite && !owner ? [owned('delete', owner, 0)] : []
     await Promise.all([
-      store.setPartition({ ...store.value('partition'), ...this.#now() }),
+      store.setPartition({ ...store.value('partition'), ...this.#now(), signedOutAt: Date.now() }),
       store.change([owned('invalidate', owner), ...deletions]),
     ])
     this.#reporter.announceNewUser()

@@ -48,6 +48,9 @@ export interface Pipeline {
   reconnector: Reconnector
   plugins: Plugins
   serve: Serve
+  hold: Platform['hold']
+  /** Sends a write, past the plugins, and invalidates for it. */
+  sendWrite: Writes['send']
   /** What to do with a request. It is synchronous, as a fetch event demands. */
   route(raw: Request, interception?: Interception): Routed
   /** Does what a request that is left to the browser needs of us. `ended` settles once it has been answered. */
@@ -83,11 +86,19 @@ export function createPipeline(
     if (pauses) request.event.waitUntil(store.share('holds', pauses).catch(storageFault))
     if (request.isSameOrigin && !fetched.mayBeCached) partitions.noteDate(fetched.response.headers)
     reconnector.noteResponse(request, fetched)
+    plugins.noteResponse(request.raw, fetched.response.status)
+  }
+
+  const sendWrite: Writes['send'] = async (raw, ...rest) => {
+    const answer = await writes.send(raw, ...rest)
+    plugins.noteResponse(raw, answer.response.status)
+    return answer
   }
 
   const steps: Steps = {
     forward: forwarder(fetch, delivery, exception),
-    write: (raw, rules, event, notStored) => writes.send(raw, rules, event, notStored),
+    write: (raw, rules, event, notStored) =>
+      (notStored ? undefined : plugins.write(raw, rules, event)) ?? sendWrite(raw, rules, event, notStored),
     async describe(raw, rules, event) {
       try {
         const request = await describer.describe(raw, rules, event)
@@ -110,6 +121,7 @@ export function createPipeline(
   function route(raw: Request, interception?: Interception): Routed {
     const known = { isActive: !store.isDestroyed, interception, isIntegrityChecked }
     try {
+      plugins.noteRequest(raw)
       const routing = settings.route(raw)
       const { rules, isCovered } = routing
       const mayBeSignOut = isCovered && rules.bypass !== false && isSignOut(raw)
@@ -173,6 +185,8 @@ export function createPipeline(
     reconnector,
     plugins,
     serve: serveCopy,
+    hold,
+    sendWrite,
     route,
     leave,
     respond,

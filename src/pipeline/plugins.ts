@@ -1,4 +1,5 @@
-import type { CacheRequest } from '../request/cache-request.js'
+import type { Rules } from '../options/types.js'
+import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
 import type { Answer } from './serve.js'
 import type { EarlyUpdate } from './shared-fetches.js'
 
@@ -13,6 +14,14 @@ export interface Plugin {
   answer?(request: CacheRequest, next: Next): Promise<Answer | undefined>
   /** What it has for a URL, for when the network has failed. 'current' leaves out what a stored copy may be newer than. */
   standIn?(request: CacheRequest, url: string, only?: 'current'): Promise<Answer | undefined>
+  /** Is asked before a write is sent. Undefined lets it go on. */
+  write?(raw: Request, rules: Rules, event: RequestEvent): Promise<Answer> | undefined
+  /** Hears of every request, taken or not. */
+  noteRequest?(raw: Request): void
+  /** Hears of what an origin has answered. */
+  noteResponse?(raw: Request, status: number): void
+  /** Hears that the partition was set, or that one was deleted, before the app does. */
+  noteUser?(deleted?: string): Promise<void>
 }
 
 /** The plugins of one cache as one, in the order in which they were added. */
@@ -34,6 +43,22 @@ export class Plugins implements Plugin {
       return (await this.#all[i]!.answer?.(request, next)) ?? next(request)
     }
     return from(0, request)
+  }
+
+  write(raw: Request, rules: Rules, event: RequestEvent): Promise<Answer> | undefined {
+    return this.#all.find((plugin) => plugin.write)?.write!(raw, rules, event)
+  }
+
+  noteRequest(raw: Request): void {
+    for (const plugin of this.#all) plugin.noteRequest?.(raw)
+  }
+
+  noteResponse(raw: Request, status: number): void {
+    for (const plugin of this.#all) plugin.noteResponse?.(raw, status)
+  }
+
+  async noteUser(deleted?: string): Promise<void> {
+    for (const plugin of this.#all) await plugin.noteUser?.(deleted)
   }
 
   async standIn(request: CacheRequest, url: string, only?: 'current'): Promise<Answer | undefined> {

@@ -5,7 +5,7 @@ import type { Answer } from './serve.js'
 
 /** Adds an answer to what `stats()` reports. */
 export function count(store: Store, { outcome, reason, copy }: Answer, event: RequestEvent): void {
-  if (store.isDestroyed || reason === 'bypass' || reason === 'sign-out' || reason === 'method') return
+  if (store.isDestroyed || ['bypass', 'sign-out', 'method', 'queued'].includes(reason)) return
   const saving = copy
     ? store.countUse(copy.entry, outcome === 'revalidated' ? outcome : copy.tier)
     : store.countMiss()

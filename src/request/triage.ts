@@ -2,7 +2,9 @@ import { directivesOf } from '../http/directives.js'
 import { isSafe } from '../http/invalidation.js'
 import { isMessage } from '../http/media-type.js'
 import type { Reason } from '../http/types.js'
+import { originOf } from '../http/url.js'
 import type { Routing } from '../options/settings.js'
+import type { Rules } from '../options/types.js'
 
 /** Why a write goes unseen. */
 export type Unseen = 'upload' | 'form' | 'sign-out' | 'crowded' | 'forbidden'
@@ -65,6 +67,7 @@ export function triage(request: Request, circumstances: Circumstances): Triage {
 
   const uncached = isRead ? reasonNotToCache(request, circumstances) : 'method'
   if (!isSafe(method)) {
+    if (!isRead && isQueueable(request, rules)) return { action: 'write', reason: 'method' }
     // The answer to a form that has passed through a worker is not kept for Back.
     if (canLeave && mode === 'navigate' && (uncached || isUpload(request)))
       return { action: 'leave-write', reason: 'form' }
@@ -79,6 +82,15 @@ export function triage(request: Request, circumstances: Circumstances): Triage {
   if (canLeave && keepalive && !isPrecached && !isRouted && !circumstances.isInMemory)
     return { action: 'leave', reason: 'keepalive' }
   return uncached ? { action: 'forward', reason: uncached } : { action: 'read', reason: 'cacheable' }
+}
+
+/** A replay has our cookies, so another site's form is never queued. */
+export function isQueueable({ method, mode, url, referrer, headers }: Request, rules: Rules): boolean {
+  if (!rules.queue || !/^(POST|PUT|PATCH|DELETE)$/.test(method)) return false
+  const origin = originOf(url)
+  return (
+    mode !== 'navigate' || (referrer ? referrer.startsWith(`${origin}/`) : headers.get('origin') === origin)
+  )
 }
 
 function reasonNotToCache(

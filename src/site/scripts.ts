@@ -24,7 +24,11 @@ export function workerScript(options: CarafeOptions, note = '', fileList = ''): 
   const json = toAscii(JSON.stringify(JSON.stringify(options)))
   const files = fileList && `self.CARAFE_FILES=${toAscii(JSON.stringify(fileList))};`
   const hasPrecache = fileList || options.precache?.length || fallbackUrls(options).length
-  return built(`workers/${hasPrecache ? 'precache' : 'basic'}.js`).replace(
+  // `queue: false` still sends what was queued, and a worker that removes Carafe has the queue's database to close.
+  const hasQueue =
+    options.disabled || [options, ...(options.routes ?? [])].some(({ queue }) => queue !== undefined)
+  const name = [hasPrecache && 'precache', hasQueue && 'queue'].filter(Boolean).join('-') || 'basic'
+  return built(`workers/${name}.js`).replace(
     MARKER,
     () => `${MARKER}\nself.CARAFE_OPTIONS=JSON.parse(${json});${files}${note && `/*${note}*/`}`,
   )

@@ -32,7 +32,7 @@ export interface Schema extends DBSchema {
 
 export type Connection = IDBPDatabase<Schema>
 
-function upgrade(db: Connection, from: number): void {
+export function upgrade(db: Connection, from: number): void {
   if (from < 1) {
     const heads = db.createObjectStore('heads', { keyPath: 'id' })
     heads.createIndex('rank', 'rank')
@@ -49,7 +49,7 @@ function upgrade(db: Connection, from: number): void {
 export class Unavailable extends Error {}
 
 /** A connection that reopens when it is lost, and gives way to upgrades and deletions. */
-export class Database {
+export class Database<S = Schema> {
   readonly isSupported = typeof indexedDB !== 'undefined' && !!indexedDB
   /** Called when the connection is lost: what was read through it may be gone. */
   onLost = (): void => {}
@@ -58,18 +58,20 @@ export class Database {
   /** How many connections have been lost. */
   generation = 0
   readonly #name: string
-  #opening: Promise<Connection | typeof LATE> | undefined
-  #open: Connection | undefined
+  readonly #upgrade: (db: IDBPDatabase<S>, from: number) => void
+  #opening: Promise<IDBPDatabase<S> | typeof LATE> | undefined
+  #open: IDBPDatabase<S> | undefined
   readonly #working = new Set<(error: Error) => void>()
   #failures = 0
   #retryAt = 0
   #destroyed = false
 
-  constructor(name: string) {
+  constructor(name: string, upgrade: (db: IDBPDatabase<S>, from: number) => void) {
     this.#name = name
+    this.#upgrade = upgrade
   }
 
-  async run<T>(work: (db: Connection) => Promise<T>): Promise<T> {
+  async run<T>(work: (db: IDBPDatabase<S>) => Promise<T>): Promise<T> {
     const db = this.#open ?? (await this.#connect())
     try {
       return await this.#watch(db, work(db))
@@ -84,9 +86,9 @@ export class Database {
   }
 
   /** Reads one store. idb's own shortcuts leave the end of their transaction unobserved, which an abort makes an error. */
-  read<N extends StoreNames<Schema>, T>(
+  read<N extends StoreNames<S>, T>(
     name: N,
-    work: (store: IDBPObjectStore<Schema, [N], N>) => Promise<T>,
+    work: (store: IDBPObjectStore<S, [N], N>) => Promise<T>,
   ): Promise<T> {
     return this.run((db) => {
       const transaction = db.transaction(name)
@@ -108,7 +110,7 @@ export class Database {
   }
 
   /** When Chromium closes a connection by force, some of its transactions never end. Nothing may wait for ever. */
-  #watch<T>(db: Connection, working: Promise<T>): Promise<T> {
+  #watch<T>(db: IDBPDatabase<S>, working: Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       const timer = setTimeout(() => {
         this.#lose(db)
@@ -122,7 +124,7 @@ export class Database {
     })
   }
 
-  async #connect(): Promise<Connection> {
+  async #connect(): Promise<IDBPDatabase<S>> {
     if (!this.isSupported) throw new Unavailable('IndexedDB is not available.')
     if (this.#destroyed) throw new Unavailable('The cache was removed.')
     if (this.#retryAt && Date.now() >= this.#retryAt) {
@@ -135,7 +137,7 @@ export class Database {
     return db
   }
 
-  async #openNow(): Promise<Connection> {
+  async #openNow(): Promise<IDBPDatabase<S>> {
     try {
       const lose = (): void => this.#lose(db)
       const terminated = (): void => {
@@ -144,8 +146,8 @@ export class Database {
         this.#working.clear()
         for (const listener of this.onWipe) listener()
       }
-      const db: Connection = await openDB<Schema>(this.#name, FORMAT, {
-        upgrade,
+      const db: IDBPDatabase<S> = await openDB<S>(this.#name, FORMAT, {
+        upgrade: this.#upgrade,
         blocking: lose,
         terminated,
       })
@@ -159,7 +161,7 @@ export class Database {
     }
   }
 
-  #lose(db: Connection): void {
+  #lose(db: IDBPDatabase<S>): void {
     db.close()
     if (db !== this.#open) return
     this.#open = this.#opening = undefined

@@ -34,6 +34,8 @@ export interface Partition {
   leftAt?: number
   /** When the partition was deleted while it was the current one. */
   deletedAt?: number
+  /** When a request last went to a sign-out address. */
+  signedOutAt?: number
 }
 
 /** A write that was left to the browser, and may still be under way. */
@@ -61,6 +63,8 @@ export interface Values {
   unseenWrites: Map<string, UnseenWrite>
   /** The origins and the URLs, without a query, that the worker's CSP keeps it from fetching. */
   forbidden: string[]
+  /** Whether a write was ever queued, which is then looked for even if no rule queues any more. */
+  hasQueued: boolean
 }
 
 const defaults = (): Values => ({
@@ -74,6 +78,7 @@ const defaults = (): Values => ({
   strays: [],
   unseenWrites: new Map(),
   forbidden: [],
+  hasQueued: false,
 })
 
 export class State {

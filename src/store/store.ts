@@ -2,7 +2,7 @@ import type { StoredFacts } from '../http/types.js'
 import type { Applied, Write } from './batch.js'
 import { type Body, readBody } from './body.js'
 import { type Change, ChangeLog, type Mark, only, type Selection } from './changes.js'
-import { Database } from './database.js'
+import { Database, upgrade } from './database.js'
 import { DiskReader } from './disk-reader.js'
 import { type DiskOptions, DiskWriter } from './disk-writer.js'
 import { type Entry, type Head, newId } from './entry.js'
@@ -67,7 +67,7 @@ export class Store {
     this.name = `carafe-${scope}`
     this.maxEntryBytes = options.maxEntryBytes
     this.#options = options
-    this.#database = new Database(this.name)
+    this.#database = new Database(this.name, upgrade)
     this.hasDisk = this.#database.isSupported && options.diskBytes !== 0
     // With a disk behind it, memory needn't give up everything else for one large body.
     this.#memory = new MemoryTier(memoryBytes, this.hasDisk ? memoryBytes / 2 : memoryBytes)
@@ -296,6 +296,11 @@ export class Store {
     this.#memory.put(entry)
     if (this.#options.diskBytes === 0) return 'over-budget'
     return this.hasDisk && entry.owner !== this.unknownPartition ? this.#queue.put(write) : 'storage-error'
+  }
+
+  /** Runs a write to any of the origin's storage, and evicts entries for it while the quota is full. */
+  makingRoom<T>(bytes: number, write: () => Promise<T>): Promise<T> {
+    return this.#writer.makingRoom(bytes, write)
   }
 
   putInMemory(entry: Entry): void {

@@ -32,7 +32,7 @@ const checkPrefetchOptions = shape({
 
 /** The verbs that manage a cache. Relative URLs are resolved against `base`. */
 export function createVerbs(parts: VerbParts, base: string, event: RequestEvent): CacheVerbs {
-  const { store, settings, partitions } = parts
+  const { store, settings, partitions, plugins } = parts
 
   function resolve(selector: Selector): Promise<Selection> {
     checkSelector(selector, 'selector')
@@ -77,11 +77,12 @@ export function createVerbs(parts: VerbParts, base: string, event: RequestEvent)
     async setPartition(id) {
       checkPartition(id, 'id')
       await partitions.set(id ?? '')
+      await plugins.noteUser()
     },
 
     async deletePartition(id) {
       checkPartition(id, 'id')
-      await partitions.delete(id ?? '')
+      await Promise.all([partitions.delete(id ?? ''), plugins.noteUser(id ?? '')])
     },
 
     async entries(selector) {

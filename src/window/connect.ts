@@ -16,7 +16,7 @@ export interface CarafeHandle extends CacheControls {
   precacheErrors(): Promise<PrecacheError[]>
   /** Lets a waiting version take over. Resolves, once it has, with whether there was one. */
   activateUpdate(): Promise<boolean>
-  /** Deletes Carafe's data and unregisters its worker. */
+  /** Deletes Carafe's data, but for queued writes, and unregisters its worker. */
   unregister(): Promise<void>
 }
 
@@ -43,6 +43,9 @@ export function connect(target: ServiceWorkerRegistration | string, channel: Eve
     unregister: () => ask('unregister', []),
     checkForUpdate: async () => !reason && checkForUpdate(registration),
     precacheErrors: () => ask('precacheErrors', [], []),
+    writes: () => ask('writes', [], []),
+    sendWrites: (id) => ask('sendWrites', [id], []),
+    deleteWrite: (id) => ask('deleteWrite', [id], false),
     available: !reason,
     reason,
     entries: (selector) => ask('entries', [plain(selector)], []),

@@ -2,7 +2,7 @@ import { cacheNames } from 'workbox-core/cacheNames.js'
 import { clientsClaim } from 'workbox-core/clientsClaim.js'
 import type { RouteHandlerCallbackOptions, RouteHandlerObject } from 'workbox-core/types.js'
 import { Reporter } from '../api/reporter.js'
-import type { CacheControls } from '../api/types.js'
+import type { CacheControls, QueueVerbs } from '../api/types.js'
 import { LookAhead } from '../look-ahead/look-ahead.js'
 import { Manifest } from '../options/manifest.js'
 import { Settings } from '../options/settings.js'
@@ -21,6 +21,7 @@ import { interceptFetches } from './interception.js'
 import { Lifecycle } from './lifecycle.js'
 import { onMessage } from './messages.js'
 import { OpenRequests } from './open-requests.js'
+import type { startQueue } from './queue.js'
 import { requestEventOf } from './request-event.js'
 import { addStaticRoutes, hasStaticRoutes } from './static-routes.js'
 
@@ -42,6 +43,13 @@ const initialScope = cacheNames.suffix
 /** What a worker that the tools write leaves out, unless its options use it. */
 export interface Features {
   Upkeep: typeof Upkeep | undefined
+  startQueue: typeof startQueue | undefined
+}
+
+const NO_QUEUE: QueueVerbs = {
+  writes: () => Promise.resolve([]),
+  sendWrites: () => Promise.resolve([]),
+  deleteWrite: () => Promise.resolve(false),
 }
 
 /** A long list of files, which the tools write in front of the worker. */
@@ -81,14 +89,23 @@ export function assemble(options: CarafeOptions, features: Features): Carafe {
   pipeline.plugins.add(lookAhead)
   pipeline.plugins.add(precache)
 
-  const parts = { ...core, precache, lookAhead }
-  const lifecycle = new Lifecycle({ store, reporter, precache, keepAlive, csp }, { activate, disabled })
+  const queue = features.startQueue?.({ ...core, scope })
+  if (queue) pipeline.plugins.add(queue)
+  const { writes, sendWrites, deleteWrite } = queue ?? NO_QUEUE
+  const queueVerbs = { writes, sendWrites, deleteWrite }
+
+  const parts = { ...core, precache, lookAhead, queue, queueVerbs }
+  const lifecycle = new Lifecycle(
+    { store, reporter, precache, keepAlive, csp, queue },
+    { activate, disabled },
+  )
   self.addEventListener('install', (event) => event.waitUntil(lifecycle.install(event)))
   self.addEventListener('activate', (event) => event.waitUntil(lifecycle.activate()))
   self.addEventListener('message', (event) => onMessage(parts, event, lifecycle))
 
   const carafe: Carafe = {
     ...createVerbs(parts, base, requestEventOf(undefined)),
+    ...queueVerbs,
     ...reporter.events,
     async handle({ request, event }) {
       const { preload, ...rest } = requestEventOf(event)

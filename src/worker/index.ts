@@ -3,6 +3,7 @@ import type { CarafeOptions, PrecacheEntry } from '../options/types.js'
 import { checkCarafeOptions } from '../options/worker-checks.js'
 import { Upkeep } from '../precache/upkeep.js'
 import { assemble, type Carafe, fileList } from './assemble.js'
+import { startQueue } from './queue.js'
 
 export type * from '../api/types.js'
 export type { Match } from '../options/patterns.js'
@@ -27,5 +28,5 @@ export function createCarafe(options: CarafeOptions = {}): Carafe {
     )
   }
   if (!isRestart && !options.disabled) new Manifest(options, self.location.href, fileList()).check()
-  return assemble(options, { Upkeep })
+  return assemble(options, { Upkeep, startQueue })
 }

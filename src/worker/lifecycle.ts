@@ -4,6 +4,7 @@ import type { CarafeOptions } from '../options/types.js'
 import type { KeepAlive } from '../origin/keep-alive.js'
 import type { Precache } from '../precache/precache.js'
 import type { Store } from '../store/store.js'
+import type { WriteQueue } from '../writes/write-queue.js'
 import type { Csp } from './csp.js'
 import { setPreload } from './navigation-preload.js'
 import { routeToCache } from './static-routes.js'
@@ -19,6 +20,7 @@ interface Parts {
   precache: Precache
   keepAlive: KeepAlive
   csp: Csp
+  queue: WriteQueue | undefined
 }
 
 type Options = Required<Pick<CarafeOptions, 'activate' | 'disabled'>>
@@ -58,11 +60,12 @@ export class Lifecycle {
 
   async activate(): Promise<void> {
     if (this.#options.disabled) return this.unregister()
-    const { store, reporter, precache, csp } = this.#parts
+    const { store, reporter, precache, csp, queue } = this.#parts
     // Before the claim, only a worker that replaces another has clients.
     const replaced = self.clients.matchAll().then((clients) => clients.length > 0)
     if (this.isListening && (await csp.forbidsOwnOrigin(false))) return this.#standDown()
     await Promise.all([within(ACTIVATION_PATIENCE_MS, csp.reset([])), precache.activate()])
+    void queue?.wake('network')
     // The budget may have dropped. Requests wait for activation, so they are not made to wait for that too.
     if (store.isWritable) void store.flush()
     if (this.isListening && this.#options.activate === 'when-ready' && (await replaced))
@@ -81,8 +84,8 @@ export class Lifecycle {
 
   /** In somebody else's worker, only Carafe's data goes. */
   async unregister(): Promise<void> {
-    const { store, reporter } = this.#parts
-    await store.destroy().catch(reporter.storageFault)
+    const { store, reporter, queue } = this.#parts
+    await Promise.all([store.destroy().catch(reporter.storageFault), queue?.close()])
     if (!this.isListening) return
     await setPreload(false)
     await self.registration.unregister()

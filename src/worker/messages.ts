@@ -1,5 +1,5 @@
 import type { Call, LoadReport, Reply } from '../api/protocol.js'
-import type { CacheVerbs } from '../api/types.js'
+import type { CacheVerbs, QueueVerbs } from '../api/types.js'
 import { fail } from '../cache/checks.js'
 import { reasonPhrase } from '../http/syntax.js'
 import type { LookAhead } from '../look-ahead/look-ahead.js'
@@ -9,6 +9,7 @@ import type { Precache } from '../precache/precache.js'
 import type { RequestEvent } from '../request/cache-request.js'
 import { createVerbs, type VerbParts } from '../verbs/verbs.js'
 import { warm, type WarmParts } from '../verbs/warm.js'
+import type { WriteQueue } from '../writes/write-queue.js'
 import type { Lifecycle } from './lifecycle.js'
 import { requestEventOf } from './request-event.js'
 
@@ -21,6 +22,8 @@ interface Parts extends VerbParts, WarmParts {
   reconnector: Reconnector
   precache: Precache
   lookAhead: LookAhead
+  queue: WriteQueue | undefined
+  queueVerbs: QueueVerbs
 }
 
 /** Settles once all that pages have said they loaded without us is stored. */
@@ -69,7 +72,7 @@ async function run(
 ): Promise<unknown> {
   const { event, signal, reply, lifecycle, clientId } = context
   if (!Array.isArray(args) || typeof base !== 'string') fail('a message from the page was malformed.')
-  const verbs = createVerbs(parts, base, event)
+  const verbs = { ...createVerbs(parts, base, event), ...parts.queueVerbs }
   switch (name) {
     case 'warm': {
       // We don't know which URLs another worker's routes give us.
@@ -87,11 +90,13 @@ async function run(
     }
     case 'loaded': {
       const [report, wasControlled] = args as [LoadReport, boolean]
+      if (parts.queue) event.waitUntil(parts.queue.wake('sign-in'))
       const learning = lifecycle.isListening && parts.lookAhead.noteLoaded(clientId, report, event, warming)
       await Promise.all([learning, wasControlled && parts.precache.noteLoaded(clientId, report, event)])
       return undefined
     }
     case 'online':
+      if (parts.queue) event.waitUntil(parts.queue.wake('network'))
       if (parts.store.value('precache').mendAt <= Date.now()) parts.precache.check(event, base)
       return parts.reconnector.resume(event)
     case 'updateRefused':

@@ -1,0 +1,168 @@
+import { readFileSync } from 'node:fs'
+import { setTimeout as delay } from 'node:timers/promises'
+import { globSync } from 'tinyglobby'
+import { seededRandom } from '../harness/random.js'
+import { built } from '../harness/scripts.js'
+import { Site } from '../harness/site.js'
+
+const OPTIONS = { routes: [{ match: '/notes', queue: true }] }
+const PER_TAB = 120
+const SECRET = 'secret-credential-of-'
+
+/** Runs in a tab: makes writes one after the other, and tells of each answer at once, in case the browser dies. */
+async function makeWrites({ user, tab, from, count, token }) {
+  for (let number = from; number < from + count; number++) {
+    const label = `${user} ${tab} ${number}`
+    const noise = number % 25 ? '' : crypto.getRandomValues(new Uint32Array(3000)).join()
+    const headers = number % 2 ? { authorization: token } : {}
+    const answer = await kit.summary(fetch('/notes', { method: 'POST', body: `${label}\n${noise}`, headers }))
+    if (answer.status === 202) console.log(`queued ${label} ${answer.headers['carafe-queued']}`)
+  }
+}
+
+/** An origin that honours Idempotency-Key, and loses requests and answers. */
+class Notes {
+  applied = []
+  isDown = false
+  #keys = new Set()
+  #random
+
+  constructor(random) {
+    this.#random = random
+  }
+
+  reply({ headers, body, incoming }, response) {
+    const luck = this.#random()
+    if (this.isDown || !incoming.complete) return void response.destroy()
+    if (luck < 0.002) return { status: 503 }
+    const user = /user=(\w)/.exec(headers.cookie)?.[1]
+    if (!user) return { status: 401 }
+    const key = headers['idempotency-key']
+    if (!key || !this.#keys.has(key))
+      this.applied.push({
+        label: body.split('\n', 1)[0],
+        users: [user, headers.authorization?.at(-1) ?? user],
+      })
+    this.#keys.add(key)
+    // Once the headers have begun, the browser doesn't try again by itself.
+    return luck > 0.997 ? void response.socket.end('HTTP/1.1 2') : { status: 201 }
+  }
+}
+
+/**
+ * Makes writes from three tabs and two users while things go wrong. Each that got a 202 has to be applied once, in
+ * order and as its own user, or still be listed. No credential may reach the disk.
+ */
+export async function writeRun({ seed, writes, worker = built('sw.js') }) {
+  const random = seededRandom(seed)
+  const notes = new Notes(seededRandom(seed + 1))
+  const site = await new Site().launch()
+  const [queued, counts, problems, listed] = [new Map(), {}, [], new Set()]
+  let [tabs, user, deploys, from] = [[], 'a', 0, 0]
+
+  const deploy = (options, script) =>
+    site.serve('/sw.js', {}, `self.CARAFE_OPTIONS=${JSON.stringify(options)};${script}\n//${deploys++}`)
+  const token = () => `${SECRET}${deploys}-${user}`
+  async function signIn(next) {
+    await site.call('setPartition', null)
+    await site.page.evaluate((user) => void (document.cookie = `user=${user}`), (user = next))
+    await site.call('setPartition', user)
+    await site.get('/me', { headers: { authorization: token() } })
+  }
+  async function openTabs() {
+    tabs = [await site.visit(), await site.newTab(), await site.newTab()]
+    for (const tab of tabs) {
+      tab.on('console', (message) => {
+        const [, label, id] = /^queued (.*) (\S+)$/.exec(message.text()) ?? []
+        if (label) queued.set(label, id)
+      })
+    }
+    await signIn(user)
+  }
+
+  const disruptions = {
+    kill: () => site.killBrowser(),
+    stop: () => site.stopWorker({ settle: false }),
+    deploy: () => (deploy(OPTIONS, worker), site.update()),
+    async rollback() {
+      deploy({}, built('workers/basic.js'))
+      await site.update()
+      await disruptions.deploy()
+    },
+    shrink: () => site.setQuota(200_000),
+    calm: () => {},
+  }
+
+  try {
+    site.handle('/notes', (...args) => notes.reply(...args))
+    deploy(OPTIONS, worker)
+    await openTabs()
+    for (let round = 0, pending = []; queued.size < writes; round++, from += PER_TAB) {
+      if (round > 20 && !queued.size) throw new Error('No write gets a 202.')
+      if (!pending.length) pending = Object.keys(disruptions).sort(() => random() - 0.5)
+      const name = pending.pop()
+      counts[name] = (counts[name] ?? 0) + 1
+      notes.isDown = true
+      const plans = tabs.map((_, tab) => ({ user, tab, from, count: PER_TAB, token: token() }))
+      const finished = Promise.allSettled(tabs.map((tab, i) => tab.evaluate(makeWrites, plans[i])))
+      await delay(300 + random() * 700)
+      // Every other round ends with the origin down, and the user's writes waiting for their next turn.
+      if (round % 2) {
+        notes.isDown = false
+        site.call('sendWrites').catch(() => {})
+        await delay(random() * 400)
+      }
+      await disruptions[name]()
+      await finished
+      if (name === 'kill') {
+        await site.startBrowser()
+        await openTabs()
+      }
+      await site.setQuota(undefined)
+      site.requests.length = 0
+      if (round % 3 === 0) await signIn(user === 'a' ? 'b' : 'a')
+      if (round % 3 === 0) problems.push(...credentialsOnDisk(site))
+    }
+    notes.isDown = false
+    for (const next of ['a', 'b']) {
+      await signIn(next)
+      let left = await site.call('sendWrites')
+      for (let tries = 0; left.length && tries < writes / 10; tries++) left = await site.call('sendWrites')
+      for (const { id } of left) listed.add(id)
+    }
+    problems.push(...credentialsOnDisk(site), ...judge(queued, notes.applied, listed))
+  } finally {
+    await site.close()
+  }
+  return { queued: queued.size, stillListed: listed.size, disruptions: counts, problems }
+}
+
+function credentialsOnDisk({ profile }) {
+  const holdsOne = (file) => {
+    try {
+      return readFileSync(file).includes(SECRET)
+    } catch (error) {
+      // The browser has just deleted it.
+      if (error.code === 'ENOENT') return false
+      throw error
+    }
+  }
+  return globSync('**/{IndexedDB,CacheStorage}/**', { cwd: profile, absolute: true })
+    .filter(holdsOne)
+    .map((file) => ['credential', file])
+}
+
+function judge(queued, applied, listed) {
+  const problems = []
+  const [seen, latest] = [new Set(), new Map()]
+  for (const { label, users } of applied.filter(({ label }) => queued.has(label))) {
+    const [user, tab, number] = label.split(' ')
+    if (users.some((other) => other !== user)) problems.push(['user', label])
+    if (seen.has(label)) problems.push(['twice', label])
+    else if (latest.get(user + tab) > Number(number)) problems.push(['order', label])
+    seen.add(label)
+    latest.set(user + tab, Number(number))
+  }
+  for (const [label, id] of queued) if (!seen.has(label) && !listed.has(id)) problems.push(['lost', label])
+  return problems
+}

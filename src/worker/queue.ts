@@ -1,0 +1,36 @@
+import { within } from '../cache/wait.js'
+import { type QueueParts, WriteQueue } from '../writes/write-queue.js'
+
+declare const self: ServiceWorkerGlobalScope
+
+const SYNC_TAG = 'carafe-writes'
+const LONGEST_SYNC_MS = 150_000
+
+/** The queue of a worker, which sends when it starts, and when Background Sync wakes it where there is that. */
+export function startQueue(parts: QueueParts): WriteQueue {
+  const { sync } = self.registration as { sync?: { register(tag: string): Promise<void> } }
+  let isRegistered = false
+  const onQueued = (): void => {
+    // Where the visitor forbids it, the queue is sent as in other browsers.
+    if (!isRegistered) sync?.register(SYNC_TAG).catch(() => {})
+    isRegistered = true
+  }
+  const queue = new WriteQueue({ ...parts, onQueued })
+  self.addEventListener('sync', (untyped) => {
+    const event = untyped as ExtendableEvent & { tag: string; lastChance: boolean }
+    if (event.tag !== SYNC_TAG) return
+    const sending = queue.wake('network').then((isUnfinished) => {
+      isRegistered = isUnfinished && !event.lastChance
+      if (isUnfinished) throw new Error('Carafe: writes are still waiting, so the browser is to try again.')
+    })
+    // Chromium ends a sync event after three minutes. A long queue goes on without it.
+    event.waitUntil(within(LONGEST_SYNC_MS, sending))
+  })
+  // One that is only being installed may never take over.
+  if (
+    (self as Partial<ServiceWorkerGlobalScope>).serviceWorker?.state !== 'parsed' &&
+    self.registration.active
+  )
+    void queue.wake('network')
+  return queue
+}

@@ -1,0 +1,191 @@
+import type { Reporter } from '../api/reporter.js'
+import type { EventDetails } from '../api/types.js'
+import { LATE, pause, within } from '../cache/wait.js'
+import { hasNoBody } from '../http/syntax.js'
+import type { Settings } from '../options/settings.js'
+import { NetworkFailure } from '../origin/send.js'
+import type { Pipeline } from '../pipeline/pipeline.js'
+import type { RequestEvent } from '../request/cache-request.js'
+import { lockManager, withLock } from '../store/locks.js'
+import type { Outbox, QueuedWrite, StoredWrite } from '../store/outbox.js'
+import type { Store } from '../store/store.js'
+import type { Credentials } from './credentials.js'
+import { afterNetworkError, afterResponse, LONGEST_PAUSE_MS, type Setback } from './verdict.js'
+
+/** Only a worker sees a fragment, and so knows a page's replay from a new write. */
+export const REPLAY = '#carafe-replay'
+const PATIENCE_MS = 60_000
+/** The slowest upload that is waited for. */
+const LEAST_BYTES_PER_MS = 10
+const RESPONSE_PATIENCE_MS = 10_000
+const MAX_RESPONSE_BYTES = 10e6
+/** A longer back-off isn't worth keeping a worker running for. */
+const LONGEST_TIMER_MS = 120_000
+
+/** Which waits a round cuts short: none, that for the network, that for a sign-in too, or every one. */
+export const URGES = ['none', 'network', 'sign-in', 'all'] as const
+export type Urge = (typeof URGES)[number]
+
+export interface SenderParts extends Pick<Pipeline, 'sendWrite' | 'hold'> {
+  store: Store
+  settings: Settings
+  reporter: Reporter
+  outbox: Outbox
+  credentials: Credentials
+}
+
+function mustWait({ reason, retryAt = 0 }: QueuedWrite, urge: Urge): boolean {
+  if (urge === 'all' || (reason === 'network-error' && urge !== 'none')) return false
+  if (reason === 'sign-in') return urge !== 'sign-in'
+  // Further off than any pause, the clock has been set back.
+  return retryAt > Date.now() && retryAt - Date.now() <= LONGEST_PAUSE_MS
+}
+
+export function eventFor({ id, url, init, status, reason, state }: QueuedWrite): EventDetails['writechange'] {
+  return { id, url, method: init.method, state, status, reason }
+}
+
+/** Sends the current partition's lines, each in order, and by one context at a time. */
+export class Sender {
+  /** For each origin whose line has come to a stop here, the write that stopped it, and when. */
+  readonly stopped = new Map<string, { write: QueuedWrite; at: number }>()
+  readonly #parts: SenderParts
+  /** For each origin, the last round that was asked for. Until it starts, others may join it. */
+  readonly #rounds = new Map<string, { urge: Urge; hasStarted: boolean; done: Promise<void> }>()
+  readonly #timedFor = new Map<string, number>()
+
+  constructor(parts: SenderParts) {
+    this.#parts = parts
+  }
+
+  async sendAll(urge: Urge): Promise<void> {
+    const { store, outbox } = this.#parts
+    await store.ready('last-resort')
+    await Promise.all((await outbox.origins(store.partition)).map((origin) => this.send(origin, urge)))
+  }
+
+  send(origin: string, urge: Urge): Promise<void> {
+    const { store, hold } = this.#parts
+    const last = this.#rounds.get(origin)
+    if (last && !last.hasStarted) {
+      if (URGES.indexOf(urge) > URGES.indexOf(last.urge)) last.urge = urge
+      return last.done
+    }
+    const run = (): Promise<void> =>
+      withLock(`${store.name} sender ${origin}`, 'exclusive', () => {
+        round.hasStarted = true
+        return this.#drain(origin, round.urge)
+      })
+    const round = { urge, hasStarted: false, done: hold(Promise.resolve(last?.done).then(run, run)) }
+    this.#rounds.set(origin, round)
+    return round.done
+  }
+
+  /** The ids of the writes that are on their way, from any context. */
+  async sending(): Promise<string[]> {
+    const prefix = this.#lockFor('')
+    const { held = [] } = (await lockManager()?.query()) ?? {}
+    return held.flatMap(({ name }) => (name?.startsWith(prefix) ? name.slice(prefix.length) : []))
+  }
+
+  /** Resolves once those have been answered. */
+  async settled(): Promise<void> {
+    await Promise.all(
+      (await this.sending()).map((id) => withLock(this.#lockFor(id), 'shared', async () => {})),
+    )
+  }
+
+  #lockFor(id: string): string {
+    return `${this.#parts.store.name} sending ${id}`
+  }
+
+  async #drain(origin: string, urge: Urge): Promise<void> {
+    const { store, outbox, reporter } = this.#parts
+    const owner = store.partition
+    this.stopped.delete(origin)
+    for (let next = await outbox.next(owner, origin); next && !store.isDestroyed;) {
+      const [write, body] = next
+      if (mustWait(write, urge)) return this.#stop(write)
+      const result = await withLock(this.#lockFor(write.id), 'exclusive', () => this.#try(write, body))
+      if (!result) return
+      const { setback, attempts, details } = result
+      if (!setback) {
+        next = await outbox.next(owner, origin, write)
+        reporter.emit('writechange', { ...eventFor(write), reason: undefined, state: 'sent', ...details })
+        continue
+      }
+      const changes = { ...setback, attempts: write.attempts + attempts }
+      const updated = await store.makingRoom(1000, () => outbox.update(owner, write.id, changes))
+      if (updated) reporter.emit('writechange', { ...eventFor(updated), ...details })
+      if (updated?.state === 'waiting') return this.#stop(updated)
+      next = await outbox.next(owner, origin)
+    }
+  }
+
+  /** Undefined if the user has changed. No setback means that the origin has taken it. */
+  async #try(
+    write: StoredWrite,
+    body: ArrayBuffer | undefined,
+  ): Promise<{ setback: Setback | undefined; attempts: number; details?: object } | undefined> {
+    const { store, settings, reporter, credentials, sendWrite } = this.#parts
+    const { owner, url, init, credential } = write
+    const { signedOutAt = 0 } = store.value('partition')
+    if (store.partition !== owner) return undefined
+    // With nothing else to tell users apart, the cookie may by now be somebody else's.
+    if (!owner && !credential && signedOutAt >= write.queuedAt && write.reason !== 'signed-out')
+      return { setback: { state: 'failed', reason: 'signed-out' }, attempts: 0 }
+    const authorization = credential && credentials.for(write)
+    if (credential && !authorization)
+      return { setback: { state: 'waiting', reason: 'authorization', retryAt: undefined }, attempts: 0 }
+    if (write.bytes && !body) return { setback: { state: 'failed', reason: 'storage-error' }, attempts: 0 }
+
+    const headers = new Headers(init.headers)
+    if (authorization) headers.set('authorization', authorization)
+    const isBehindWorker = !!(navigator as Partial<Navigator>).serviceWorker?.controller
+    const request = new Request(isBehindWorker ? url + REPLAY : url, { ...init, headers, body: body ?? null })
+    const aborter = new AbortController()
+    const timer = setTimeout(() => aborter.abort(), PATIENCE_MS + write.bytes / LEAST_BYTES_PER_MS)
+    const event: RequestEvent = { waitUntil: () => {}, signal: aborter.signal }
+    reporter.emit('writechange', { ...eventFor(write), state: 'sending' })
+    try {
+      const { response } = await sendWrite(request, settings.rulesFor(request), event)
+      const bytes = await readResponse(response)
+      if (!bytes) aborter.abort()
+      const { status, statusText } = response
+      // The next user's tabs are not to see it.
+      const isShown = store.partition === owner && status >= 200 && status < 600
+      const parts = [hasNoBody(status) ? null : bytes, { status, statusText, headers: [...response.headers] }]
+      const details = { status, ...(isShown && { responseParts: parts }) }
+      return { setback: afterResponse(write, response, bytes), attempts: 1, details }
+    } catch (error) {
+      if (!(error instanceof NetworkFailure)) throw error
+      return { setback: afterNetworkError(write), attempts: 1 }
+    } finally {
+      clearTimeout(timer)
+    }
+  }
+
+  #stop(write: QueuedWrite): void {
+    const { hold, reporter } = this.#parts
+    const { origin, retryAt } = write
+    this.stopped.set(origin, { write, at: Date.now() })
+    if (!retryAt || this.#timedFor.get(origin) === retryAt) return
+    this.#timedFor.set(origin, retryAt)
+    const delayMs = retryAt - Date.now()
+    const waiting = pause(delayMs)
+    ;(delayMs < LONGEST_TIMER_MS ? hold(waiting) : waiting)
+      .then(() => {
+        // A timer may fire a moment early, and the round has to set another then.
+        if (this.#timedFor.get(origin) === retryAt) this.#timedFor.delete(origin)
+        return this.send(origin, 'none')
+      })
+      .catch(reporter.storageFault)
+  }
+}
+
+/** Null where it is too large, too slow or cut short. The write has been answered all the same. */
+async function readResponse(response: Response): Promise<ArrayBuffer | null> {
+  if (Number(response.headers.get('content-length')) > MAX_RESPONSE_BYTES) return null
+  const bytes = await within(RESPONSE_PATIENCE_MS, response.arrayBuffer()).catch((): typeof LATE => LATE)
+  return bytes === LATE || bytes.byteLength > MAX_RESPONSE_BYTES ? null : bytes
+}
