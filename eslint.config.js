@@ -44,7 +44,7 @@ const layers = LAYERS.map((layer, i) => {
 })
 
 export default defineConfig(
-  { ignores: ['**/dist', 'test-results'] },
+  { ignores: ['**/dist', 'test-results', 'examples/*/{.*,build,out}/'] },
   js.configs.recommended,
   {
     files: ['**/*.ts'],
@@ -57,6 +57,13 @@ export default defineConfig(
     },
   },
   ...layers,
+  {
+    files: ['examples/**/*.{js,jsx}'],
+    languageOptions: {
+      parserOptions: { ecmaFeatures: { jsx: true } },
+      globals: { ...globals.node, defineEventHandler: 'readonly' },
+    },
+  },
   {
     // Tests hold code for Node, for pages and for workers side by side.
     files: ['**/*.js'],

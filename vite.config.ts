@@ -3,9 +3,14 @@ import type { EnvironmentOptions } from 'vite'
 import { defineConfig } from 'vitest/config'
 import { MARKER, toAscii } from './src/site/scripts.js'
 
-const ENTRIES = ['cache', 'fetch', 'worker', 'window', 'inspector', 'integrations/vite'].map(
-  (name) => `src/${name}/index.ts`,
-)
+const ENTRIES = [
+  'cache',
+  'fetch',
+  'worker',
+  'window',
+  'inspector',
+  ...['vite', 'astro', 'nuxt', 'next'].map((name) => `integrations/${name}`),
+].map((name) => `src/${name}/index.ts`)
 
 /** A self-contained classic script. */
 function script(name: string, credits = '', source = name): EnvironmentOptions {
@@ -27,7 +32,7 @@ const CREDITS = '\n/*! MIT. Includes idb (ISC), workbox-core (MIT), http-cache-s
 /** The workers that the tools write, each with only the features in its name. */
 const WRITTEN = Object.fromEntries(
   ['basic', 'precache', 'queue', 'precache-queue'].map((name) => [
-    name,
+    name.replace('-', '_'),
     {
       ...script(`workers/${name}`, CREDITS, 'written'),
       define: { HAS_PRECACHE: `${name.includes('precache')}`, HAS_QUEUE: `${name.includes('queue')}` },
@@ -65,11 +70,12 @@ export default defineConfig({
     ...WRITTEN,
     register: script('register'),
     inspector: script('inspector'),
+    try: script('try'),
   },
   builder: {
     async buildApp(builder) {
       rmSync('dist', { recursive: true, force: true })
-      for (const name of ['modules', 'sw', 'register', 'inspector', ...Object.keys(WRITTEN)])
+      for (const name of ['modules', 'sw', 'register', 'inspector', 'try', ...Object.keys(WRITTEN)])
         await builder.build(builder.environments[name]!)
       copyFileSync('src/cli/config.schema.json', 'dist/config.schema.json')
       chmodSync('dist/cli/main.js', 0o755)

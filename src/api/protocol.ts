@@ -10,6 +10,7 @@ export interface Call {
     | keyof QueueVerbs
     | 'warm'
     | 'loaded'
+    | 'visited'
     | 'online'
     | 'activateUpdate'
     | 'unregister'

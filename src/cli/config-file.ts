@@ -12,8 +12,7 @@ import type { CarafeOptions } from '../options/types.js'
 import { checkCarafeOptions } from '../options/worker-checks.js'
 
 const CURES: Record<string, string> = {
-  InvalidSymbol: 'Put names and strings in straight double quotes.',
-  PropertyNameExpected: 'Write a name in double quotes here.',
+  PropertyNameExpected: 'Write a name here, or remove the comma before it.',
   ValueExpected: 'Write a value here.',
   ColonExpected: 'Put a colon after the name.',
   CommaExpected: 'Put a comma before this.',
@@ -22,6 +21,21 @@ const CURES: Record<string, string> = {
   EndOfFileExpected: 'Remove what follows the closing brace.',
   UnexpectedEndOfString: 'Close the string with a double quote.',
   InvalidEscapeCharacter: 'Write a backslash as \\\\.',
+}
+
+/** `rest` is the text from the symbol on. */
+function cureForSymbol(rest: string): string {
+  if (/^(true|false|null)\b/i.test(rest)) return 'Write true, false and null in small letters.'
+  if (/^(-?Infinity|NaN|undefined)\b/.test(rest))
+    return 'JSON has no such value. Give a number, or leave the option out.'
+  if (/^(\/|\(|function\b|async\b|\w+\s*=>|export\b|module\.)/.test(rest))
+    return 'JSON has no code or regular expressions. Those need a worker file of your own.'
+  if (/^#/.test(rest)) return 'Start a comment with //.'
+  if (/^(\p{Z}|\p{C})/u.test(rest)) return 'There is an invisible character here. Delete it.'
+  if (/^[_+.*]|^x[\da-f]+\b/i.test(rest)) return 'Write a number plainly, as in 50000000 or 50e6.'
+  return /^['`\u2018\u2019\u201c\u201d\p{L}$]/u.test(rest)
+    ? 'Put names and strings in straight double quotes.'
+    : `Remove the ${rest[0]}.`
 }
 
 function decode(bytes: Buffer, file: string): string {
@@ -72,7 +86,10 @@ export function readConfig(file: string): CarafeOptions {
   const root = parseTree(text, errors, { allowTrailingComma: true })
   if (errors[0]) {
     const code = printParseErrorCode(errors[0].error)
-    failAt(errors[0].offset, `this is not valid JSON (${code}). ${CURES[code] ?? 'Correct it.'}`)
+    failAt(
+      errors[0].offset,
+      `this is not valid JSON (${code}). ${code === 'InvalidSymbol' ? cureForSymbol(text.slice(errors[0].offset)) : (CURES[code] ?? 'Correct it.')}`,
+    )
   }
   if (root?.type !== 'object') return failAt(0, 'the options must be an object, such as {}.')
   const repeated = repeatedName(root)

@@ -4,20 +4,28 @@ import { parseArgs } from 'node:util'
 import { nearest } from '../cache/checks.js'
 import { Draft } from '../site/draft.js'
 import { addRegistration, addWorker, basePath, removeCarafe } from '../site/install.js'
+import { otherWorkers, refuseServerBuild } from '../site/obstacles.js'
 import { counted, describePrecache, listPrecache } from '../site/precache-list.js'
 import { readConfig } from './config-file.js'
+import { RESET_PATH, startProxy } from './try/proxy.js'
 
 const HELP = `Usage:
   carafe-cache add DIR [options]   Write sw.js and register.js into a built site, and tag its pages
   carafe-cache remove DIR          Take them out, and leave a worker that deletes Carafe's data
+  carafe-cache try URL [options]   Show a running site with Carafe, through a proxy on this machine
 
 Options for add:
   --precache               Download the site's files at the first visit
   --include GLOB           Precache only these files (repeatable)
   --exclude GLOB           Leave these files out of the precache (repeatable)
   --max-file-bytes N       Leave larger files out of the precache (default 5000000)
+  --skip GLOB              Give these pages no tag (repeatable)
   --base PATH              The path that the site is served under (default /)
   --config FILE            The cache's options, as JSON
+
+Options for try:
+  --config FILE            The same
+  --port N                 The proxy's port (default: a free one)
 
   -h, --help               Show this text
   -v, --version            Show the version`
@@ -27,6 +35,8 @@ const FLAGS = {
   include: { type: 'string', multiple: true },
   exclude: { type: 'string', multiple: true },
   'max-file-bytes': { type: 'string' },
+  skip: { type: 'string', multiple: true },
+  port: { type: 'string' },
   base: { type: 'string' },
   config: { type: 'string' },
   help: { type: 'boolean', short: 'h' },
@@ -37,7 +47,37 @@ function misuse(message: string): never {
   throw new Error(`Carafe: ${message} See carafe-cache --help.`)
 }
 
-function run(args: string[]): string[] {
+function checkBase(base: string): void {
+  // Git Bash turns an argument that starts with a slash into a path in its own folder.
+  const [, meant] = /^[a-z]:[\\/](?:.*?[\\/](?:git|msys\d*)(?=[\\/]|$))?(.*)/i.exec(base) ?? []
+  if (meant !== undefined)
+    misuse(
+      `--base is "${base}", as Git Bash rewrites a path. Leave out the first slash: --base ${meant.replace(/^[\\/]/, '') || 'docs/'}.`,
+    )
+  if (base !== './' && /(^|\/)\.\.?(\/|$)/.test(base.replace(/^\.\/(?=[^.])/, '')))
+    misuse(
+      `--base takes a path such as /docs/, or ./ for a site that can be served under any, not "${base}".`,
+    )
+  if (/[?#\\]/.test(base)) misuse(`--base takes a path such as /docs/, not "${base}".`)
+}
+
+async function tryOut(
+  url: string | undefined,
+  { config, port = '0', ...others }: { config?: string; port?: string },
+): Promise<string[]> {
+  if (Object.keys(others).length) misuse('"try" takes only --config and --port.')
+  if (!/^https?:\/\/[^/@]+(\/|$)/.test(url ?? '') || !URL.canParse(url!))
+    misuse("name the site's address, as in: carafe-cache try https://example.com.")
+  if (!/^\d+$/.test(port) || Number(port) > 65535) misuse(`--port takes a port's number, not "${port}".`)
+  const target = new URL(url!)
+  const proxy = await startProxy(target, config === undefined ? {} : readConfig(config), Number(port))
+  return [
+    `${target.origin} with Carafe is at ${proxy}${target.pathname}${target.search}`,
+    `If you get stuck offline, open ${proxy}${RESET_PATH}. Ctrl+C stops it.`,
+  ]
+}
+
+async function run(args: string[]): Promise<string[]> {
   for (const name of Object.keys(parseArgs({ args, options: FLAGS, strict: false }).values)) {
     if (!Object.hasOwn(FLAGS, name))
       misuse(`unknown option --${name}. Did you mean --${nearest(name, FLAGS)}?`)
@@ -54,10 +94,13 @@ function run(args: string[]): string[] {
     ]
   }
   const [command, folder, extra] = positionals
-  if (command !== 'add' && command !== 'remove') misuse('the command is "add" or "remove".')
+  if (command === 'try' && extra === undefined) return tryOut(folder, values)
+  if (command !== 'add' && command !== 'remove')
+    misuse('the command is "add" or "remove", or "try" with one address.')
   if (folder === undefined) misuse(`name the built site's folder, as in: carafe-cache ${command} dist.`)
   if (extra !== undefined) misuse(`"${extra}" is one argument too many. Put globs in quotes.`)
   const draft = new Draft(folder)
+  refuseServerBuild(folder)
 
   if (command === 'remove') {
     if (Object.keys(values).length) misuse('"remove" takes no options.')
@@ -67,22 +110,19 @@ function run(args: string[]): string[] {
     ]
   }
 
-  const { precache, include, exclude, base = '/', config, 'max-file-bytes': limit } = values
+  const { precache, include, exclude, skip, base = '/', config, 'max-file-bytes': limit } = values
   if (!precache && (include ?? exclude ?? limit))
     misuse('--include, --exclude and --max-file-bytes need --precache.')
   if (limit !== undefined && !/^\d+(e\d+)?$/.test(limit))
     misuse(`--max-file-bytes takes a number of bytes, not "${limit}".`)
-  if (/[?#\\]/.test(base)) misuse(`--base takes a path such as /docs/, not "${base}".`)
+  if (values.port) misuse('--port is for "try".')
+  checkBase(base)
   const options = config === undefined ? {} : readConfig(config)
-  addRegistration(draft, base)
+  const warnings = [...addRegistration(draft, base, { skip }), ...otherWorkers(draft)]
   const maxFileBytes = limit === undefined ? undefined : Number(limit)
   const list = precache ? listPrecache(draft, { include, exclude, maxFileBytes }, basePath(base)) : undefined
-  const warnings = addWorker(draft, base, options, list)
+  warnings.push(...(list?.warnings ?? []), ...addWorker(draft, base, options, list))
   const pages = draft.pages().length
-  if (!pages)
-    warnings.push(
-      'Warning: there is no HTML page here. Add <script src="/register.js" defer></script> to yours.',
-    )
   const changed = draft.commit().length
   return [
     `Found ${counted(pages, 'page')}. Changed ${counted(changed, 'file')}.`,
@@ -92,7 +132,7 @@ function run(args: string[]): string[] {
 }
 
 try {
-  console.log(run(process.argv.slice(2)).join('\n'))
+  console.log((await run(process.argv.slice(2))).join('\n'))
 } catch (error) {
   const { message } = error as Error
   console.error(message.startsWith('Carafe') ? message : `Carafe: ${message}`)

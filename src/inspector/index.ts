@@ -1,7 +1,7 @@
 import type { CacheControls, CacheEvents } from '../api/types.js'
 import { openEventChannel } from '../api/event-channel.js'
 import { connect } from '../window/connect.js'
-import { isSupported } from '../window/start.js'
+import { findScript, isSupported } from '../window/start.js'
 import { Panel } from './panel.js'
 import { STYLES } from './styles.js'
 
@@ -51,8 +51,9 @@ export class CarafeInspector extends Base {
     if (!isSupported()) return panel.say('There are no service workers here.')
     panel.say('Waiting for a service worker…')
     // A first install that fails leaves no worker to ask, and no registration to learn the scope from.
-    const tag = document.querySelector<HTMLScriptElement>('script[data-carafe]')
-    this.#likelyScope ??= openEventChannel(new URL('.', tag?.src ?? location.origin).href).events
+    this.#likelyScope ??= openEventChannel(
+      new URL('.', new URL(findScript() ?? '/', location.origin)).href,
+    ).events
     this.#likelyScope.addEventListener('precacheerror', (error) => panel.precacheErrors.add(error), {
       signal,
     })

@@ -99,6 +99,9 @@ export function checkCommonOptions(options: CommonOptions, more: Record<string, 
     fallback: address,
     lookAhead: flag,
     queue: flag,
+    preferNetwork: flag,
+    versioned: flag,
+    saveVisited: flag,
     shell: (value, path) => value === false || address(value, path),
   }
   const regions: Check = (value, path) => {

@@ -3,6 +3,7 @@ export interface BuiltFile {
   url: string
   revision: string
   built: 'needed' | 'optional'
+  headers?: Record<string, string>
 }
 
 /** A file's path as a URL relative to the worker. */
@@ -18,6 +19,11 @@ export function urlOf(path: string): string {
 export function formatFileList(version: string, files: BuiltFile[]): string {
   const lines = files.map(({ url, revision, built }) => `${url} ${revision}${built === 'needed' ? ' !' : ''}`)
   return `${[version, ...lines].join('\n')}\n`
+}
+
+/** Whether a search of the text would find the file. */
+export function suitsFileList({ url, headers }: BuiltFile): boolean {
+  return !headers && url !== './' && !url.startsWith('/')
 }
 
 export function versionOf(list: string): string {

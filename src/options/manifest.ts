@@ -15,6 +15,8 @@ export interface PrecacheFile {
   isNeeded: boolean
   /** The start of its bytes' SHA-256, where the tools have listed it. */
   hash: string | undefined
+  /** The request headers that it is a variant for. */
+  headers?: Record<string, string> | undefined
 }
 
 /** One spelling for a URL, however its path was percent-encoded. */
@@ -39,6 +41,7 @@ export class Manifest {
   readonly #folder: string
   readonly #list: string
   #given: Map<string, PrecacheFile> | undefined
+  #variants: PrecacheFile[] | undefined
   #version: string | undefined
 
   constructor(options: CarafeOptions, base: string, list = '') {
@@ -61,6 +64,18 @@ export class Manifest {
 
   get(name: string): PrecacheFile | undefined {
     return this.#givenFiles().get(name) ?? this.#search(name)
+  }
+
+  /** The file that was listed with request headers, for a request to its path that has them. */
+  variantFor(url: string, headers: Pick<Headers, 'get'>): PrecacheFile | undefined {
+    this.#variants ??= [...this.#givenFiles().values()].filter((file) => file.headers)
+    const isSamePath = (other: string): boolean =>
+      spelling(withoutQuery(other)) === spelling(withoutQuery(url))
+    return this.#variants.find(
+      (file) =>
+        Object.entries(file.headers!).every(([name, value]) => headers.get(name) === value) &&
+        isSamePath(file.url),
+    )
   }
 
   all(): Map<string, PrecacheFile> {
@@ -115,11 +130,12 @@ export class Manifest {
       revision,
       integrity = '',
       built,
+      headers,
     } = typeof entry === 'string' ? { url: entry } : entry
     const url = absolute(reference, this.#base)
     const key = `precache ${url} ${encodeURIComponent(revision ?? integrity)}`
     const hash = (built && revision) || undefined
-    return { url, key, integrity, isListed: true, isNeeded: built !== 'optional', hash }
+    return { url, key, integrity, isListed: true, isNeeded: built !== 'optional', hash, headers }
   }
 }
 

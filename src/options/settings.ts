@@ -56,8 +56,9 @@ export class Settings {
     })
   }
 
-  get queues(): boolean {
-    return !!this.#rules.queue || this.#routes.some(([, { rules }]) => rules.queue)
+  /** Whether a rule is on anywhere. */
+  hasRule(name: keyof Rules): boolean {
+    return !!this.#rules[name] || this.#routes.some(([, { rules }]) => rules[name])
   }
 
   get namesLookAhead(): boolean {

@@ -42,6 +42,12 @@ export interface Rules {
   lookAhead?: boolean
   /** Keep POST, PUT, PATCH and DELETE requests that the network fails, and send them later. Default: false. */
   queue?: boolean
+  /** A precached file answers only when the network fails or is slow, unless it is `versioned`. Default: false. */
+  preferNetwork?: boolean
+  /** The URL changes with the content, so a precached file suits a page of any version. Default: if its name has a hash. */
+  versioned?: boolean
+  /** Fetch and store a page that the app's router has shown, so that it reloads offline. Default: false. */
+  saveVisited?: boolean
 }
 
 export interface Route extends Rules {
@@ -70,6 +76,8 @@ export type PrecacheEntry =
       integrity?: string
       /** Set by the command and the plugin: the revision is their hash, and the version does or doesn't need the file. */
       built?: 'needed' | 'optional'
+      /** Fetch it with these. It then answers any request for its path that has them, when the network fails. */
+      headers?: Record<string, string>
     }
 
 export interface CarafeOptions extends CommonOptions {

@@ -1,4 +1,4 @@
-import { type Check, fail, flag, oneOf, shape } from '../cache/checks.js'
+import { type Check, fail, flag, object, oneOf, shape } from '../cache/checks.js'
 import { address, checkCommonOptions, listOf, text } from './checks.js'
 import { fallbackUrls } from './named-files.js'
 import type { CarafeOptions } from './types.js'
@@ -8,6 +8,10 @@ const manifestObject = shape({
   revision: (value, path) => value === null || text(value, path),
   integrity: text,
   built: oneOf('needed', 'optional'),
+  headers: (value, path) => {
+    object(value, path)
+    for (const [name, part] of Object.entries(value as object)) text(part, `${path}.${name}`)
+  },
   // Some of Workbox's tools leave it in.
   size: () => {},
 })

@@ -40,11 +40,13 @@ export function fallBacker({ store, settings, describer, plugins, serve, onServe
     return copy && copy.entry.status === 200 && isUsable(other, copy) ? copy : undefined
   }
 
-  /** A file is the same whatever its query, as in font.woff?v=4. A page is no answer to /?action=list. */
+  /** A file is the same whatever its query, as in font.woff?v=4. A page is no answer to /?action=list, but is to a router's fetch of /docs. */
   async function sameFile(request: CacheRequest): Promise<Answer | undefined> {
     const path = withoutQuery(request.url)
     const isFile = /\.(?!html?$)\w+$/.test(path)
-    return request.kind === 'page' || isFile ? plugins.standIn(request, path) : undefined
+    return request.kind === 'page' || isFile || path === request.url
+      ? plugins.standIn(request, path)
+      : undefined
   }
 
   /** Redirects are never stored, but the one from /docs to /docs/ is safe to make up. */

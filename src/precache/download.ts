@@ -108,9 +108,12 @@ function failed(error: unknown): never {
   throw new Unobtainable('network-error', `the request failed or was blocked: ${String(error)}`)
 }
 
-async function fetchHeaders({ url, integrity }: PrecacheFile, signal: AbortSignal): Promise<Response> {
+async function fetchHeaders(
+  { url, integrity, headers = {} }: PrecacheFile,
+  signal: AbortSignal,
+): Promise<Response> {
   // 'reload' passes the browser's cache, which may hold the last version's file under the same URL.
-  const fetching = fetch(new Request(url, { cache: 'reload', integrity, signal })).catch(failed)
+  const fetching = fetch(new Request(url, { cache: 'reload', integrity, headers, signal })).catch(failed)
   // With a hash to check, the browser holds the headers back until the body is whole.
   const response = await within(integrity ? 4 * HEADERS_PATIENCE_MS : HEADERS_PATIENCE_MS, fetching)
   if (response === LATE) throw new Unobtainable('network-error', 'the server did not answer.')
@@ -137,7 +140,9 @@ function checkIsThePage({ url, hash }: PrecacheFile, response: Response): void {
   if (response.redirected && !isSamePage(response.url, url))
     throw new Unobtainable('redirect', `it redirects to ${response.url}.`, true)
   const path = withoutQuery(url)
-  if (hash ? !isPage(path) : NEVER_A_PAGE.test(path))
+  if (hash && /private/i.test(response.headers.get('cache-control') ?? ''))
+    throw new Unobtainable('status', 'the server made it for this user, and marked it private.', true)
+  if (hash ? !isPage(path) && /\.\w+$/.test(path.slice(path.lastIndexOf('/'))) : NEVER_A_PAGE.test(path))
     throw new Unobtainable(
       'wrong-type',
       'the server answered with a web page, so the file is probably missing.',

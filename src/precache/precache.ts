@@ -23,6 +23,9 @@ interface Parts extends PrecacheParts {
   serve: Serve
 }
 
+/** Such a URL means the same in every version. */
+const isVersioned = ({ url, rules }: CacheRequest): boolean => rules.versioned ?? isHashed(url)
+
 /** Serves each page the files of the version that it came from. */
 export class Precache implements Plugin {
   readonly #parts: Parts
@@ -106,7 +109,8 @@ export class Precache implements Plugin {
   async standIn(request: CacheRequest, url: string, only?: 'current'): Promise<Answer | undefined> {
     const file = findFile(this.#parts.manifest, url, true)?.file
     if (!file || (only && !file.isListed) || !['GET', 'HEAD'].includes(request.method)) return undefined
-    if (this.#isStray(request) && request.kind !== 'page' && isCode(file.url)) return undefined
+    if (this.#isStray(request) && request.kind !== 'page' && isCode(file.url) && !isVersioned(request))
+      return undefined
     return this.#serve(request, await readFile(this.#parts.store, file.key))
   }
 
@@ -121,7 +125,8 @@ export class Precache implements Plugin {
     const { store, manifest } = this.#parts
     const { event } = request
     const found = this.#find(request)
-    if (found?.isFolder) {
+    const { preferNetwork } = request.rules
+    if (found?.isFolder && !preferNetwork) {
       const folder = new URL(request.url)
       folder.pathname += '/'
       return { response: Response.redirect(folder), outcome: 'memory', reason: 'precached' }
@@ -136,7 +141,8 @@ export class Precache implements Plugin {
     const [copy] = await Promise.all([readFile(store, file.key), restoring])
     if (!copy) this.#upkeep?.noteLoss(event)
     const { isRefused, isForOffline } = store.value('precache')
-    const isUsable = copy && !isRewritten(copy.entry) && !isRefused && !isForOffline
+    const isUsable =
+      copy && !isRewritten(copy.entry) && !isRefused && !isForOffline && !(found && preferNetwork)
     const answer =
       (isUsable && (await this.#serve(request, copy))) ||
       (await this.#fromNetwork(request, copy, next, isRefused ? Infinity : TIMEOUT_MS))
@@ -150,7 +156,7 @@ export class Precache implements Plugin {
   }
 
   async #answerFile(request: CacheRequest, next: Next): Promise<Answer | undefined> {
-    const { store } = this.#parts
+    const { store, manifest } = this.#parts
     const { url, event } = request
     const oldVersions = store.value('oldVersions')
     const old = oldVersions.find(({ clientIds }) => clientIds.includes(event.clientId ?? ''))
@@ -162,12 +168,13 @@ export class Precache implements Plugin {
       event.waitUntil(store.note('oldVersions', [...oldVersions]))
     }
 
+    const variant = manifest.variantFor(url, request.headers)
+    if (variant) return this.#fromNetwork(request, await readFile(store, variant.key), next, Infinity)
     const current = this.#find(request)?.file.key
-    const key = (old && findFile(old.files, url, false)?.file) ?? current
-    // A name with a hash in it means the same in every version.
-    if (key === undefined || (isStray && !isHashed(url))) return undefined
+    const key = (old && findFile(old.files, url, false)?.file) ?? current ?? this.#keptFor(request)
+    if (key === undefined || (isStray && !isVersioned(request))) return undefined
     const copy = await readFile(store, key)
-    if (copy && isRewritten(copy.entry) && !isHashed(url))
+    if (copy && (isRewritten(copy.entry) || request.rules.preferNetwork) && !isVersioned(request))
       return this.#fromNetwork(request, copy, next, copy.entry.check === 'dynamic' ? Infinity : TIMEOUT_MS)
     const answer = await this.#serve(request, copy)
     if (!answer && key === current) this.#upkeep?.noteLoss(event)
@@ -202,7 +209,14 @@ export class Precache implements Plugin {
     const found =
       findFile(manifest, url, kind === 'page') ??
       (key === url ? undefined : findFile(manifest, key, kind === 'page'))
-    return found?.file.isListed ? found : undefined
+    return found?.file.isListed && !found.file.headers ? found : undefined
+  }
+
+  /** A page from the network may be of an earlier version, whoever else has that open. */
+  #keptFor(request: CacheRequest): string | undefined {
+    const versions = this.#parts.store.value('oldVersions')
+    if (!versions.length || !this.#isStray(request) || !isVersioned(request)) return undefined
+    return versions.map(({ files }) => findFile(files, request.url, false)?.file).find(Boolean)
   }
 
   #shellFor({ url, rules, isSameOrigin }: CacheRequest): PrecacheFile | undefined {

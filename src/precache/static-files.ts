@@ -42,7 +42,7 @@ export class StaticFiles {
 
   /** Fills the mirror of a version that has just been installed. */
   async install(): Promise<StaticPlan> {
-    const { store, manifest } = this.#parts
+    const { store, manifest, settings } = this.#parts
     const inUse = [store.value('precache').version, ...store.value('oldVersions').map(({ name }) => name)]
     await deleteMirrors(store.name, [manifest.version, ...inUse])
     const exact = new Set(await store.precachedIds('exact'))
@@ -59,9 +59,12 @@ export class StaticFiles {
       ...(await store.precachedIds('rewritten')),
       ...(await store.precachedIds('dynamic')),
     ])
-    const hasStrays = files.some(({ url, key }) => isPage(url) && rewritten.has(idOf(key)))
+    const hasStrays =
+      settings.hasRule('preferNetwork') ||
+      files.some(({ url, key }) => isPage(url) && rewritten.has(idOf(key)))
     const isSameForAll = ({ url, key }: PrecacheFile): boolean =>
-      isHashed(url) || (!hasStrays && earlier.every((files) => (files.get(spelling(url)) ?? key) === key))
+      (settings.rulesFor(url).versioned ?? isHashed(url)) ||
+      (!hasStrays && earlier.every((files) => (files.get(spelling(url)) ?? key) === key))
 
     const routed = (await this.#fill(1)).flatMap(([file, destination]) =>
       isPage(file.url) || isSameForAll(file) ? this.#urlsOf(file).map((url) => ({ url, destination })) : [],
@@ -148,6 +151,9 @@ export class StaticFiles {
     const { manifest, settings } = this.#parts
     const urls = new Set([url, url.replace(/(?<=\/)index\.html$|\.html$/, '')])
     const isIts = (other: string): boolean => findFile(manifest, other, true)?.file.key === key
-    return [...urls].filter((other) => isIts(other) && !settings.rulesFor(other).bypass)
+    return [...urls].filter((other) => {
+      const { bypass, preferNetwork } = settings.rulesFor(other)
+      return isIts(other) && !bypass && !(preferNetwork && isPage(url))
+    })
   }
 }

@@ -7,6 +7,7 @@ import { Filler } from './fill.js'
 import { lockOf, type PrecacheParts } from './files.js'
 import { install } from './install.js'
 import { StaticFiles, type StaticPlan } from './static-files.js'
+import { stepAsideIfReplaced } from './step-aside.js'
 import { hasSuccessor, type Versions } from './versions.js'
 
 declare const self: ServiceWorkerGlobalScope
@@ -100,6 +101,7 @@ export class Upkeep {
       )
       const isAnswered = await within(UPDATE_PATIENCE_MS, looking)
       if (isAnswered !== true && page) await this.ask(page)
+      if (!isAnswered && page) await stepAsideIfReplaced(page)
       if (isAnswered && !hasSuccessor()) await this.#mend(isAnswered !== LATE)
     })
     waitUntil(checking.catch(this.#parts.reporter.storageFault).finally(() => (this.#isChecking = false)))

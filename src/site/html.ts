@@ -1,5 +1,8 @@
 import { type DefaultTreeAdapterTypes as Tree, parse } from 'parse5'
 
+const XHTML = /^\s*<\?xml|<html[^>]*\sxmlns=["']http:\/\/www\.w3\.org\/1999\/xhtml/i
+const OUR_TAG = /<script [^>]*\bdata-carafe\b[^>]*><\/script>/
+
 /** A page's bytes as text in which every position maps back to a byte, whatever the real encoding is. */
 interface Source {
   text: string
@@ -57,15 +60,39 @@ export function codeOf(bytes: Buffer): string[] {
   })
 }
 
-export function scriptTag(src: string, nonce?: string): string {
+/** What in a page's head can keep the tag from working. */
+export function headOf(bytes: Buffer): { policies: string[]; baseHref: string | undefined } {
+  const { text } = read(bytes)
+  const all = /<base|content-security-policy/i.test(text) ? elements(parse(text)) : []
+  const isPolicy = (element: Tree.Element): boolean =>
+    element.tagName === 'meta' &&
+    attribute(element, 'http-equiv')?.toLowerCase() === 'content-security-policy'
+  const base = all.find((element) => element.tagName === 'base' && attribute(element, 'href'))
+  return {
+    policies: all.filter(isPolicy).map((element) => attribute(element, 'content') ?? ''),
+    baseHref: base && attribute(base, 'href'),
+  }
+}
+
+/** False for a fragment that a script inserts, a proof of ownership, and an AMP page, which a script makes invalid. */
+export function isDocument(bytes: Buffer): boolean {
+  const text = read(bytes).text.replace(/<!--[^]*?-->|<\?[^]*?\?>/g, '')
+  // The lightning bolt is as UTF-8 reads in Latin-1, or as it is.
+  if (/<html(\s[^>]*)?\s(amp(4\w+)?|\xe2\x9a\xa1|\u26a1)[\s=>4]/i.test(text)) return false
+  return /^\s*<(title|meta|link|base)[\s>]|<(!doctype\s+html|html|head|body|frameset)[\s>]/i.test(text)
+}
+
+export function scriptTag(src: string, nonce?: string, isXml = false): string {
   const escape = (text: string): string =>
     text.replace(/[&"<>]|[^ -~]/gu, (char) => `&#${char.codePointAt(0)};`)
-  return `<script src="${escape(src)}"${nonce ? ` nonce="${escape(nonce)}"` : ''} defer data-carafe></script>`
+  const flags = isXml ? 'defer="defer" data-carafe=""' : 'defer data-carafe'
+  return `<script src="${escape(src)}"${nonce ? ` nonce="${escape(nonce)}"` : ''} ${flags}></script>`
 }
 
 /** The page with the tag in it. A file with no markup, such as a proof of ownership, is left as it is. */
-export function withTag(bytes: Buffer, src: string, nonce?: string): Buffer {
+export function withTag(bytes: Buffer, src: string, nonce?: string, isXhtml = false): Buffer {
   const source = read(bytes)
+  if (isXhtml || XHTML.test(source.text)) return withXmlTag(source, scriptTag(src, nonce, true))
   const document = parse(source.text, { sourceCodeLocationInfo: true })
   const all = elements(document)
   const ours = all.find(isOurTag)?.sourceCodeLocation
@@ -87,8 +114,21 @@ export function withTag(bytes: Buffer, src: string, nonce?: string): Buffer {
   return source.splice(position, position, scriptTag(src, nonce))
 }
 
+/** XML closes elements in ways that an HTML parser misreads, so the place is found in the text. */
+function withXmlTag(source: Source, tag: string): Buffer {
+  const text = source.text.replace(/<!--[^]*?-->|<!\[CDATA\[[^]*?]]>/g, (hidden) => ' '.repeat(hidden.length))
+  const ours = OUR_TAG.exec(text)
+  if (ours) return source.splice(ours.index, ours.index + ours[0].length, tag)
+  if (text.includes(tag.slice('<script '.length, tag.indexOf('" ') + 1))) return source.splice(0, 0, '')
+  const position = [/<\/head\s*>/i, /<\/body\s*>/i, /<\/html\s*>/i]
+    .map((end) => text.search(end))
+    .find((at) => at >= 0)
+  return source.splice(position ?? text.length, position ?? text.length, tag)
+}
+
 export function withoutTag(bytes: Buffer): Buffer {
   const source = read(bytes)
+  if (XHTML.test(source.text)) return withXmlTag(source, '')
   const ours = elements(parse(source.text, { sourceCodeLocationInfo: true })).find(
     isOurTag,
   )?.sourceCodeLocation

@@ -1,9 +1,11 @@
-import { formatFileList, urlOf } from '../options/file-list.js'
+import { formatFileList, suitsFileList, urlOf } from '../options/file-list.js'
 import { findFile, Manifest, spelling } from '../options/manifest.js'
 import type { CarafeOptions } from '../options/types.js'
 import { fallbackUrls } from '../options/named-files.js'
 import type { Draft } from './draft.js'
-import { withoutTag, withTag } from './html.js'
+import { readGlobs } from './globs.js'
+import { isDocument, withoutTag, withTag } from './html.js'
+import { blockedPages } from './obstacles.js'
 import { type PrecacheList, revisionOf } from './precache-list.js'
 import { registerScript, workerScript } from './scripts.js'
 
@@ -29,13 +31,35 @@ export function basePath(base: string): string {
   return new URL(base.replace(/\/?$/, '/'), SITE).pathname
 }
 
-/** Writes register.js, and puts its tag on each page. With a `base` of './', the tags' URLs are relative. */
-export function addRegistration(draft: Draft, base: string, nonce?: string): void {
+/**
+ * Writes register.js, and puts its tag on each page. With a `base` of './', the tags' URLs are relative. Returns
+ * warnings.
+ */
+export function addRegistration(
+  draft: Draft,
+  base: string,
+  { nonce, skip = [] }: { nonce?: string | undefined; skip?: string[] | undefined } = {},
+): string[] {
+  const warnings: string[] = []
   draft.writeScript('register.js', registerScript())
-  for (const page of draft.pages()) {
+  const pages = draft
+    .pages(readGlobs(draft, skip, 'skip', warnings))
+    .filter((page) => isDocument(draft.read(page)))
+  const outside = pages.filter((page) => !draft.canWrite(page))
+  const own = pages.filter((page) => !outside.includes(page))
+  for (const page of own) {
     const folder = base === './' ? '../'.repeat(page.split('/').length - 1) || './' : basePath(base)
-    draft.write(page, withTag(draft.read(page), `${folder}register.js`, nonce))
+    draft.write(page, withTag(draft.read(page), `${folder}register.js`, nonce, page.endsWith('.xhtml')))
   }
+  if (outside.length)
+    warnings.push(
+      `Warning: ${outside[0]} is in a folder that is a link to outside the site, so it got no tag. Copy the folder in.`,
+    )
+  if (!pages.length)
+    warnings.push(
+      `Warning: there is no HTML page here. Add <script src="${basePath(base)}register.js" defer></script> to yours.`,
+    )
+  return [...warnings, ...blockedPages(draft, own, base === './', nonce)]
 }
 
 /** Writes sw.js. Returns warnings. */
@@ -56,9 +80,10 @@ export function addWorker(
   const named = new Set(given.map((entry) => resolve(typeof entry === 'string' ? entry : entry.url)))
   const built = (list?.entries ?? []).filter(({ url }) => !named.has(resolve(url)))
   const settings = HOST_SETTINGS.filter((path) => draft.has(path)).map((path) => revisionOf(draft.read(path)))
-  const isLong = built.length > MAX_LISTED_IN_OPTIONS
-  const fileList = isLong ? formatFileList(revisionOf(Buffer.from(JSON.stringify(built))), built) : ''
-  const precache = isLong ? given : [...given, ...built]
+  const asText = built.filter(suitsFileList)
+  const isLong = asText.length > MAX_LISTED_IN_OPTIONS
+  const fileList = isLong ? formatFileList(revisionOf(Buffer.from(JSON.stringify(asText))), asText) : ''
+  const precache = [...given, ...built.filter((file) => !isLong || !suitsFileList(file))]
   const written = { ...options, ...(precache.length && { precache }) }
   new Manifest(written, `${SITE}${basePath(base)}sw.js`, fileList).check()
 
@@ -70,8 +95,9 @@ export function addWorker(
   // Fallbacks are fetched again only by a new worker, so its bytes have to follow theirs.
   const note = paths.map((path) => (path ? revisionOf(draft.read(path)) : '')).join('')
   draft.writeScript('sw.js', workerScript(written, note + (list ? settings.join('') : ''), fileList))
+  // One with a query is the server's to answer.
   return fallbacks
-    .filter((_, i) => !paths[i])
+    .filter((url, i) => !paths[i] && !url.includes('?'))
     .map(
       (url) =>
         `Warning: ${url} is not among the site's files. Unless the server answers it, the worker won't install.`,
@@ -82,5 +108,5 @@ export function addWorker(
 export function removeCarafe(draft: Draft): void {
   draft.writeScript('sw.js', workerScript({ disabled: true }))
   if (draft.isOurs('register.js')) draft.delete('register.js')
-  for (const page of draft.pages()) draft.write(page, withoutTag(draft.read(page)))
+  for (const page of draft.pages()) if (draft.canWrite(page)) draft.write(page, withoutTag(draft.read(page)))
 }

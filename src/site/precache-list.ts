@@ -1,18 +1,19 @@
 import { createHash } from 'node:crypto'
 import { type BuiltFile, urlOf } from '../options/file-list.js'
 import type { Draft } from './draft.js'
+import { readGlobs } from './globs.js'
 import { neededFiles } from './needed-files.js'
 
-/** Source maps, precompressed twins and hosts' settings, which no page asks for. */
+/** Source maps, precompressed twins, hosts' settings and other workers, which no page asks for. */
 const NEVER_REQUESTED = [
-  'sw.js',
-  '**/*.{map,gz,br}',
-  '_headers',
-  '_redirects',
-  '_worker.js',
-  'CNAME',
+  '**/*.{map,gz,br,zst}',
+  '{_headers,_redirects,_routes.json,_worker.js,_worker.js/**,CNAME,vercel.json,netlify.toml,firebase.json}',
+  '{staticwebapp.config.json,service-worker.js}',
+  '**/web.config',
   '**/node_modules/**',
 ]
+/** Asking for one of these runs it. */
+const SERVER_SCRIPTS = 'php php5 php7 phtml asp aspx ashx asmx jsp cfm cgi fcgi pl shtml'.split(' ')
 
 export interface FileSelection {
   /** Globs of the files to precache. Default: all but dot files, source maps and hosts' settings. */
@@ -27,6 +28,7 @@ export interface PrecacheList {
   entries: BuiltFile[]
   bytes: number
   tooLarge: { path: string; bytes: number }[]
+  warnings: string[]
 }
 
 export function revisionOf(bytes: Buffer): string {
@@ -38,9 +40,17 @@ export function listPrecache(
   draft: Draft,
   { include, exclude = [], maxFileBytes = 5e6 }: FileSelection,
   prefix: string,
+  never: string[] = [],
 ): PrecacheList {
-  const list: PrecacheList = { entries: [], bytes: 0, tooLarge: [] }
-  const paths = draft.list(include ?? ['**'], [...(include ? ['sw.js'] : NEVER_REQUESTED), ...exclude])
+  const list: PrecacheList = { entries: [], bytes: 0, tooLarge: [], warnings: [] }
+  const scripts = SERVER_SCRIPTS.filter((ending) => !include?.some((glob) => glob.includes(`.${ending}`)))
+  const paths = draft.list(include ? readGlobs(draft, include, 'include', list.warnings) : ['**'], [
+    'sw.js',
+    ...never,
+    ...scripts.map((ending) => `**/*.${ending}`),
+    ...(include ? [] : NEVER_REQUESTED),
+    ...readGlobs(draft, exclude, 'exclude', list.warnings),
+  ])
   if (draft.has('register.js')) paths.push('register.js')
   const needed = neededFiles(draft, paths, prefix)
   for (const path of [...new Set(paths)].sort()) {

@@ -10,7 +10,7 @@ export function toAscii(code: string): string {
   return code.replace(/[\x7f-\uffff]/g, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`)
 }
 
-function built(name: string): string {
+export function built(name: string): string {
   return readFileSync(new URL(`../${name}`, import.meta.url), 'utf8')
 }
 
@@ -32,4 +32,15 @@ export function workerScript(options: CarafeOptions, note = '', fileList = ''): 
     MARKER,
     () => `${MARKER}\nself.CARAFE_OPTIONS=JSON.parse(${json});${files}${note && `/*${note}*/`}`,
   )
+}
+
+/** Code for a framework's client bundle that adds the tag, for pages that are rendered by a server. */
+export function tagAdder(src: string, isDevelopment: boolean): string {
+  return `if (typeof document !== 'undefined' && !document.querySelector('script[data-carafe]')) {
+  const tag = document.createElement('script')
+  tag.nonce = document.querySelector('script[nonce]')?.nonce ?? ''
+  tag.dataset.carafe = '${isDevelopment ? 'off' : ''}'
+  tag.src = ${toAscii(JSON.stringify(src))}
+  document.head.append(tag)
+}`
 }

@@ -65,6 +65,8 @@ export interface Values {
   forbidden: string[]
   /** Whether a write was ever queued, which is then looked for even if no rule queues any more. */
   hasQueued: boolean
+  /** Hashes of the URLs that `saveVisited` has found it can't store. */
+  unsavable: number[]
 }
 
 const defaults = (): Values => ({
@@ -79,6 +81,7 @@ const defaults = (): Values => ({
   unseenWrites: new Map(),
   forbidden: [],
   hasQueued: false,
+  unsavable: [],
 })
 
 export class State {

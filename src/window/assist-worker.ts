@@ -3,6 +3,7 @@ import { activeWorker, call } from './call.js'
 import { onLoaded, SUBRESOURCES } from './report-load.js'
 import { rescueStrandedLinks } from './stranded-link.js'
 import { watchForUpdates } from './updates.js'
+import { watchRouter } from './watch-router.js'
 
 /**
  * Does for the worker what only a page can: tells it what loaded, with it or without, and when the network is back,
@@ -11,8 +12,9 @@ import { watchForUpdates } from './updates.js'
 export function assistWorker(registration: ServiceWorkerRegistration, wasControlled: boolean): EventChannel {
   const { serviceWorker } = navigator
   // The worker may not be ours, and nobody waits for these.
-  const tell = (name: 'warm' | 'loaded' | 'online', ...args: unknown[]): void =>
-    void call(() => activeWorker(registration), name, args).catch(() => {})
+  const ask = (name: 'warm' | 'loaded' | 'visited' | 'online', ...args: unknown[]): Promise<unknown> =>
+    call(() => activeWorker(registration), name, args).catch(() => {})
+  const tell = (...args: Parameters<typeof ask>): void => void ask(...args)
 
   const isInScope = location.href.startsWith(registration.scope)
   let tellTheRest: (() => void) | undefined
@@ -37,7 +39,10 @@ export function assistWorker(registration: ServiceWorkerRegistration, wasControl
   if (isInScope) {
     onLoaded((report) => {
       tellTheRest?.()
-      tell('loaded', report, wasControlled)
+      void ask('loaded', report, wasControlled).then((reply) => {
+        if ((reply as { watchesRouter?: boolean } | undefined)?.watchesRouter)
+          watchRouter((url) => tell('visited', url))
+      })
     })
   }
   rescueStrandedLinks()

@@ -1,7 +1,7 @@
 import { openEventChannel } from '../api/event-channel.js'
 import { assistWorker } from './assist-worker.js'
 import { type CarafeHandle, connect } from './connect.js'
-import { isSupported, start } from './start.js'
+import { findScript, isSupported, start } from './start.js'
 
 export type * from '../api/types.js'
 export type { CarafeHandle }
@@ -23,15 +23,15 @@ export async function register({ url, ...options }: RegisterOptions = {}): Promi
   const without = (reason: string): CarafeHandle => connect(reason, openEventChannel())
   if (!isSupported())
     return without('Carafe: there are no service workers here. They need a browser, on HTTPS or localhost.')
-  const tag = document.querySelector<HTMLScriptElement>('script[data-carafe]')
-  if (tag?.dataset.carafe === 'off') return without('Carafe: nothing is cached in development.')
+  const script = findScript()
+  if (script === 'off') return without('Carafe: nothing is cached in development.')
 
   const { serviceWorker } = navigator
   const wasControlled = !!serviceWorker.controller
   const existing =
-    url || tag || options.scope ? undefined : await serviceWorker.getRegistration().catch(() => undefined)
+    url || script || options.scope ? undefined : await serviceWorker.getRegistration().catch(() => undefined)
   const registration =
-    existing ?? (await start(String(url ?? (tag ? new URL('sw.js', tag.src) : '/sw.js')), options))
+    existing ?? (await start(String(url ?? (script ? new URL('sw.js', script) : '/sw.js')), options))
   if (typeof registration === 'string') return without(registration)
   const channel = assistWorker(registration, wasControlled)
   // A version that was waiting before this page came is announced once the caller has had its turn to listen.

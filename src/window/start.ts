@@ -39,3 +39,12 @@ export function isSupported(): boolean {
     return false
   }
 }
+
+/** Where register.js leaves its own address, or 'off' in development. Marking its tag would upset React's hydration. */
+export const SCRIPT = Symbol.for('carafe.script')
+
+/** The address of the page's register.js, or 'off'. */
+export function findScript(): string | undefined {
+  const tag = document.querySelector<HTMLScriptElement>('script[data-carafe]')
+  return tag?.dataset.carafe === 'off' ? 'off' : (tag?.src ?? (self as { [SCRIPT]?: string })[SCRIPT])
+}

@@ -1,4 +1,5 @@
 import { Manifest } from '../options/manifest.js'
+import { withDefaults } from '../options/named-files.js'
 import type { CarafeOptions, PrecacheEntry } from '../options/types.js'
 import { checkCarafeOptions } from '../options/worker-checks.js'
 import { Upkeep } from '../precache/upkeep.js'
@@ -18,15 +19,17 @@ declare global {
 }
 
 /** Makes the cache of a service worker. Call it once, while the worker's script first runs. */
-export function createCarafe(options: CarafeOptions = {}): Carafe {
+export function createCarafe(given: CarafeOptions = {}): Carafe {
   // The same script has passed the checks once already, when it was installed.
   const isRestart = (globalThis as Partial<ServiceWorkerGlobalScope>).serviceWorker?.state === 'activated'
-  if (!isRestart) checkCarafeOptions(options)
+  if (!isRestart) checkCarafeOptions(given)
   if (typeof ServiceWorkerGlobalScope === 'undefined') {
     throw new Error(
       'Carafe: createCarafe runs in a service worker. In a page, use register or createHttpCache.',
     )
   }
+  // The Vite plugin writes a framework's rules in front of an app's own worker.
+  const options = withDefaults(given, (self as { CARAFE_DEFAULTS?: CarafeOptions }).CARAFE_DEFAULTS)
   if (!isRestart && !options.disabled) new Manifest(options, self.location.href, fileList()).check()
   return assemble(options, { Upkeep, startQueue })
 }

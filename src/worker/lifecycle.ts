@@ -65,6 +65,8 @@ export class Lifecycle {
     const replaced = self.clients.matchAll().then((clients) => clients.length > 0)
     if (this.isListening && (await csp.forbidsOwnOrigin(false))) return this.#standDown()
     await Promise.all([within(ACTIVATION_PATIENCE_MS, csp.reset([])), precache.activate()])
+    // The new version's headers may differ.
+    if (store.value('unsavable').length) void store.note('unsavable', [])
     void queue?.wake('network')
     // The budget may have dropped. Requests wait for activation, so they are not made to wait for that too.
     if (store.isWritable) void store.flush()

@@ -7,6 +7,7 @@ import { listOf, text } from '../options/checks.js'
 import type { Reconnector } from '../pipeline/reconnect.js'
 import type { Precache } from '../precache/precache.js'
 import type { RequestEvent } from '../request/cache-request.js'
+import { saveVisited } from '../verbs/save-visited.js'
 import { createVerbs, type VerbParts } from '../verbs/verbs.js'
 import { warm, type WarmParts } from '../verbs/warm.js'
 import type { WriteQueue } from '../writes/write-queue.js'
@@ -93,8 +94,10 @@ async function run(
       if (parts.queue) event.waitUntil(parts.queue.wake('sign-in'))
       const learning = lifecycle.isListening && parts.lookAhead.noteLoaded(clientId, report, event, warming)
       await Promise.all([learning, wasControlled && parts.precache.noteLoaded(clientId, report, event)])
-      return undefined
+      return { watchesRouter: parts.settings.hasRule('saveVisited') }
     }
+    case 'visited':
+      return saveVisited(parts, String(args[0]), event)
     case 'online':
       if (parts.queue) event.waitUntil(parts.queue.wake('network'))
       if (parts.store.value('precache').mendAt <= Date.now()) parts.precache.check(event, base)

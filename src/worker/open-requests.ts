@@ -125,7 +125,8 @@ export class OpenRequests {
     const stalled = reads.filter((read) => read.isIdle && ageOf(read) > STALLED_MS)
     for (const origin of new Set(stalled.map(({ request }) => originOf(request.url)))) {
       const own = this.#to(origin).filter((waiting) => stalled.includes(waiting))
-      if (this.#isStarved(origin)) for (const read of own) read.giveUp()
+      // The rest have not been sent yet, and are about to be.
+      if (this.#isStarved(origin)) for (const read of own.slice(0, CONNECTIONS)) read.giveUp()
     }
     if (stalled.length) void this.#dropOrphans(stalled)
   }

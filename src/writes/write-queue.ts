@@ -54,7 +54,7 @@ export class WriteQueue implements Plugin, QueueVerbs {
   async #isUsed(): Promise<boolean> {
     const { store, settings } = this.#parts
     await store.ready('last-resort')
-    return !store.isDestroyed && (settings.queues || store.value('hasQueued'))
+    return !store.isDestroyed && (settings.hasRule('queue') || store.value('hasQueued'))
   }
 
   /** For a moment at which sending may work again. Resolves with whether it is worth another try soon. */

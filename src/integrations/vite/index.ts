@@ -1,77 +1,128 @@
-import type { Plugin } from 'vite'
-import { amount, fail } from '../../cache/checks.js'
+import type { Plugin, ResolvedConfig } from 'vite'
+import { fail } from '../../cache/checks.js'
 import { listOf, text } from '../../options/checks.js'
+import { type Build, fromCdn, isCdn, listBuild, writeBuild } from '../../site/build.js'
+import { type BuildOptions, checkBuildOptions } from '../../site/build-options.js'
+import { serveDevelopmentScripts } from '../../site/development.js'
 import { Draft } from '../../site/draft.js'
-import { addRegistration, addWorker } from '../../site/install.js'
-import { describePrecache, type FileSelection, listPrecache } from '../../site/precache-list.js'
-import type { CarafeOptions } from '../../options/types.js'
-import { checkCarafeOptions } from '../../options/worker-checks.js'
-import { development } from './development.js'
+import { addRegistration, basePath } from '../../site/install.js'
+import { tagAdder } from '../../site/scripts.js'
+import { type Framework, frameworkOf } from './frameworks.js'
 import { bundleWorker } from './own-worker.js'
 
-export interface CarafePluginOptions extends CarafeOptions, FileSelection {
+export interface CarafePluginOptions extends BuildOptions {
   /** The app's own worker file, for options that are functions. It finds the build's files in `CARAFE_MANIFEST`. */
   worker?: string
+  /** Globs of pages that are not to get the tag. */
+  skip?: string[]
 }
 
-/** Makes a Vite app offline-first: emits the worker, precaches the build, and registers it from every page. */
+interface VitePressSite {
+  outDir: string
+  buildEnd?: ((site: VitePressSite) => unknown) | undefined
+}
+
+const vitePressOf = (config: ResolvedConfig): VitePressSite | undefined =>
+  (config as { vitepress?: VitePressSite }).vitepress
+
+/**
+ * Makes a Vite app offline-first, also under SvelteKit, React Router and VitePress: emits the worker, precaches the
+ * build, and registers it from every page.
+ */
 export function carafe(given: CarafePluginOptions = {}): Plugin[] {
-  checkCarafeOptions(given, {
-    worker: text,
-    include: listOf(text),
-    exclude: listOf(text),
-    maxFileBytes: amount,
-  })
-  const { worker, include, exclude, maxFileBytes, ...options } = given
-  checkIsJson(options, '')
-  const [misplaced] = Object.keys(options).filter((name) => name !== 'disabled')
+  const cure = 'Call createCarafe in a file of your own, and name it in "worker".'
+  checkBuildOptions(given, { worker: text, skip: listOf(text) }, cure)
+  const { worker, skip, ...options } = given
+  const misplaced = Object.keys(options).find(
+    (name) => !/^(disabled|include|exclude|maxFileBytes)$/.test(name),
+  )
   if (worker && misplaced) fail(`with "worker", give "${misplaced}" to createCarafe in that file.`)
 
-  const production: Plugin = {
-    name: 'carafe',
+  let config: ResolvedConfig
+  let framework: Framework | string | undefined
+
+  async function write(build: Build): Promise<void> {
+    const list = listBuild(build, options)
+    const script = worker && list && (await bundleWorker(config, worker, list.entries, build.defaults))
+    writeBuild(build, options, config.logger, list, script)
+  }
+
+  /** For a build whose pages are all files in one folder. */
+  function writePages(folder: string, more?: Partial<Build>): Promise<void> {
+    // A worker has to come from the pages' own origin, also where the assets come from a CDN.
+    const cdn = isCdn(config.base) ? config.base : undefined
+    const [draft, base] = [new Draft(folder), cdn ? '/' : config.base]
+    for (const warning of addRegistration(draft, base, { nonce: config.html?.cspNonce, skip }))
+      config.logger.warn(warning)
+    const relocate: Build['relocate'] = (file) =>
+      /\.x?html?$|^register\.js$/.test(file.url) ? file : fromCdn('', cdn)(file)
+    return write({ draft, base, prefix: config.base, relocate, ...more })
+  }
+
+  const finishing = (hasAdapter: boolean): Plugin => ({
+    name: `carafe:${hasAdapter ? 'before-adapter' : 'after-pages'}`,
     apply: 'build',
-    applyToEnvironment: ({ config }) => config.consumer === 'client' && !config.build.lib,
+    enforce: hasAdapter ? 'pre' : 'post',
+    buildApp: {
+      order: 'post',
+      async handler() {
+        if (typeof framework === 'object' && framework.hasAdapter === hasAdapter)
+          await write(framework.describe())
+      },
+    },
+  })
+  const afterPages = finishing(false)
+
+  const main: Plugin = {
+    name: 'carafe',
+    configResolved(resolved) {
+      // React Router resolves the config again for servers of its own, in the middle of a build.
+      if (config?.command === 'build' && resolved.command !== 'build') return
+      config = resolved
+      framework = frameworkOf(config)
+      if (typeof framework === 'string')
+        config.logger.warn(`Warning: Carafe's Vite plugin does nothing here. ${framework}`)
+      // Hooks of one rank run in the order of the app's list, and ours has to follow the one that writes the pages.
+      const plugins = config.plugins as Plugin[]
+      const position = plugins.findIndex(({ name }) => name === afterPages.name)
+      if (position >= 0 && framework) plugins.push(...plugins.splice(position, 1))
+
+      const site = vitePressOf(config)
+      if (!site || config.command !== 'build' || config.build.ssr) return
+      const { buildEnd } = site
+      site.buildEnd = async (ended) => {
+        await buildEnd?.(ended)
+        // The router asks for this when a chunk is missing, to learn of a deploy.
+        await writePages(site.outDir, { never: ['hashmap.json'] })
+      }
+    },
+    transform(code, id, options) {
+      if (typeof framework !== 'object' || options?.ssr || !framework.entry.test(id.split('?', 1)[0]!))
+        return undefined
+      return {
+        code: `${code}\n;${tagAdder(`${framework.base}register.js`, config.command !== 'build')}`,
+        map: null,
+      }
+    },
     writeBundle: {
       // By now the folder holds the public files too, and whatever other plugins made of the pages.
       order: 'post',
       sequential: true,
       async handler({ dir }) {
-        const config = this.environment.getTopLevelConfig()
-        // A worker has to come from the pages' own origin, also where the assets come from a CDN.
-        const cdn = /^(https?:)?\/\//.test(config.base) ? config.base : undefined
-        const base = cdn ? '/' : config.base
-        const draft = new Draft(dir!)
-        addRegistration(draft, base, config.html?.cspNonce)
-        const list = options.disabled
-          ? undefined
-          : listPrecache(draft, { include, exclude, maxFileBytes }, config.base)
-        for (const entry of (cdn && list?.entries) || []) {
-          if (!/\.html?$|^register\.js$/.test(entry.url))
-            entry.url = new URL(cdn + entry.url, 'https://site.invalid').href
-        }
-        if (worker && list) draft.writeScript('sw.js', await bundleWorker(config, worker, list.entries))
-        else for (const warning of addWorker(draft, base, options, list)) config.logger.warn(warning)
-        draft.commit()
-        if (list) config.logger.info(describePrecache(list).join('\n'))
+        // Vite 5 has no environments.
+        const { build, consumer = build.ssr ? 'server' : 'client' } = this.environment?.config ?? config
+        if (consumer === 'client' && !build.lib && !framework && !vitePressOf(config)) await writePages(dir!)
       },
     },
+    configureServer({ middlewares }) {
+      if (typeof framework !== 'string')
+        middlewares.use(serveDevelopmentScripts(framework?.base ?? config.base))
+    },
+    transformIndexHtml() {
+      if (config.command === 'build') return undefined
+      const attrs = { src: `${basePath(config.base)}register.js`, defer: true, nonce: config.html?.cspNonce }
+      return [{ tag: 'script', attrs: { ...attrs, 'data-carafe': 'off' }, injectTo: 'head' }]
+    },
   }
-  return [production, development()]
-}
-
-function checkIsJson(value: unknown, path: string): void {
-  const isPlain = (it: object): boolean => Array.isArray(it) || Object.getPrototypeOf(it) === Object.prototype
-  if (value === Infinity) fail(`"${path}" can't be Infinity here. Give a large number.`)
-  if (
-    typeof value === 'function' ||
-    (typeof value === 'object' && value && !isPlain(value) && !(value instanceof URL))
-  ) {
-    fail(
-      `"${path}" can't be written into the worker. Call createCarafe in a file of your own, and name it in "worker".`,
-    )
-  }
-  if (typeof value !== 'object' || !value) return
-  for (const [name, part] of Object.entries(value)) {
-    checkIsJson(part, Array.isArray(value) ? `${path}[${name}]` : path ? `${path}.${name}` : name)
-  }
+  return [main, finishing(true), afterPages]
 }

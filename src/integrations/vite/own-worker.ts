@@ -1,15 +1,17 @@
 import { resolve } from 'node:path'
-import { build, type ResolvedConfig } from 'vite'
+import type { ResolvedConfig } from 'vite'
 import { MARKER } from '../../site/scripts.js'
-import type { PrecacheEntry } from '../../options/types.js'
+import type { CarafeOptions, PrecacheEntry } from '../../options/types.js'
 
-/** Bundles an app's worker into one classic script, with the manifest in front. */
+/** Bundles an app's worker into one classic script, with the manifest and its framework's rules in front. */
 export async function bundleWorker(
   config: ResolvedConfig,
   file: string,
   manifest: PrecacheEntry[],
+  defaults: CarafeOptions | undefined,
 ): Promise<string> {
   const { root, mode, base, envDir, envPrefix } = config
+  const { build } = await import('vite')
   const result = await build({
     root,
     mode,
@@ -32,5 +34,6 @@ export async function bundleWorker(
     },
   })
   const [{ output }] = result as unknown as [{ output: [{ code: string }] }]
-  return `${MARKER}\nself.CARAFE_MANIFEST=self.__WB_MANIFEST=${JSON.stringify(manifest)};\n${output[0].code}`
+  const rules = defaults ? `self.CARAFE_DEFAULTS=${JSON.stringify(defaults)};` : ''
+  return `${MARKER}\n${rules}self.CARAFE_MANIFEST=self.__WB_MANIFEST=${JSON.stringify(manifest)};\n${output[0].code}`
 }

@@ -1,0 +1,7 @@
+import { withCarafe } from 'carafe-cache/next'
+
+export default withCarafe({
+  basePath: process.env.BASE,
+  output: process.env.STATIC && 'export',
+  env: { BASE: process.env.BASE ?? '' },
+})

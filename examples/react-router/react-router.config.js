@@ -1,0 +1,5 @@
+export default {
+  basename: `${process.env.BASE ?? ''}/`,
+  ssr: !process.env.STATIC,
+  prerender: ['/', '/about'],
+}

@@ -1,0 +1,5 @@
+let count = 0
+
+export const prerender = false
+export const load = () => ({ count })
+export const actions = { default: () => void count++ }

@@ -1,0 +1,41 @@
+import { isDocument } from '../../site/html.js'
+import { moved, NONCE, type Origins } from './headers.js'
+
+/** What may come before our tag: a byte-order mark, comments, the doctype, and the starts of <html> and <head>. */
+const PROLOGUE =
+  /^(\xef\xbb\xbf)?(\s|<!--[^]*?-->|<\?[^>]*>|<!doctype[^>]*>|<(html|head)(\s("[^"]*"|'[^']*'|[^"'>])*)?>)*/i
+const MAX_PROLOGUE = 64_000
+
+/**
+ * Streams a page with our tag first in its head, ahead of any <meta> policy or <base>, and with the site's own
+ * addresses made the proxy's. It works on bytes, which Latin-1 keeps as they are.
+ */
+export async function* withTryTag(
+  chunks: AsyncIterable<Buffer>,
+  { site, proxy }: Origins,
+): AsyncGenerator<Buffer> {
+  let pending = ''
+  let isPastPrologue = false
+  const tagged = (text: string): string => {
+    const [prologue] = PROLOGUE.exec(text)!
+    const isWide = text.slice(0, 4).includes('\0')
+    if (isWide || !isDocument(Buffer.from(text, 'latin1'))) return text
+    return `${prologue}<script src="/carafe-try.js" nonce="${NONCE}"></script>${text.slice(prologue.length)}`
+  }
+  const bytes = (text: string): Buffer => Buffer.from(moved(text, site, proxy), 'latin1')
+  for await (const chunk of chunks) {
+    pending += chunk.toString('latin1')
+    if (!isPastPrologue) {
+      const rest = pending.slice(PROLOGUE.exec(pending)![0].length)
+      if ((!rest.includes('>') || rest.startsWith('<!--')) && pending.length < MAX_PROLOGUE) continue
+      isPastPrologue = true
+      pending = tagged(pending)
+    }
+    // An address may go on in the next chunk.
+    let held = Math.min(site.length, pending.length)
+    while (held && !pending.endsWith(site.slice(0, held))) held--
+    yield bytes(pending.slice(0, pending.length - held))
+    pending = pending.slice(pending.length - held)
+  }
+  yield bytes(isPastPrologue ? pending : tagged(pending))
+}

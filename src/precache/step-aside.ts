@@ -1,0 +1,34 @@
+import { destinationOf } from '../http/media-type.js'
+import type { PrecacheFile } from '../options/manifest.js'
+import { hashOf } from './download.js'
+
+declare const self: ServiceWorkerGlobalScope
+
+const LOOPBACK = /^(127\.[\d.]+|\[::1\]|(.+\.)?localhost)$/
+
+/**
+ * On a developer's machine, another server may have taken the port: it has no such worker, and another page. The
+ * precache would hide it for ever, so the worker leaves, with its data in place, and its tabs load again.
+ */
+export async function stepAsideIfReplaced(page: PrecacheFile): Promise<void> {
+  if (!LOOPBACK.test(location.hostname)) return
+  // A server that is down, or that redirects, has replaced nothing.
+  const get = (url: string): Promise<Response> =>
+    fetch(url, { cache: 'no-store', redirect: 'error' }).catch(() => Response.error())
+  const script = await get(location.href)
+  void script.body?.cancel()
+  const isGone =
+    script.status === 404 || (script.ok && destinationOf(script.headers.get('content-type')) === 'document')
+  if (!isGone) return
+  const served = await get(page.url)
+  if (!served.ok && served.status !== 404) return
+  const body = await served.blob()
+  const isOurs = page.hash
+    ? (await hashOf(body)) === page.hash || (await body.text()).includes('register.js" defer data-carafe>')
+    : served.ok
+  if (isOurs) return
+  const tabs = await self.clients.matchAll({ type: 'window' })
+  await self.registration.unregister()
+  // A tab may have closed meanwhile.
+  for (const tab of tabs) tab.navigate(tab.url).catch(() => {})
+}
