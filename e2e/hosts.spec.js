@@ -48,7 +48,7 @@ const ALL = ['/app.js', '/index.html', '/photo.svg', '/register.js']
 
 for (const [path, fault, cause] of [
   ['404.html', (site, host) => site.serve('/404.html', {}, host.file('404.html'), 404), 'status'],
-  ['web.config', (site) => site.serve('/web.config', {}, '', 403), 'status'],
+  ['app.config', (site) => site.serve('/app.config', {}, '', 403), 'status'],
   ['ad.png', (site) => site.handle('/ad.png', (_, response) => void response.destroy()), 'network-error'],
   ['notes.txt', (site) => site.serve('/notes.txt', { 'content-type': 'text/html' }, 'the app'), 'wrong-type'],
   ['admin.html', (site) => site.serve('/admin.html', { location: '/' }, '', 302), 'redirect'],
@@ -449,3 +449,19 @@ test("the shell answers a route's navigations online, but not for files, pages o
 test('a shell that is not precached is refused', async ({ host }) => {
   expect(() => host.deploy(1, {}, { shell: '/app.html' })).toThrow('"shell" /app.html is not in the precache')
 })
+
+for (const [name, reply] of [
+  ['answers any path with its page', () => ({ headers: PAGE, body: 'another app' })],
+  ['has only a home page', ({ path }) => (path === '/' ? { body: 'another app' } : { status: 404 })],
+]) {
+  test(`the worker steps aside for a development server that takes its port, and ${name}`, async ({
+    site,
+    host,
+  }) => {
+    host.deploy(1)
+    await host.open()
+    site.handleRest(reply)
+    await site.page.goto(site.url)
+    await expect(site.page.locator('body')).toHaveText('another app')
+  })
+}

@@ -3,7 +3,7 @@ import { runInNewContext } from 'node:vm'
 import { createCache } from 'carafe-cache'
 import { LRUCache } from 'lru-cache'
 import { seededRandom } from '../../e2e/harness/random.js'
-import { median, printTable, spread, verdict } from '../report.js'
+import { figure, median, printTable, spread, verdict } from '../report.js'
 import { zipf } from './workloads.js'
 
 setFlagsFromString('--expose-gc')
@@ -15,9 +15,10 @@ const newLoop = (name) =>
   new Function(
     'cache',
     'keys',
+    'values',
     `// ${name}
     const start = performance.now()
-    for (const key of keys) if (cache.get(key) === undefined) cache.set(key, 1)
+    for (let i = 0; i < keys.length; i++) if (cache.get(keys[i]) === undefined) cache.set(keys[i], values ? values[i] : 1)
     return ((performance.now() - start) * 1e6) / keys.length`,
   )
 
@@ -53,35 +54,80 @@ function measure(size, universe, operations, rounds) {
   return contenders
 }
 
-export function reportSpeed(isQuick) {
+/** Replays a weighted trace, each contender from empty, with keys that are URLs. */
+function measureWeighted(requests, maxWeight, rounds) {
+  const urls = new Map(
+    requests.map(([key]) => [key, JSON.parse(`"https://example.com/api/products/${key}?v=1"`)]),
+  )
+  const [keys, weights] = [requests.map(([key]) => urls.get(key)), requests.map(([, weight]) => weight)]
+  const makers = [
+    () => createCache({ maxWeight, weigher: (weight) => weight }),
+    () => new LRUCache({ maxSize: maxWeight, sizeCalculation: (weight) => weight }),
+  ]
+  const contenders = makers.map((make, i) => ({ make, loop: newLoop(`weighted ${i}`), times: [] }))
+  for (let round = -3; round < rounds; round++) {
+    for (const { make, loop, times } of contenders) {
+      const time = loop(make(), keys, weights)
+      if (round >= 0) times.push(time)
+    }
+  }
+  return contenders
+}
+
+/** The slowest `set` while filling a cache, and while it first evicts. Most of the first is the Map's own growth. */
+function slowestSets(size) {
+  const keys = JSON.parse(
+    JSON.stringify(Array.from({ length: size + 1000 }, (_, i) => `https://example.com/${i}`)),
+  )
+  const slowest = (cache, from, to) => {
+    let most = 0
+    for (let i = from; i < to; i++) {
+      const start = performance.now()
+      cache.set(keys[i], 1)
+      most = Math.max(most, performance.now() - start)
+    }
+    return most
+  }
+  return [...MAKERS, () => new Map()].map((make) => {
+    gc()
+    const cache = make(size)
+    const filling = slowest(cache, 0, size)
+    for (const key of keys) cache.get(key)
+    return [filling, slowest(cache, size, keys.length)]
+  })
+}
+
+/** `trace` is a weighted one, if there is one at hand. */
+export function reportSpeed(isQuick, trace) {
   const sizes = isQuick ? [1000, 10_000] : [10_000, 1_000_000]
+  const rounds = isQuick ? 1 : 9
   const rows = []
-  let bytes
-  for (const [name, factor, limit] of [
-    ['hit', 1, 2],
-    ['get-or-set', 4, 3],
-  ]) {
-    const medians = sizes.map((size) => {
-      const contenders = measure(size, size * factor, isQuick ? 20_000 : 500_000, isQuick ? 1 : 9)
-      const [ours, theirs] = contenders.map(({ times }) => median(times))
-      rows.push([
-        `${name}, ${size.toLocaleString('en')} entries (ns)`,
-        ...contenders.map(({ times }) => spread(times)),
-        verdict(ours / theirs, limit),
-      ])
-      bytes = contenders.map((contender) => contender.bytes.toFixed(0))
-      return [ours, theirs]
-    })
-    const growth = [0, 1].map((i) => medians[1][i] / medians[0][i])
+  const add = (name, contenders, limit) => {
+    const [ours, theirs] = contenders.map(({ times }) => median(times))
     rows.push([
-      `${name}, growth between those`,
-      ...growth.map((times) => `${times.toFixed(1)} ×`),
-      verdict(growth[0] / growth[1], 1),
+      `${name} (ns)`,
+      ...contenders.map(({ times }) => spread(times)),
+      verdict(ours / theirs, limit),
     ])
   }
+  if (trace) add('weighted get-or-set, web07-sized in 16 MB', measureWeighted(trace, 16e6, 2 * rounds), 2.5)
+  let bytes
+  for (const [name, factor, limit] of [
+    ['hit', 1, 1.3],
+    ['get-or-set', 4, 2.5],
+  ]) {
+    for (const size of sizes) {
+      const contenders = measure(size, size * factor, isQuick ? 20_000 : 500_000, rounds)
+      add(`${name}, ${size.toLocaleString('en')} entries`, contenders, limit)
+      if (factor === 1) bytes = contenders.map((contender) => contender.bytes.toFixed(0))
+    }
+  }
+  const [ours, theirs, bare] = slowestSets(sizes[1])
   printTable('Speed', [
     ['measure', 'Carafe', 'lru-cache', 'ratio'],
     ...rows,
     ['bytes per entry, beside key and value', ...bytes, ''],
+    ['slowest set while filling (ms)', figure(ours[0]), figure(theirs[0]), `a bare Map: ${figure(bare[0])}`],
+    ['slowest of the first 1,000 evictions (ms)', figure(ours[1]), figure(theirs[1]), ''],
   ])
 }

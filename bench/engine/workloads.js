@@ -27,12 +27,22 @@ export function zipf(count, skew, random) {
 const LENGTH = 200_000
 const generate = (keyAt) => Array.from({ length: LENGTH }, (_, i) => [keyAt(i), 1])
 
+/** A loop of 300 blocks, among others that are read once or twice: a file system's cache that is far too small. */
+function loopAmongStrays(random) {
+  let [block, stray] = [0, 1e6]
+  return generate(() => {
+    const luck = random()
+    return luck < 0.7 ? block++ % 300 : luck < 0.93 ? ++stray : stray - Math.floor(random() * 50)
+  })
+}
+
 /** Patterns that the public traces lack, each with the capacities to try. */
 export function generatedWorkloads() {
   const popular = zipf(20_000, 0.9, seededRandom(1))
   const scanning = (i) => i % 20_000 >= 15_000
   return [
     { name: 'loop', capacities: [250, 1000, 2000], requests: generate((i) => i % 2200) },
+    { name: 'loop and strays', capacities: [100, 200, 400], requests: loopAmongStrays(seededRandom(2)) },
     { name: 'zipf', capacities: [250, 1000, 4000], requests: generate(popular) },
     {
       name: 'scans',

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { tmpdir } from 'node:os'
-import { extname, join } from 'node:path'
+import { join } from 'node:path'
 import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { setTimeout as delay } from 'node:timers/promises'
@@ -14,21 +14,19 @@ import { CONTENDERS } from './contenders.js'
 
 const NOISE = randomBytes(2e6)
 const DAY = { 'cache-control': 'public, max-age=86400' }
-const TYPES = { '.html': 'text/html', '.js': 'text/javascript', '.css': 'text/css' }
 export const ROUND_TRIP_MS = 150
 
 function* noise(bytes) {
   for (let left = bytes; left > 0; left -= NOISE.length) yield NOISE.subarray(0, left)
 }
 
-/** An origin for one contender. What is under /far/ is reveal.js's deck, a round trip away and always to be revalidated. */
+/** An origin for one contender. */
 async function startOrigin(worker) {
-  const origin = { requests: 0, bytes: 0 }
+  const origin = { requests: 0, writtenAt: [] }
   const kit = await pageScript()
   const server = createServer(async (request, response) => {
     const [, kind, ...rest] = request.url.split('?')[0].split('/')
     const send = (type, body, headers = DAY) => {
-      origin.bytes += Buffer.byteLength(body)
       response
         .writeHead(200, { 'content-type': type, 'content-length': Buffer.byteLength(body), ...headers })
         .end(body)
@@ -51,16 +49,12 @@ async function startOrigin(worker) {
       response.writeHead(200, { ...binary, 'content-length': rest[0] })
       if (rest[0] <= NOISE.length) response.end(NOISE.subarray(0, rest[0]))
       else await pipeline(Readable.from(noise(Number(rest[0]))), response)
-    } else if (kind === 'far') {
-      await delay(ROUND_TRIP_MS)
-      const headers = { 'cache-control': 'public, max-age=0, must-revalidate', etag: '"1"' }
-      if (request.headers['if-none-match']) response.writeHead(304, headers).end()
-      else
-        send(
-          TYPES[extname(rest.at(-1))] ?? 'text/html',
-          rest[0] ? reveal(rest.join('/')) : '<p>page',
-          headers,
-        )
+    } else if (kind === 'write') {
+      // Once the headers have begun, the browser doesn't try again by itself.
+      if (origin.refusesWrites) return response.socket.end('HTTP/1.1 2')
+      origin.writtenAt.push(performance.now())
+      origin.onWrite?.()
+      request.resume().on('end', () => send('text/plain', 'ok', {}))
     } else send('text/html', '<!doctype html>')
   })
   await once(server.listen(0, '127.0.0.1'), 'listening')
@@ -73,8 +67,11 @@ async function startOrigin(worker) {
 /** One browser on one profile on disk, with an origin and a tab for each contender. */
 export class Arena {
   #profile = mkdtempSync(join(tmpdir(), 'carafe-'))
-  browser = new Browser(this.#profile)
   players = []
+
+  constructor(flags) {
+    this.browser = new Browser(this.#profile, flags)
+  }
 
   async enter(name, script = CONTENDERS[name]()) {
     const worker = await script

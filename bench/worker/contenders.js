@@ -14,6 +14,8 @@ const workbox = (strategy, plugins = '[]') =>
 /** Each contender's worker script. */
 export const CONTENDERS = {
   Carafe: () => built('sw.js'),
+  // As the command and the plugin write it, with no options.
+  'Carafe, written': () => `self.CARAFE_OPTIONS={};${built('workers/basic.js')}`,
   Workbox: () => workbox('CacheFirst'),
   'Workbox + expiration': () => workbox('CacheFirst', EXPIRATION),
   'Serwist + expiration': () =>
@@ -51,6 +53,4 @@ export const CONTENDERS = {
   'preload floor': () => `onactivate = (event) =>
       event.waitUntil(registration.navigationPreload.enable().then(() => clients.claim()))
     onfetch = (event) => event.respondWith(event.preloadResponse.then((response) => response ?? fetch(event.request)))`,
-  'Workbox NetworkFirst': () => workbox('NetworkFirst'),
-  'Workbox StaleWhileRevalidate': () => workbox('StaleWhileRevalidate'),
 }

@@ -4,8 +4,10 @@ import { machine } from '../report.js'
 import { inPage, paths } from './paths.js'
 import { firstByte, startUp } from './phases.js'
 import { largePrecache } from './precache-scale.js'
+import { precachedVisits, returningVisits } from './returning.js'
 import { manyEntries, memory } from './scale.js'
-import { farSite, largeScript } from './visits.js'
+import { largeScript } from './visits.js'
+import { queuedWrites } from './writes.js'
 
 const PARTS = {
   paths,
@@ -13,9 +15,11 @@ const PARTS = {
   'first-byte': firstByte,
   'in-page': inPage,
   script: largeScript,
-  site: farSite,
+  site: returningVisits,
+  precached: precachedVisits,
+  writes: queuedWrites,
   entries: manyEntries,
-  precache: largePrecache,
+  install: largePrecache,
   memory,
 }
 const options = {

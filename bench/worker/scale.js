@@ -49,21 +49,25 @@ export function manyEntries(rounds, isQuick) {
   })
 }
 
-/** The worker's heap and buffers after a collection, and the Blobs that the browser holds in memory. */
-async function heldBytes(arena) {
+/** The heap and buffers of an origin's worker, after a collection. */
+export async function workerHeap(arena, origin) {
   const { targetInfos } = await arena.browser.send('Target.getTargets')
-  const worker = await arena.browser.attach(
-    targetInfos.find(({ type, url }) => type === 'service_worker' && url.startsWith('http')).targetId,
-  )
+  const worker = await arena.browser.attach(targetInfos.find(({ url }) => url === `${origin}/sw.js`).targetId)
   for (let i = 0; i < 3; i++) await worker.send('HeapProfiler.collectGarbage').then(() => arena.rest(200))
   const { usedSize, backingStorageSize } = await worker.send('Runtime.getHeapUsage')
   await worker.detach()
+  return usedSize + backingStorageSize
+}
+
+/** That, and the Blobs that the browser holds in memory. */
+async function heldBytes(arena) {
+  const heap = await workerHeap(arena, arena.players[0].origin.url)
   const tab = await arena.browser.newTab()
   await tab.goto('chrome://blob-internals')
   const lengths = (await tab.run(() => document.body.innerText)).matchAll(/Type: data\s+Length: ([\d,]+)/g)
   await tab.close()
   return {
-    heap: usedSize + backingStorageSize,
+    heap,
     blobs: [...lengths].reduce((sum, [, n]) => sum + Number(n.replaceAll(',', '')), 0),
   }
 }

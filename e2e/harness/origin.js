@@ -18,7 +18,7 @@ const TYPES = {
   '.wav': 'audio/wav',
   '.pdf': 'application/pdf',
 }
-const typeOf = (path) => (path.endsWith('/') ? 'text/html' : (TYPES[extname(path)] ?? 'text/plain'))
+export const typeOf = (path) => (path.endsWith('/') ? 'text/html' : (TYPES[extname(path)] ?? 'text/plain'))
 
 export const REVALIDATE = { 'cache-control': 'public, max-age=0, must-revalidate' }
 export const HOUR = { 'cache-control': 'max-age=3600' }
@@ -88,6 +88,11 @@ export class Origin {
       const body = readFileSync(file)
       return { body, headers: { ...headers, etag: `"${createHash('sha1').update(body).digest('hex')}"` } }
     }
+  }
+
+  /** Answers every path that has no reply of its own. */
+  handleRest(reply) {
+    this.#folder = reply
   }
 
   to(path) {

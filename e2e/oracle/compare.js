@@ -4,6 +4,8 @@ import { isPersonal } from './generated-site.js'
 /** After these, Carafe asks the origin about copies that the browser would have used. That makes it fresher. */
 const DOUBTING = ['write', 'form', 'sign-out', 'hard-reload']
 
+const isSignOut = ({ seen }) => seen?.label?.name === 'bye'
+
 /** RFC 9111 §4: whether a copy may answer with no request. */
 function isReusable({ control, validator, age, vary }, cache) {
   if (/no-store/.test(control) || vary === '*') return false
@@ -36,7 +38,8 @@ export function compare(scenario, bare, ours) {
     const oracle = bare[i]
     if (!oracle) break
     const { type } = step.action
-    if (DOUBTING.includes(type) || (type === 'sign-in' && scenario.site.partitions)) doubts++
+    if (DOUBTING.includes(type) || isSignOut(step) || (type === 'sign-in' && scenario.site.partitions))
+      doubts++
     // Looking ahead asks for the script that other pages have used, beside a page that may turn out not to.
     if (hasRunScript && !step.seen?.script && step.requests.some(({ path }) => path === '/script'))
       excess.set('/script', (excess.get('/script') ?? 0) - 1)
@@ -59,11 +62,19 @@ function checkSeen(scenario, oracle, step, floors, doubts) {
   const { cache } = step.action
   // The standard lets a cache drop a copy, or keep one that the browser's has dropped.
   const differsInHaving = cache === 'only-if-cached' && !rest.error !== !bareRest.error
+  // As the table says, a page's memory cache can't see a redirect that a worker has followed.
+  const { script: resource } = scenario.resources
+  const isRemembered =
+    resource.redirect &&
+    isReusable(resource, 'default') &&
+    !step.requests.some(({ name }) => name === 'script')
   if (differsInHaving && rest.error) return doubts ? undefined : 'page'
   if (!differsInHaving && !isDeepStrictEqual(rest, bareRest)) return 'page'
   return (
     checkLabel(scenario, step, label, differsInHaving ? label : bareLabel, floors, differsInHaving) ??
-    checkLabel(scenario, step, script, bareScript, floors)
+    (isRemembered && script && bareScript
+      ? undefined
+      : checkLabel(scenario, step, script, bareScript, floors))
   )
 }
 
@@ -97,6 +108,7 @@ function checkRequests({ site, resources }, oracle, step, excess, doubts) {
       request.user !== step.user &&
       !request.isAway &&
       !step.action.type.startsWith('sign-') &&
+      !isSignOut(step) &&
       !isInBackground(resources[name])
     )
       return 'headers'
@@ -114,9 +126,10 @@ function checkRequests({ site, resources }, oracle, step, excess, doubts) {
 /** A refresh may reach the origin during a later action. */
 const isInBackground = (resource) => /stale-while-revalidate/.test(resource?.control)
 
-function allowance({ csp, signOutPath, clears }, resource, { action }) {
+function allowance({ csp, signOutPath, clears }, resource, { action, seen }) {
   // A GET that is handed back to the browser reaches the origin again.
   const isHandedBack = csp && resource?.redirect.includes('away')
-  const isWiping = action.type === 'sign-out' && signOutPath !== '/logout' && /storage/.test(clears)
+  const isWiping =
+    (action.type === 'sign-out' || isSignOut({ seen })) && signOutPath !== '/logout' && /storage/.test(clears)
   return isInBackground(resource) || isWiping ? Infinity : Number(!!isHandedBack)
 }

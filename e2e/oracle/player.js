@@ -159,6 +159,11 @@ class Visit {
     if (this.current.error) return this.current
     this.wasControlled = await tab.run(() => performance.getEntriesByType('navigation')[0].workerStart > 0)
     await tab.run(inPage.settle, false)
+    // A reload of the sign-out page, or Back to it, signs out again.
+    if (this.current.label?.name === 'bye' && this.user !== 'nobody') {
+      if (this.scenario.site.partitions) await tab.run(inPage.partition, null, this.user)
+      this.user = 'nobody'
+    }
     // The app sets the partition at every start, as the manual says.
     if (this.scenario.site.partitions && this.user !== 'nobody') await tab.run(inPage.partition, this.user)
     return this.current

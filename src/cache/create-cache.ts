@@ -14,10 +14,29 @@ import { emptyStats, Table } from './table.js'
 import type { Timing } from './timing.js'
 import type * as Api from './types.js'
 
+/** Rules an overload out before TypeScript has given `onRemoval` its parameters, which it does only once. */
+type Strong = { weakKeys?: false; weakValues?: false }
+
+/**
+ * A loader's context names V, which TypeScript would settle as unknown before it has seen what the loader returns.
+ * Overloads that take this have a third type parameter, so they are passed over where K and V are given.
+ */
+type Inferring<O, K, V, Context> = Omit<O, 'load' | 'loadAll'> & {
+  load?: (key: K, context: Context & LoaderContext) => ReturnType<Api.Loader<K, V>>
+  loadAll?: (keys: K[], context: Context & LoaderContext) => ReturnType<Api.BulkLoader<K, V>>
+}
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- It has to suit whatever V turns out to be.
+type LoaderContext = { signal: AbortSignal; previous: any }
+
 /** Makes an in-memory cache. With no options it is a Map that can load. */
-export function createCache<K, V>(options?: Api.CacheOptions<K, V>): Api.Cache<K, V>
+export function createCache<K, V, C>(
+  options: Inferring<Api.CacheOptions<K, V>, K, V, C> & Strong,
+): Api.Cache<K, V>
+export function createCache<K, V>(options?: Api.CacheOptions<K, V> & Strong): Api.Cache<K, V>
+export function createCache<K, V, C>(options: Inferring<Api.WeakCacheOptions<K, V>, K, V, C>): Api.Cache<K, V>
 export function createCache<K, V>(options: Api.WeakCacheOptions<K, V>): Api.Cache<K, V>
-export function createCache<K, V>(options: Api.CacheOptions<K, V> = {}): Api.Cache<K, V> {
+export function createCache<K, V>(options?: Api.CacheOptions<K, V>): Api.Cache<K, V>
+export function createCache<K, V>(options: object = {}): Api.Cache<K, V> {
   checkOptions(options as Api.WeakCacheOptions<K, V>)
   return new Cache({ ...options } as Api.WeakCacheOptions<K, V>)
 }

@@ -25,6 +25,7 @@ const CURES: Record<string, string> = {
 
 /** `rest` is the text from the symbol on. */
 function cureForSymbol(rest: string): string {
+  if (/^(true|false|null)\W/.test(rest)) return `Remove the ${/\W/.exec(rest)![0]}.`
   if (/^(true|false|null)\b/i.test(rest)) return 'Write true, false and null in small letters.'
   if (/^(-?Infinity|NaN|undefined)\b/.test(rest))
     return 'JSON has no such value. Give a number, or leave the option out.'

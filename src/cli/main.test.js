@@ -1,8 +1,20 @@
 import { spawnSync } from 'node:child_process'
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import {
+  chmodSync,
+  linkSync,
+  symlinkSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs'
 import { tmpdir } from 'node:os'
 import { dirname, join, resolve } from 'node:path'
 import { runInNewContext } from 'node:vm'
+import { brotliDecompressSync, gunzipSync } from 'node:zlib'
 import { afterEach, beforeEach, expect, test } from 'vitest'
 import { version } from '../../package.json'
 
@@ -162,4 +174,161 @@ test('--help and --version answer', () => {
     expect.stringContaining('carafe-cache add DIR'),
     `${version}\n`,
   ])
+})
+
+test.each([
+  [
+    { 'out/nitro.json': '{}', 'out/server/index.mjs': '', 'out/public/index.html': '<html>' },
+    'out/public',
+    'carafe-cache/nuxt',
+  ],
+  [
+    { 'out/handler.js': '', 'out/client/a.js': '', 'out/prerendered/index.html': '<html>' },
+    'out',
+    'SvelteKit',
+  ],
+  [
+    { 'out/index.js': '', 'out/client/_app/a.js': '', 'out/prerendered/index.html': '<html>' },
+    'out/prerendered',
+    'SvelteKit',
+  ],
+  [{ 'out/BUILD_ID': '', 'out/server/app/index.html': '<html>' }, 'out', 'carafe-cache/next'],
+  [{ 'out/server/entry.mjs': '', 'out/client/index.html': '<html>' }, 'out', 'carafe-cache/astro'],
+])("a server's build is refused, with the integration to use (%#)", (files, target, named) => {
+  write(files)
+  expect(run('add', target)).toMatchObject({ status: 1, stderr: expect.stringContaining(named) })
+})
+
+test('compressed twins follow their page, in and out', () => {
+  write({ 'site/index.html.gz': 'old', 'site/index.html.br': 'old', 'site/index.html.zst': 'old' })
+  const twin = (ending) => readFileSync(join(folder, `site/index.html.${ending}`))
+  for (const command of ['add', 'remove']) {
+    run(command, 'site')
+    expect([gunzipSync(twin('gz')), brotliDecompressSync(twin('br'))].map(String)).toEqual(
+      Array(2).fill(read('index.html')),
+    )
+  }
+  expect(() => twin('zst')).toThrow('ENOENT')
+})
+
+test('fragments, AMP pages and skipped pages keep their bytes', () => {
+  const kept = {
+    'site/row.html': '<!-- <html> --><tr><td>1</td></tr>\n',
+    'site/card.html': '<header><svg><title>a</title></svg></header>',
+    'site/amp.html': '<!doctype html><html amp lang="en"><head></head>',
+    'site/bolt.html': '<!doctype html><html ⚡><head></head>',
+    'site/mail/a.html': '<!doctype html><title>a</title>',
+  }
+  write(kept)
+  run('add', 'site', '--skip', 'mail/**')
+  for (const [path, content] of Object.entries(kept)) expect(read(path.slice(5))).toBe(content)
+  expect(read('index.html')).toContain('register.js')
+})
+
+test("a server's scripts and a host's settings are not precached, even by a wide glob", () => {
+  write({ 'site/a/unsubscribe.PHP': '', 'site/x.aspx': '', 'site/_routes.json': '', 'site/web.config': '' })
+  run('add', 'site', '--precache')
+  expect(urls()).toEqual(['docs/B.HTM', 'index.html', 'register.js'])
+  run('add', 'site', '--precache', '--include', '**')
+  expect(urls().join()).not.toMatch(/php|aspx/i)
+})
+
+test.each(['drafts\\**', '/drafts/**', './drafts', '*.pdf', '\\drafts\\deep'])(
+  '--exclude %s leaves a nested file out',
+  (glob) => {
+    write({ 'site/drafts/deep/a.pdf': '' })
+    expect(run('add', 'site', '--precache', '--exclude', glob).stdout).not.toContain('Warning')
+    expect(urls()).toEqual(['docs/B.HTM', 'index.html', 'register.js'])
+  },
+)
+
+test.each(['--include', '--exclude', '--skip'])('%s warns of a glob that matches nothing', (flag) => {
+  expect(run('add', 'site', '--precache', flag, 'site/**').stdout).toContain('"site/**" matches no file')
+})
+
+const policy = (content) => `<meta http-equiv="Content-Security-Policy" content="${content}">`
+test.each([
+  [policy("script-src 'nonce-a' 'strict-dynamic' 'self'"), /from a\.html: .*blocks the tag.*by hand/],
+  [policy("default-src 'none'"), /from a\.html: .*Add 'self' to default-src/],
+  [policy("script-src 'self'; worker-src blob:"), /from a\.html: .*worker-src 'self'/],
+  ['<base href="https://cdn.example/">', /from a\.html: .*<base href>/],
+  [`${policy("default-src 'self'")}<base href="/app/">`, /^Found[^\n]*\n$/],
+])('a page with %s gets the right warning, or none', (head, message) => {
+  write({ 'site/a.html': `<!doctype html>${head}` })
+  expect(run('add', 'site').stdout).toMatch(message)
+})
+
+test("a site's other worker gets a warning", () => {
+  write({ 'site/service-worker.js': '' })
+  expect(run('add', 'site').stdout).toMatch(/service-worker\.js looks like another/)
+})
+
+test.each(['a.xhtml', 'a.html'])('XHTML in %s gets a well-formed tag, once, and loses it again', (name) => {
+  const page =
+    '<html xmlns="http://www.w3.org/1999/xhtml"><head><title/><script src="a.js"/>|</head><body/></html>'
+  write({ [`site/${name}`]: page.replace('|', '') })
+  for (const _ of [1, 2]) run('add', 'site', `--base=/${_}/`)
+  expect(read(name)).toBe(
+    page.replace('|', '<script src="/2/register.js" defer="defer" data-carafe=""></script>'),
+  )
+  run('remove', 'site')
+  expect(read(name)).toBe(page.replace('|', ''))
+})
+
+test('nothing outside the folder is written through a link', () => {
+  const outside = ['a.html', 'b.html', 'more/c.html'].map((name) => join(folder, name))
+  write({ 'a.html': '<html>', 'b.html': '<html>', 'more/c.html': '<html>' })
+  symlinkSync(outside[0], join(folder, 'site/a.html'))
+  linkSync(outside[1], join(folder, 'site/b.html'))
+  symlinkSync(join(folder, 'more'), join(folder, 'site/more'))
+  expect(run('add', 'site').stdout).toContain('more/c.html is in a folder that is a link')
+  expect(outside.map((file) => readFileSync(file, 'utf8'))).toEqual(Array(3).fill('<html>'))
+  for (const page of ['a.html', 'b.html']) expect(read(page)).toContain('register.js')
+})
+
+test.each([
+  ['.', /\.\/ for a site that can be served under any/],
+  ['../x', /takes a path such as/],
+  ['C:/Program Files/Git/docs/', /Git Bash.*--base docs\//],
+])('--base %s is explained', (base, message) => {
+  expect(run('add', 'site', '--base', base)).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(message),
+  })
+})
+
+test("a folder that can't be written is named, and nothing changes", () => {
+  const before = snapshot()
+  chmodSync(folder, 0o755)
+  chmodSync(join(folder, 'site'), 0o555)
+  // Root may write anywhere, so it gives that up once the command is loaded.
+  const asNobody = `import fs from 'node:fs'; const { accessSync } = fs
+    fs.accessSync = (...args) => (process.getuid() || process.setuid(65534), accessSync(...args))
+    ;(await import('node:module')).syncBuiltinESMExports()`
+  const args = [
+    '--import',
+    `data:text/javascript,${encodeURIComponent(asNobody)}`,
+    resolve('dist/cli/main.js'),
+    'add',
+    'site',
+  ]
+  const { stderr } = spawnSync(process.execPath, args, { cwd: folder, encoding: 'utf8' })
+  chmodSync(join(folder, 'site'), 0o755)
+  expect([stderr, snapshot()]).toEqual([expect.stringMatching(/site can't be written \(EACCES\)/), before])
+})
+
+test.each([
+  ['{ "bypass": True }', /small letters/],
+  ['{ "diskBytes": Infinity }', /no such value/],
+  ['{ "diskBytes": 50_000 }', /number plainly/],
+  ['{ "routes": [{ "match": /a/ }] }', /no code or regular/],
+  ['{ "bypass": true; }', /^(?!.*quotes)/],
+  ['{ bypass: true }', /double quotes/],
+  ['{ "offline": \'all\' }', /double quotes/],
+])('the config %s gets the cure that fits', (text, message) => {
+  write({ 'c.json': text })
+  expect(run('add', 'site', '--config', 'c.json')).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(message),
+  })
 })

@@ -13,6 +13,8 @@ export interface Build {
   draft: Draft
   /** The path that the site is served under. */
   base: string
+  /** The worker's scope, if that isn't `base`. */
+  scope?: string | undefined
   /** The framework's rules, which the app's own come before. */
   defaults?: CarafeOptions
   /** Globs of files that must not be precached. */
@@ -61,7 +63,7 @@ const withSlash = (path: string): string => path.replace(/\/?$/, '/')
 /** Writes register.js, and lists the files to precache. */
 export function listBuild(build: Build, options: BuildOptions): PrecacheList | undefined {
   const { draft, base, never, relocate, prefix = base } = build
-  draft.writeScript('register.js', registerScript())
+  draft.writeScript('register.js', registerScript(build.scope))
   if (options.disabled) return undefined
   const list = listPrecache(draft, options, prefix, never)
   return relocate ? { ...list, entries: list.entries.map(relocate) } : list

@@ -75,11 +75,14 @@ export function headOf(bytes: Buffer): { policies: string[]; baseHref: string | 
 }
 
 /** False for a fragment that a script inserts, a proof of ownership, and an AMP page, which a script makes invalid. */
-export function isDocument(bytes: Buffer): boolean {
+export function isDocument(bytes: Buffer, path = ''): boolean {
   const text = read(bytes).text.replace(/<!--[^]*?-->|<\?[^]*?\?>/g, '')
   // The lightning bolt is as UTF-8 reads in Latin-1, or as it is.
   if (/<html(\s[^>]*)?\s(amp(4\w+)?|\xe2\x9a\xa1|\u26a1)[\s=>4]/i.test(text)) return false
-  return /^\s*<(title|meta|link|base)[\s>]|<(!doctype\s+html|html|head|body|frameset)[\s>]/i.test(text)
+  if (/^\s*<(title|meta|link|base)[\s>]|<(!doctype\s+html|html|head|body|frameset)[\s>]/i.test(text))
+    return true
+  // HTML lets a page leave out all of those, and its end tags too. A fragment closes what it opens.
+  return /<[a-z]/i.test(text) && (/(^|\/)index\.html?$/i.test(path) || !/<\/[a-z]|>\s*$/i.test(text))
 }
 
 export function scriptTag(src: string, nonce?: string, isXml = false): string {

@@ -44,7 +44,7 @@ export function addRegistration(
   draft.writeScript('register.js', registerScript())
   const pages = draft
     .pages(readGlobs(draft, skip, 'skip', warnings))
-    .filter((page) => isDocument(draft.read(page)))
+    .filter((page) => isDocument(draft.read(page), page))
   const outside = pages.filter((page) => !draft.canWrite(page))
   const own = pages.filter((page) => !outside.includes(page))
   for (const page of own) {

@@ -14,8 +14,9 @@ export function built(name: string): string {
   return readFileSync(new URL(`../${name}`, import.meta.url), 'utf8')
 }
 
-export function registerScript(): string {
-  return built('register.js')
+export function registerScript(scope?: string): string {
+  const setting = scope ? `self.CARAFE_SCOPE=${toAscii(JSON.stringify(scope))};` : ''
+  return built('register.js').replace(MARKER, () => MARKER + setting)
 }
 
 /** A worker with a site's options and files in front, and only the code that they use. `note` is hexadecimal, and only makes the bytes differ. */

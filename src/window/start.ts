@@ -1,8 +1,11 @@
 /** Registers a worker. Resolves with the reason, as a sentence, where that can't be done. */
 export async function start(
   url: string,
-  options?: RegistrationOptions,
+  given?: RegistrationOptions,
 ): Promise<ServiceWorkerRegistration | string> {
+  // An integration writes this in front of register.js, where the site's home page is outside the worker's folder.
+  const { CARAFE_SCOPE: scope } = self as { CARAFE_SCOPE?: string }
+  const options = { ...(scope && { scope }), ...given }
   const registering = register(url, options)
   // Registering waits for an update that is being downloaded, though the registration is there.
   const existing = await findRegistration(url, options?.scope).catch(() => undefined)

@@ -22,6 +22,11 @@ export interface Folders {
   distDir: string
 }
 
+/** The home page under a base path has no slash at its end, which is outside the worker's folder. */
+export function wideScopeOf({ basePath, trailingSlash }: NextSettings): string | undefined {
+  return basePath && !trailingSlash ? basePath : undefined
+}
+
 /** Throws unless the app has the tag. */
 export function describeBuild(settings: NextSettings, { projectDir, distDir }: Folders): Build {
   const base = basePath(settings.basePath ?? '')
@@ -56,7 +61,7 @@ export function describeBuild(settings: NextSettings, { projectDir, distDir }: F
       ? { ...file, url: `${page}?_rsc`, headers: { rsc: '1' } }
       : { ...file, url: page }
   }
-  return { ...common, draft, relocate }
+  return { ...common, draft, relocate, scope: wideScopeOf(settings) }
 }
 
 function checkHasTag(server: Draft, base: string): void {

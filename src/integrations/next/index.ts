@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net'
 import { writeBuild } from '../../site/build.js'
 import { type BuildOptions, checkBuildOptions } from '../../site/build-options.js'
 import { serveDevelopmentScripts } from '../../site/development.js'
-import { describeBuild, type Folders, type NextSettings } from './describe.js'
+import { describeBuild, type Folders, type NextSettings, wideScopeOf } from './describe.js'
 
 export type { BuildOptions }
 
@@ -12,6 +12,7 @@ type Rewrites = object[] | { beforeFiles?: object[] }
 
 interface NextConfig extends NextSettings {
   compiler?: { runAfterProductionCompile?: (folders: Folders) => Promise<void> }
+  headers?: () => object[] | Promise<object[]>
   rewrites?: () => Rewrites | Promise<Rewrites>
 }
 
@@ -29,7 +30,11 @@ export function withCarafe<T extends object = object>(
   return (nextConfig instanceof Promise ? extendLater(nextConfig) : extend(nextConfig, options)) as T
 }
 
-function extend(config: NextConfig, options: BuildOptions): NextConfig {
+function extend(given: NextConfig, options: BuildOptions): NextConfig {
+  const scope = wideScopeOf(given)
+  const allowScope = { source: '/sw.js', headers: [{ key: 'Service-Worker-Allowed', value: scope }] }
+  const headers = async (): Promise<object[]> => [...((await given.headers?.()) ?? []), allowScope]
+  const config = scope && given.output !== 'export' ? { ...given, headers } : given
   if (process.env.NODE_ENV === 'development')
     return { ...config, rewrites: () => withDevelopmentScripts(config) }
   const runAfterProductionCompile = async (folders: Folders): Promise<void> => {
@@ -38,6 +43,10 @@ function extend(config: NextConfig, options: BuildOptions): NextConfig {
     process.once('exit', (code) => {
       if (code) return
       try {
+        if (scope && config.output === 'export')
+          console.warn(
+            `Warning: ${scope} is outside the worker's scope, so it won't open offline. Set trailingSlash: true.`,
+          )
         writeBuild(describeBuild(config, folders), options, console)
       } catch (error) {
         console.error((error as Error).message)
@@ -49,15 +58,15 @@ function extend(config: NextConfig, options: BuildOptions): NextConfig {
 }
 
 /** The public folder keeps the last build's scripts, so those for development come from a server on loopback. */
-async function withDevelopmentScripts({ rewrites }: NextConfig): Promise<Rewrites> {
+async function withDevelopmentScripts(config: NextConfig): Promise<Rewrites> {
   const serve = serveDevelopmentScripts('/')
   const server = createServer((request, response) =>
-    serve(request, response, () => response.writeHead(404).end()),
+    serve(request, response.setHeader('service-worker-allowed', '/'), () => response.writeHead(404).end()),
   )
   await once(server.listen(0, '127.0.0.1').unref(), 'listening')
   const origin = `http://127.0.0.1:${(server.address() as AddressInfo).port}`
   const ours = ['/sw.js', '/register.js'].map((source) => ({ source, destination: origin + source }))
-  const own = (await rewrites?.()) ?? []
+  const own = (await config.rewrites?.()) ?? []
   const lists = Array.isArray(own) ? { afterFiles: own, beforeFiles: [] } : own
   return { ...lists, beforeFiles: [...ours, ...(lists.beforeFiles ?? [])] }
 }

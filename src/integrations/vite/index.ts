@@ -44,7 +44,8 @@ export function carafe(given: CarafePluginOptions = {}): Plugin[] {
   async function write(build: Build): Promise<void> {
     const list = listBuild(build, options)
     const script = worker && list && (await bundleWorker(config, worker, list.entries, build.defaults))
-    writeBuild(build, options, config.logger, list, script)
+    // VitePress turns Vite's own report off.
+    writeBuild(build, options, vitePressOf(config) ? console : config.logger, list, script)
   }
 
   /** For a build whose pages are all files in one folder. */
@@ -82,6 +83,8 @@ export function carafe(given: CarafePluginOptions = {}): Plugin[] {
       framework = frameworkOf(config)
       if (typeof framework === 'string')
         config.logger.warn(`Warning: Carafe's Vite plugin does nothing here. ${framework}`)
+      // SvelteKit warns of any plugin that has this hook.
+      if (framework) delete main.transformIndexHtml
       // Hooks of one rank run in the order of the app's list, and ours has to follow the one that writes the pages.
       const plugins = config.plugins as Plugin[]
       const position = plugins.findIndex(({ name }) => name === afterPages.name)

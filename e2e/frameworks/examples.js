@@ -1,0 +1,148 @@
+// Each example, with its server and as a static export, as a visitor meets it. One of the two is under a base path,
+// and BASES=swapped makes it the other.
+import { eventually, expect, test } from '../harness/test.js'
+import { App } from './app.js'
+
+const VITE_FLAGS = ['--host', '127.0.0.1', '--port', 'PORT']
+const NEXT_FLAGS = ['--hostname', '127.0.0.1', '--port', 'PORT']
+const FRAMEWORKS = {
+  next: { output: 'out', start: NEXT_FLAGS, dev: NEXT_FLAGS, hasBareHome: true },
+  nuxt: { output: '.output/public', exports: 'generate' },
+  sveltekit: { output: 'build', checksVersion: true },
+  astro: { output: 'dist' },
+  'react-router': { output: 'build/client', exportsOnlyAtRoot: true },
+  vitepress: { output: '.vitepress/dist', start: VITE_FLAGS, hasNoServer: true },
+}
+
+/** In a page: a call to the worker, as the handle makes it. */
+async function ask(verb) {
+  const { port1, port2 } = new MessageChannel()
+  const { active } = await navigator.serviceWorker.ready
+  active.postMessage({ carafe: verb, args: [], base: location.href }, [port2])
+  return new Promise((resolve) => (port1.onmessage = ({ data }) => data.done && resolve(data.value)))
+}
+
+for (const isStatic of [false, true]) {
+  test(isStatic ? 'a static export' : 'with its server', async ({ site }, { project: { name } }) => {
+    const framework = FRAMEWORKS[name]
+    const hasBase =
+      isStatic === (process.env.BASES === 'swapped') && !(isStatic && framework.exportsOnlyAtRoot)
+    const app = new App(name, { isStatic, base: hasBase ? '/app' : '' })
+    const isRendered = !isStatic && !framework.hasNoServer
+    const home = framework.hasBareHome && hasBase && !isStatic ? app.url : `${app.url}/`
+    const complaints = []
+
+    const build = () => app.npm('run', (isStatic && framework.exports) || 'build')
+    const start = () => (isStatic ? app.serveFolder(framework.output) : app.run('start', framework.start))
+    const goOffline = () => app.stop().then(() => site.emptyHttpCache())
+    async function open() {
+      const tab = await site.context.newPage()
+      tab.on('console', (message) => /hydrat|Carafe/i.test(message.text()) && complaints.push(message.text()))
+      tab.on('pageerror', ({ message }) => /hydrat|#4(18|23|25)/i.test(message) && complaints.push(message))
+      await tab.goto(home, { waitUntil: 'networkidle' })
+      return tab
+    }
+    const follow = (tab, name) => tab.getByRole('link', { name, exact: true }).first().click()
+    const press = (tab, name) => tab.getByRole('button', { name, exact: true }).click()
+    const shows = (tab, text) => expect(tab.locator('body')).toContainText(text, { useInnerText: true })
+    const entries = async (tab) =>
+      (await tab.evaluate(ask, 'entries')).map(({ url, precached }) => ({ url, precached }))
+
+    try {
+      site.context.setDefaultTimeout(45_000)
+      await app.install()
+      if (isStatic) app.removeLivePage()
+      expect(await build()).toMatch(/Precache: \d+ files/)
+      await start()
+      const first = await open()
+      await test.step('the worker registers, and precaches all that it lists and no server file', async () => {
+        await first.waitForFunction(() => navigator.serviceWorker.controller?.state === 'activated')
+        expect([await first.evaluate(ask, 'precacheErrors'), complaints]).toEqual([[], []])
+        expect(
+          (await entries(first)).filter(({ url }) =>
+            /server|handler|\.map$|(version|latest)\.json/.test(url),
+          ),
+        ).toEqual([])
+      })
+
+      await test.step('offline, pages open, and the router follows a link that was never clicked', async () => {
+        await goOffline()
+        for (const tab of [first, await open()]) {
+          await tab.evaluate('self.isSameDocument = true')
+          await follow(tab, 'About')
+          await expect(tab.locator('h1')).toContainText('About')
+          expect(await tab.evaluate('self.isSameDocument')).toBe(true)
+          await tab.reload()
+          await expect(tab.locator('h1')).toContainText('About')
+          await tab.close()
+        }
+        await start()
+      })
+
+      if (isRendered) {
+        await test.step('a rendered page that a link led to reloads offline, and online its action works', async () => {
+          const tab = await open()
+          await follow(tab, 'Live')
+          await shows(tab, 'Count: 0')
+          await eventually(async () => (await entries(tab)).map(({ url }) => url)).toContain(
+            `${app.url}/live`,
+          )
+          await goOffline()
+          await tab.reload()
+          await shows(tab, 'Count: 0')
+          await start()
+          await tab.reload({ waitUntil: 'networkidle' })
+          await press(tab, 'Add')
+          await shows(tab, 'Count: 1')
+          await tab.reload()
+          await shows(tab, 'Count: 1')
+          await tab.close()
+        })
+      }
+
+      await test.step('after a deploy the new version arrives, and an old tab still gets its chunks', async () => {
+        const old = await open()
+        await old.evaluate(() =>
+          navigator.serviceWorker.addEventListener('controllerchange', () => (self.isReplaced = true)),
+        )
+        await goOffline()
+        app.edit('version 1', 'version 2')
+        await build()
+        await start()
+        const next = await open()
+        if (!framework.hasNoServer) await shows(next, 'Home, version 2')
+        await old.waitForFunction(
+          () => self.isReplaced && navigator.serviceWorker.controller.state === 'activated',
+        )
+        await press(old, 'Load')
+        await shows(old, 'Loaded later, version 1')
+        if (framework.checksVersion)
+          await press(old, 'Check').then(() => shows(old, 'There is a new version.'))
+        await goOffline()
+        await next.reload({ waitUntil: 'networkidle' })
+        await press(next, 'Load')
+        await shows(next, 'Loaded later, version 2')
+        await Promise.all([old.close(), next.close()])
+        expect(complaints).toEqual([])
+      })
+
+      if (isStatic) return
+      await test.step('in development the worker steps aside, and nothing is cached', async () => {
+        app.edit('version 2', 'version 3')
+        await app.run('dev', framework.dev ?? VITE_FLAGS)
+        await eventually(
+          async () => (await fetch(`${app.url}/`, { headers: { accept: 'text/html' } })).status,
+        ).toBe(200)
+        const tab = await site.context.newPage()
+        await tab.goto(home)
+        await shows(tab, 'Home, version 3')
+        const traces = async () =>
+          [await navigator.serviceWorker.getRegistrations(), await caches.keys()].flat().length
+        // The tab may be loading again.
+        await eventually(() => tab.evaluate(traces).catch(() => NaN)).toBe(0)
+      })
+    } finally {
+      await app.stop()
+    }
+  })
+}

@@ -1,0 +1,14 @@
+import { defineConfig } from '@playwright/test'
+
+export default defineConfig({
+  testMatch: 'examples.js',
+  globalSetup: './set-up.js',
+  outputDir: '../../test-results/frameworks',
+  // One framework's tests share its folder, so they run in turn. Two frameworks run at once.
+  projects: ['next', 'nuxt', 'sveltekit', 'astro', 'react-router', 'vitepress'].map((name) => ({ name })),
+  workers: 2,
+  timeout: 480_000,
+  expect: { timeout: 45_000 },
+  forbidOnly: Boolean(process.env.CI),
+  reporter: 'list',
+})

@@ -1,0 +1,213 @@
+// The engine under listeners that call back in, loaders that hang, and thenables.
+import { setFlagsFromString } from 'node:v8'
+import { runInNewContext } from 'node:vm'
+import { beforeEach, expect, test, vi } from 'vitest'
+import { deferred, fakeClock, settle } from '../../e2e/harness/fake-clock.js'
+import { createCache, memoize } from './index.js'
+
+let clock, calls, onError, onDiscard
+beforeEach(() => {
+  ;[clock, calls, onError, onDiscard] = [fakeClock(), [], vi.fn(), vi.fn()]
+})
+
+function manual(key, context) {
+  calls.push({ key, ...context, ...deferred() })
+  return calls.at(-1).promise
+}
+const loading = (options) => createCache({ clock, onError, onDiscard, load: manual, ...options })
+const discarded = () => onDiscard.mock.calls.map(([value]) => value)
+const range = (length) => Array.from({ length }, (_, i) => i)
+
+test.each([
+  ['expire', 'reads size', (cache) => (clock.advance(30_000), cache.size), (cache) => cache.size],
+  ['expire', 'calls set', (cache) => (clock.advance(30_000), cache.size), (cache) => cache.set('other', 0)],
+  ['are cleared', 'reads size', (cache) => cache.clear(), (cache) => cache.size],
+  ['are cleared', 'calls clear', (cache) => cache.clear(), (cache) => cache.clear()],
+])(
+  'when 20,000 entries %s and the listener %s, each is reported once and in order',
+  (_, __, remove, react) => {
+    const removed = []
+    const cache = loading({ onRemoval: (_, key) => (removed.push(key), react(cache)) })
+    for (const key of range(20_000)) cache.set(key, key, { lifetimeMs: 1 + key })
+    remove(cache)
+    expect([removed, onError.mock.calls]).toEqual([range(20_000), []])
+  },
+)
+
+test.each([
+  ['delete', (cache) => cache.delete(0)],
+  ['set', (cache) => cache.set(0, 'newer')],
+  ['clear', (cache) => cache.clear()],
+  ['loadTimeoutMs', () => clock.advance(100)],
+])('%s frees the place of a refresh that never settles', async (_, free) => {
+  const cache = loading({ loadTimeoutMs: 100 })
+  for (const key of range(4)) cache.refresh(key).catch(() => {})
+  free(cache)
+  void cache.refresh('next')
+  await settle()
+  expect(calls.at(-1).key).toBe('next')
+})
+
+test('a load that times out is aborted and fails, and what it brings later is discarded', async () => {
+  const cache = loading({ loadTimeoutMs: 100, staleIfErrorMs: 1000 })
+  cache.set('stale', 'old', { lifetimeMs: 1 })
+  clock.advance(1)
+  const results = Promise.allSettled([cache.load('a'), cache.load('stale')])
+  clock.advance(100)
+  expect(await results).toMatchObject([{ reason: { name: 'TimeoutError' } }, { value: 'old' }])
+  calls[0].resolve('late')
+  await settle()
+  expect([
+    calls[0].signal.aborted,
+    cache.has('a'),
+    discarded(),
+    cache.stats().loadFailures,
+    clock.timers.size,
+  ]).toEqual([true, false, ['late'], 2, 0])
+})
+
+test.each([
+  ['expires at once', (cache) => cache.set('a', 0), [[0, 'expired']]],
+  ['is too heavy', (cache) => cache.compute('a', () => 99), [[99, 'discarded']]],
+  ['is loaded, and expires at once', (cache) => cache.load('b', () => 0), [[0, 'discarded']]],
+  ['is loaded unasked', (cache) => cache.loadAll(['b'], () => [['c', 3]]), [[3, 'discarded']]],
+  [
+    'is loaded, and fails the weigher',
+    (cache) =>
+      cache
+        .loadAll(['b', 'c'], () => [
+          ['b', -1],
+          ['c', 3],
+        ])
+        .catch(() => {}),
+    [
+      [-1, 'discarded'],
+      [3, 'discarded'],
+    ],
+  ],
+])('a value that %s reaches one listener', async (_, write, expected) => {
+  const heard = []
+  const cache = createCache({
+    maxWeight: 10,
+    weigher: (value) => value || 1,
+    expiry: { create: (value) => (value ? 1e6 : 0) },
+    onRemoval: (value, _, cause) => heard.push([value, cause]),
+    onDiscard: (value) => heard.push([value, 'discarded']),
+  })
+  cache.set('a', 1)
+  await write(cache)
+  expect(heard.filter(([value]) => value !== 1)).toEqual(expected)
+})
+
+test('after a background refresh fails, the next waits for errorMs', async () => {
+  const cache = loading({ refreshAfterMs: 1, errorMs: 600_000 })
+  cache.set('a', 1)
+  for (const [ms, count] of [
+    [1, 1],
+    [599_999, 1],
+    [1, 2],
+  ]) {
+    clock.advance(ms)
+    cache.get('a')
+    expect(calls).toHaveLength(count)
+    calls[0].reject(new Error('down'))
+    await settle()
+  }
+})
+
+test('loadAll refreshes the keys that are due in one call', async () => {
+  const cache = loading({ loadAll: manual, refreshAfterMs: 1 })
+  for (const key of range(40)) cache.set(key, key)
+  clock.advance(1)
+  expect([(await cache.loadAll(range(40))).size, calls.map(({ key }) => key)]).toEqual([40, [range(40)]])
+})
+
+test('deleteWhere overtakes what is loading or was not found, and gives its predicate only values', async () => {
+  const cache = loading({ notFoundMs: 1000 })
+  await cache.load('x-missing', () => undefined)
+  const loads = ['x-1', 'x-2', 'y'].map((key) => cache.load(key))
+  cache.deleteWhere((value, key) => value.length > 0 && key.startsWith('x'))
+  loads.push(cache.load('x-2'), cache.load('x-missing'))
+  calls.forEach(({ resolve }, i) => resolve(`call ${i}`))
+  await Promise.all(loads)
+  expect([Object.fromEntries(cache), discarded()]).toEqual([
+    { y: 'call 2', 'x-2': 'call 3', 'x-missing': 'call 4' },
+    ['call 0', 'call 1'],
+  ])
+})
+
+test.each(['afterWriteMs', 'afterCreateMs'])(
+  'a window longer than %s gives a few loads in a lifetime',
+  async (rule) => {
+    const load = vi.fn(() => 1)
+    const cache = loading({ load, expiry: { [rule]: 1000 }, refreshAhead: { withinMs: 5000 } })
+    cache.set('a', 1)
+    for (let ms = 0; ms < 990; ms += 10) {
+      clock.advance(10)
+      cache.get('a')
+      await settle()
+    }
+    expect([1, 2, 3]).toContain(load.mock.calls.length)
+  },
+)
+
+test.each(['onRemoval', 'onWrite', 'onHit', 'onMiss'])(
+  "an async %s's failure goes to onError",
+  async (name) => {
+    const cache = loading({ [name]: () => Promise.reject(new Error(name)) })
+    for (const verb of ['get', 'compute', 'get', 'delete']) cache[verb]('a', () => 1)
+    await settle()
+    expect(onError.mock.calls).toEqual([[new Error(name)]])
+  },
+)
+
+test('memoize runs a thenable once, and keeps no failure of it', async () => {
+  const then = vi.fn((resolve, reject) =>
+    then.mock.calls.length > 1 ? resolve('rows') : reject(new Error('down')),
+  )
+  const query = memoize(() => ({ then }))
+  await expect(query()).rejects.toThrow('down')
+  expect([await query(), await query(), then.mock.calls.length]).toEqual(['rows', 'rows', 2])
+})
+
+test.each([
+  [
+    "memoize's symbols",
+    async (keep) => {
+      const fn = memoize(() => 1, { maxCount: 5 })
+      for (let i = 0; i < 200; i++) fn(keep(Symbol()))
+      return fn
+    },
+  ],
+  ...[{ maxCount: 5 }, { maxWeight: 5 }].map((bound) => [
+    `errors under ${Object.keys(bound)}`,
+    async (keep) => {
+      const cache = createCache({ ...bound, errorMs: 1e6, load: () => Promise.reject(keep(new Error())) })
+      for (let i = 0; i < 200; i++) await cache.load(i).catch(() => {})
+      return cache
+    },
+  ]),
+])('%s are let go beyond the bounds', async (_, fill) => {
+  setFlagsFromString('--expose-gc')
+  const references = []
+  const holder = await fill((it) => (references.push(new WeakRef(it)), it))
+  await settle()
+  runInNewContext('gc')()
+  expect(references.filter((reference) => reference.deref()).length).toBeLessThanOrEqual(101)
+  expect(holder.stats().misses).toBe(200)
+})
+
+test.each([[[{ id: 1 }]], [{ 1: 'a' }], [['a']]])(
+  'a bulk loader that returns %j is told to return pairs',
+  async (result) => {
+    await expect(createCache().loadAll([1], () => result)).rejects.toThrow(/\[key, value\] pairs, not rows/)
+  },
+)
+
+test.each([
+  ['ttl', 'expiry.afterWriteMs'],
+  ['dispose', 'onRemoval'],
+  ['maxEntries', 'maxCount'],
+])('the hint for %s names %s', (name, right) => {
+  expect(() => createCache({ [name]: 1 })).toThrow(`"${right}"`)
+})
