@@ -9,6 +9,8 @@ const only = (name, entry) => bundle(`import { ${name} } from '${entry}'; self.u
 /** A ceiling is today's size with a little room, so that no bundle grows unseen. */
 const BUNDLES = [
   { name: 'dist/sw.js', code: built('sw.js'), ceiling: 50_000 },
+  { name: 'written worker, no options', code: built('workers/basic.js'), ceiling: 1 },
+  { name: 'written worker, with a precache', code: built('workers/precache.js'), ceiling: 1 },
   { name: 'dist/register.js', code: built('register.js'), ceiling: 1800 },
   { name: 'dist/inspector.js', code: built('inspector.js'), ceiling: 10_000 },
   { name: 'register', code: await only('register', 'carafe-cache/window'), ceiling: 2400 },

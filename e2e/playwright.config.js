@@ -1,7 +1,13 @@
 import { defineConfig } from '@playwright/test'
 
+/** These deploy whole sites or wait for storage to time out, and would take `npm test` past ten minutes. */
+const SLOW = ['hosts', 'nginx', 'static-routes', 'package', 'storage'].map((name) => `${name}.spec.js`)
+
 export default defineConfig({
-  testMatch: '*.spec.js',
+  projects: [
+    { name: 'core', testMatch: '*.spec.js', testIgnore: SLOW },
+    { name: 'hosts', testMatch: SLOW },
+  ],
   globalSetup: './harness/global-setup.js',
   outputDir: '../test-results',
   fullyParallel: true,

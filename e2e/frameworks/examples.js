@@ -29,7 +29,7 @@ for (const isStatic of [false, true]) {
       isStatic === (process.env.BASES === 'swapped') && !(isStatic && framework.exportsOnlyAtRoot)
     const app = new App(name, { isStatic, base: hasBase ? '/app' : '' })
     const isRendered = !isStatic && !framework.hasNoServer
-    const home = framework.hasBareHome && hasBase && !isStatic ? app.url : `${app.url}/`
+    const home = () => (framework.hasBareHome && hasBase && !isStatic ? app.url : `${app.url}/`)
     const complaints = []
 
     const build = () => app.npm('run', (isStatic && framework.exports) || 'build')
@@ -39,7 +39,7 @@ for (const isStatic of [false, true]) {
       const tab = await site.context.newPage()
       tab.on('console', (message) => /hydrat|Carafe/i.test(message.text()) && complaints.push(message.text()))
       tab.on('pageerror', ({ message }) => /hydrat|#4(18|23|25)/i.test(message) && complaints.push(message))
-      await tab.goto(home, { waitUntil: 'networkidle' })
+      await tab.goto(home(), { waitUntil: 'networkidle' })
       return tab
     }
     const follow = (tab, name) => tab.getByRole('link', { name, exact: true }).first().click()
@@ -134,7 +134,7 @@ for (const isStatic of [false, true]) {
           async () => (await fetch(`${app.url}/`, { headers: { accept: 'text/html' } })).status,
         ).toBe(200)
         const tab = await site.context.newPage()
-        await tab.goto(home)
+        await tab.goto(home())
         await shows(tab, 'Home, version 3')
         const traces = async () =>
           [await navigator.serviceWorker.getRegistrations(), await caches.keys()].flat().length
