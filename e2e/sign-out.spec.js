@@ -62,6 +62,21 @@ for (const [path, directives] of [
   })
 }
 
+test("Back doesn't run the last user's private script from the page's own memory", async ({ site }) => {
+  site.serve('/with-script/', control('public, no-cache'), html('<script src="/me.js"></script>'))
+  site.handle('/me.js', ({ number }) => ({
+    headers: control('private, max-age=3600'),
+    body: `self.ran = ${number}`,
+  }))
+  await site.open()
+  await site.call('setPartition', 'a')
+  await site.page.goto(`${site.url}/with-script/`)
+  await site.visit()
+  await site.call('setPartition', 'b')
+  await site.page.goBack()
+  expect(await site.page.evaluate('self.ran')).toBe(2)
+})
+
 test('with no partition, a personal response is not stored, but can still be invalidated', async ({
   site,
 }) => {

@@ -49,7 +49,6 @@ for (const isStatic of [false, true]) {
       (await tab.evaluate(ask, 'entries')).map(({ url, precached }) => ({ url, precached }))
 
     try {
-      site.context.setDefaultTimeout(45_000)
       await app.install()
       if (isStatic) app.removeLivePage()
       expect(await build()).toMatch(/Precache: \d+ files/)

@@ -8,6 +8,7 @@ export default defineConfig({
   projects: ['next', 'nuxt', 'sveltekit', 'astro', 'react-router', 'vitepress'].map((name) => ({ name })),
   workers: 2,
   timeout: 480_000,
+  use: { actionTimeout: 45_000, navigationTimeout: 60_000 },
   expect: { timeout: 45_000 },
   forbidOnly: Boolean(process.env.CI),
   reporter: 'list',

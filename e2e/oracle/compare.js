@@ -34,6 +34,7 @@ export function compare(scenario, bare, ours) {
   const excess = new Map()
   let doubts = 0
   let hasRunScript = false
+  let hasSignedOut = false
   for (const [i, step] of ours.entries()) {
     const oracle = bare[i]
     if (!oracle) break
@@ -44,9 +45,10 @@ export function compare(scenario, bare, ours) {
     if (hasRunScript && !step.seen?.script && step.requests.some(({ path }) => path === '/script'))
       excess.set('/script', (excess.get('/script') ?? 0) - 1)
     hasRunScript ||= !!step.seen?.script
+    hasSignedOut ||= type === 'sign-out'
     const check =
       checkSeen(scenario, oracle, step, floors, doubts) ??
-      checkRequests(scenario, oracle, step, excess, doubts)
+      checkRequests(scenario, oracle, step, excess, doubts, hasSignedOut)
     if (check) return { check, step: i, action: step.action, bare: oracle, ours: step }
     const labels = [step.seen?.label, step.seen?.script].filter((label) => label?.version)
     if (type === 'hard-reload') for (const { name, version } of labels) floors[name] = version
@@ -83,7 +85,11 @@ function checkLabel({ site, resources }, step, label, bareLabel, floors, isOursA
   const resource = resources[label.name]
   if (label.name !== bareLabel.name || label.variant !== bareLabel.variant) return 'page'
 
-  const isOwn = !isPersonal(resource) || label.user === step.user
+  // Another site is sent no cookie.
+  const isOwn =
+    !isPersonal(resource) ||
+    label.user === step.user ||
+    (resource.redirect.includes('away') && label.name !== 'page' && label.user === 'nobody')
   // With no partition, the browser's own cache sets the standard. So it does for a page that has passed the worker.
   const isAsExposed =
     !isOursAlone && label.user === bareLabel.user && (!site.partitions || !step.isControlled)
@@ -94,7 +100,7 @@ function checkLabel({ site, resources }, step, label, bareLabel, floors, isOursA
   return maySave || label.version === step.versions[label.name] ? undefined : 'stale'
 }
 
-function checkRequests({ site, resources }, oracle, step, excess, doubts) {
+function checkRequests({ site, resources }, oracle, step, excess, doubts, hasSignedOut) {
   const writes = ({ requests }) =>
     requests.filter(({ method }) => method !== 'GET').map(({ method, path, user }) => [method, path, user])
   if (!isDeepStrictEqual(writes(oracle), writes(step))) return 'writes'
@@ -114,6 +120,8 @@ function checkRequests({ site, resources }, oracle, step, excess, doubts) {
       return 'headers'
     // Under a partition, what is personal is kept out of the browser's cache, which shows in the request.
     if (site.partitions && doubts) continue
+    // What is dated within the second of a sign-out may be from before it, and is asked about again.
+    if (hasSignedOut && request.cacheControl) excess.set(path, excess.get(path) - 1)
     if (excess.get(path) > doubts + allowance(site, resources[name], step)) return 'requests'
     const twin = oracle.requests.find((other) => other.path === path && other.method === 'GET')
     const sent = ({ referer, cacheControl, pragma }) => (doubts ? [referer] : [referer, cacheControl, pragma])

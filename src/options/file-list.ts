@@ -3,7 +3,7 @@ export interface BuiltFile {
   url: string
   revision: string
   built: 'needed' | 'optional'
-  headers?: Record<string, string>
+  headers?: Record<string, string | null>
 }
 
 /** A file's path as a URL relative to the worker. */

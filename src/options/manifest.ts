@@ -16,7 +16,7 @@ export interface PrecacheFile {
   /** The start of its bytes' SHA-256, where the tools have listed it. */
   hash: string | undefined
   /** The request headers that it is a variant for. */
-  headers?: Record<string, string> | undefined
+  headers?: Record<string, string | null> | undefined
 }
 
 /** One spelling for a URL, however its path was percent-encoded. */

@@ -76,8 +76,8 @@ export type PrecacheEntry =
       integrity?: string
       /** Set by the command and the plugin: the revision is their hash, and the version does or doesn't need the file. */
       built?: 'needed' | 'optional'
-      /** Fetch it with these. It then answers any request for its path that has them, when the network fails. */
-      headers?: Record<string, string>
+      /** Fetch it with these. It then answers any request for its path that has them, when the network fails. Null is for one that it must lack. */
+      headers?: Record<string, string | null>
     }
 
 export interface CarafeOptions extends CommonOptions {

@@ -10,7 +10,8 @@ const manifestObject = shape({
   built: oneOf('needed', 'optional'),
   headers: (value, path) => {
     object(value, path)
-    for (const [name, part] of Object.entries(value as object)) text(part, `${path}.${name}`)
+    for (const [name, part] of Object.entries(value as object))
+      if (part !== null) text(part, `${path}.${name}`)
   },
   // Some of Workbox's tools leave it in.
   size: () => {},

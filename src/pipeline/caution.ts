@@ -53,6 +53,7 @@ export function tighten(store: Store, request: CacheRequest, entry: Entry): void
  */
 export function controlForPage({ kind, owner }: CacheRequest, cacheControl: string | null): string | null {
   if (kind !== 'subresource' || !cacheControl) return cacheControl
-  if (owner && /\bprivate\b/i.test(cacheControl)) return 'private, no-cache'
+  // For Back it would reuse even what says no-cache.
+  if (owner && /\bprivate\b/i.test(cacheControl)) return 'private, no-store'
   return cacheControl.replace(/(stale-while-revalidate=)[^,]*/gi, (_, name: string) => `${name}0`)
 }

@@ -108,10 +108,11 @@ function failed(error: unknown): never {
   throw new Unobtainable('network-error', `the request failed or was blocked: ${String(error)}`)
 }
 
-async function fetchHeaders(
-  { url, integrity, headers = {} }: PrecacheFile,
-  signal: AbortSignal,
-): Promise<Response> {
+async function fetchHeaders(file: PrecacheFile, signal: AbortSignal): Promise<Response> {
+  const { url, integrity } = file
+  const headers = Object.entries(file.headers ?? {}).filter(
+    (field): field is [string, string] => field[1] !== null,
+  )
   // 'reload' passes the browser's cache, which may hold the last version's file under the same URL.
   const fetching = fetch(new Request(url, { cache: 'reload', integrity, headers, signal })).catch(failed)
   // With a hash to check, the browser holds the headers back until the body is whole.

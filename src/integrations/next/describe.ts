@@ -58,7 +58,7 @@ export function describeBuild(settings: NextSettings, { projectDir, distDir }: F
         : url + (settings.trailingSlash ? '/' : '')
     // A link asks for the page's own address, with this header and a query that varies.
     return file.url.endsWith('.rsc')
-      ? { ...file, url: `${page}?_rsc`, headers: { rsc: '1' } }
+      ? { ...file, url: `${page}?_rsc`, headers: { rsc: '1', 'next-router-prefetch': null } }
       : { ...file, url: page }
   }
   return { ...common, draft, relocate, scope: wideScopeOf(settings) }

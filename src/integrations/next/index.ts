@@ -1,6 +1,7 @@
 import { once } from 'node:events'
 import { createServer } from 'node:http'
 import type { AddressInfo } from 'node:net'
+import { env } from 'node:process'
 import { writeBuild } from '../../site/build.js'
 import { type BuildOptions, checkBuildOptions } from '../../site/build-options.js'
 import { serveDevelopmentScripts } from '../../site/development.js'
@@ -35,7 +36,7 @@ function extend(given: NextConfig, options: BuildOptions): NextConfig {
   const allowScope = { source: '/sw.js', headers: [{ key: 'Service-Worker-Allowed', value: scope }] }
   const headers = async (): Promise<object[]> => [...((await given.headers?.()) ?? []), allowScope]
   const config = scope && given.output !== 'export' ? { ...given, headers } : given
-  if (process.env.NODE_ENV === 'development')
+  if (env.NODE_ENV === 'development')
     return { ...config, rewrites: () => withDevelopmentScripts(config) }
   const runAfterProductionCompile = async (folders: Folders): Promise<void> => {
     await config.compiler?.runAfterProductionCompile?.(folders)
