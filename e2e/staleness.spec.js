@@ -202,3 +202,13 @@ test("the browser's cache doesn't bring back what a write has named, though we h
   for (let round = 0; round < 2; round++)
     expect([await site.text('/a'), await site.text('/mine')]).toEqual(['v2', 'v2'])
 })
+
+test("a 304 from a shared cache keeps its Age, so the page's memory doesn't take the copy for fresh", async ({
+  site,
+}) => {
+  site.serve('/aged.js', { 'cache-control': 'max-age=3600', age: '7200', etag: '"1"' })
+  await site.open()
+  await site.get('/aged.js')
+  const { cache, headers } = await site.get('/aged.js')
+  expect([cache.includes('fwd-status=304'), Number(headers.age) >= 7200]).toEqual([true, true])
+})

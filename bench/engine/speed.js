@@ -110,7 +110,6 @@ export function reportSpeed(isQuick, trace) {
       verdict(ours / theirs, limit),
     ])
   }
-  if (trace) add('weighted get-or-set, web07-sized in 16 MB', measureWeighted(trace, 16e6, 2 * rounds), 2.5)
   let bytes
   for (const [name, factor, limit] of [
     ['hit', 1, 1.3],
@@ -122,6 +121,7 @@ export function reportSpeed(isQuick, trace) {
       if (factor === 1) bytes = contenders.map((contender) => contender.bytes.toFixed(0))
     }
   }
+  if (trace) add('weighted get-or-set, web07-sized in 16 MB', measureWeighted(trace, 16e6, 2 * rounds), 2.5)
   const [ours, theirs, bare] = slowestSets(sizes[1])
   printTable('Speed', [
     ['measure', 'Carafe', 'lru-cache', 'ratio'],

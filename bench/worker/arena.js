@@ -8,6 +8,7 @@ import { pipeline } from 'node:stream/promises'
 import { setTimeout as delay } from 'node:timers/promises'
 import { once } from 'node:events'
 import { ROOT } from '../../e2e/harness/bundle.js'
+import { garble } from '../../e2e/harness/origin.js'
 import { pageScript } from '../../e2e/harness/scripts.js'
 import { Browser } from '../../e2e/harness/unwatched.js'
 import { CONTENDERS } from './contenders.js'
@@ -50,8 +51,7 @@ async function startOrigin(worker) {
       if (rest[0] <= NOISE.length) response.end(NOISE.subarray(0, rest[0]))
       else await pipeline(Readable.from(noise(Number(rest[0]))), response)
     } else if (kind === 'write') {
-      // Once the headers have begun, the browser doesn't try again by itself.
-      if (origin.refusesWrites) return response.socket.end('HTTP/1.1 2')
+      if (origin.refusesWrites) return garble(response)
       origin.writtenAt.push(performance.now())
       origin.onWrite?.()
       request.resume().on('end', () => send('text/plain', 'ok', {}))

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { setTimeout as delay } from 'node:timers/promises'
 import { globSync } from 'tinyglobby'
+import { garble } from '../harness/origin.js'
 import { seededRandom } from '../harness/random.js'
 import { built } from '../harness/scripts.js'
 import { Site } from '../harness/site.js'
@@ -44,8 +45,7 @@ class Notes {
         users: [user, headers.authorization?.at(-1) ?? user],
       })
     this.#keys.add(key)
-    // Once the headers have begun, the browser doesn't try again by itself.
-    return luck > 0.997 ? void response.socket.end('HTTP/1.1 2') : { status: 201 }
+    return luck > 0.997 ? garble(response) : { status: 201 }
   }
 }
 

@@ -24,6 +24,10 @@ export const REVALIDATE = { 'cache-control': 'public, max-age=0, must-revalidate
 export const HOUR = { 'cache-control': 'max-age=3600' }
 export const NO_STORE = { 'cache-control': 'no-store' }
 
+/** Ends a request in a network error. Were the socket only closed, the browser would send the request again. */
+export const garble = (response) =>
+  void response.socket.end('HTTP/1.1 200 OK\r\nContent-Length: 1\r\nContent-Length: 2\r\n\r\n')
+
 /** A browser may remember an origin, so no other gets its port. */
 const usedPorts = new Set()
 

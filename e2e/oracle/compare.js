@@ -46,6 +46,8 @@ export function compare(scenario, bare, ours) {
       excess.set('/script', (excess.get('/script') ?? 0) - 1)
     hasRunScript ||= !!step.seen?.script
     hasSignedOut ||= type === 'sign-out'
+    // A wipe takes with it all that Carafe knew of who had been there.
+    step.wasWiped = hasSignedOut && /storage/.test(scenario.site.clears)
     const check =
       checkSeen(scenario, oracle, step, floors, doubts) ??
       checkRequests(scenario, oracle, step, excess, doubts, hasSignedOut)
@@ -92,7 +94,7 @@ function checkLabel({ site, resources }, step, label, bareLabel, floors, isOursA
     (resource.redirect.includes('away') && label.name !== 'page' && label.user === 'nobody')
   // With no partition, the browser's own cache sets the standard. So it does for a page that has passed the worker.
   const isAsExposed =
-    !isOursAlone && label.user === bareLabel.user && (!site.partitions || !step.isControlled)
+    !isOursAlone && label.user === bareLabel.user && (!site.partitions || !step.isControlled || step.wasWiped)
   if (!isOwn && !isAsExposed) return 'user'
 
   if (label.version >= bareLabel.version && !isOursAlone) return undefined
@@ -139,5 +141,7 @@ function allowance({ csp, signOutPath, clears }, resource, { action, seen }) {
   const isHandedBack = csp && resource?.redirect.includes('away')
   const isWiping =
     (action.type === 'sign-out' || isSignOut({ seen })) && signOutPath !== '/logout' && /storage/.test(clears)
-  return isInBackground(resource) || isWiping ? Infinity : Number(!!isHandedBack)
+  // A worker that its policy forbids everything is installed anew, and has to learn again, at each visit.
+  const isForgetful = isHandedBack && csp.includes("'none'")
+  return isInBackground(resource) || isWiping || isForgetful ? Infinity : Number(!!isHandedBack)
 }

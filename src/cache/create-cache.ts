@@ -9,7 +9,6 @@ import {
   checkOptions,
   checkSetOptions,
 } from './options.js'
-import { CREATED_AT, WRITTEN_AT } from './records.js'
 import { emptyStats, Table } from './table.js'
 import type { Timing } from './timing.js'
 import type * as Api from './types.js'
@@ -177,8 +176,8 @@ class Cache<K, V> implements Api.Cache<K, V> {
       value: table.value(slot)!,
       weight: table.slots.weights[slot]!,
       pinned: !table.slots.isQueued(slot),
-      createdAt: table.timeline.origin + table.records.get(slot, CREATED_AT),
-      ageMs: now - table.records.get(slot, WRITTEN_AT),
+      createdAt: table.timeline.origin + table.records.createdAt(slot),
+      ageMs: now - table.records.writtenAt(slot),
       expiresInMs: expiresAt - now,
       refreshInMs: Math.max(0, refreshAt - now),
     }
@@ -270,8 +269,8 @@ class Cache<K, V> implements Api.Cache<K, V> {
       if (onMiss) table.listeners.tell(onMiss, key)
       return undefined
     }
-    const value = table.value(slot)!
-    const timing = table.timing(slot)
+    const value = table.references.value(table.records.held(slot))
+    const timing = table.records.timing(slot)
     table.stats.hits++
     if (table.slots.isQueued(slot)) table.policy.touch(slot)
     if (timing) this.#noteTimedHit(timing, value, key, due)

@@ -1,27 +1,43 @@
 import type { Timing } from './timing.js'
 
-export const ID = 0
-export const HELD = 1
-export const TIMING = 2
-export const CREATED_AT = 3
-export const WRITTEN_AT = 4
-const FIELDS = 5
-const PAGE_BITS = 10
-
-/** The key and the value may be WeakRefs. An entry with no deadline has no timing, which keeps the clock off its hits. */
-type Fields = [id: unknown, held: unknown, timing: Timing | undefined, createdAt: number, writtenAt: number]
-
-const offsetOf = (slot: number): number => (slot & (2 ** PAGE_BITS - 1)) * FIELDS
+/** A page has 1,024 slots of five fields. */
+const offsetOf = (slot: number): number => (slot & 1023) * 5
 
 /** What each slot holds, side by side in pages, so that growing copies nothing. */
 export class Records {
   readonly #pages: unknown[][] = [[]]
 
-  get<F extends 0 | 1 | 2 | 3 | 4>(slot: number, field: F): Fields[F] {
-    return this.#pages[slot >> PAGE_BITS]?.[offsetOf(slot) + field] as Fields[F]
+  /** The key, or a WeakRef to it. */
+  id(slot: number): unknown {
+    return this.#pages[slot >> 10]![offsetOf(slot)]
   }
 
-  set<F extends 0 | 1 | 2 | 3 | 4>(slot: number, field: F, value: Fields[F]): void {
-    ;(this.#pages[slot >> PAGE_BITS] ??= new Array(FIELDS << PAGE_BITS))[offsetOf(slot) + field] = value
+  /** The value, or a WeakRef to it. */
+  held(slot: number): unknown {
+    return this.#pages[slot >> 10]![offsetOf(slot) + 1]
+  }
+
+  /** An entry with no deadline has none, which keeps the clock off its hits. The slot may be from before a `clear`. */
+  timing(slot: number): Timing | undefined {
+    return this.#pages[slot >> 10]?.[offsetOf(slot) + 2] as Timing | undefined
+  }
+
+  createdAt(slot: number): number {
+    return this.#pages[slot >> 10]![offsetOf(slot) + 3] as number
+  }
+
+  writtenAt(slot: number): number {
+    return this.#pages[slot >> 10]![offsetOf(slot) + 4] as number
+  }
+
+  /** With only a slot, empties it. */
+  write(slot: number, id?: unknown, held?: unknown, timing?: Timing, createdAt = 0, writtenAt = 0): void {
+    const page = (this.#pages[slot >> 10] ??= new Array(5 << 10))
+    const at = offsetOf(slot)
+    page[at] = id
+    page[at + 1] = held
+    page[at + 2] = timing
+    page[at + 3] = createdAt
+    page[at + 4] = writtenAt
   }
 }

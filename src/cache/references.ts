@@ -4,6 +4,7 @@ const collectable = mustBe('an object in a weak cache', (value) => Object(value)
 
 /** Turns keys and values into what entries hold, and back: themselves, or WeakRefs to them. */
 export class References<K, V> {
+  readonly isWeak: boolean
   readonly #ids: WeakMap<object, WeakRef<object>> | undefined
   readonly #weakValues: boolean | undefined
   readonly #registry: FinalizationRegistry<unknown> | undefined
@@ -16,7 +17,8 @@ export class References<K, V> {
   ) {
     if (weakKeys) this.#ids = new WeakMap()
     this.#weakValues = weakValues
-    if (weakKeys || weakValues) this.#registry = new FinalizationRegistry(onCollected)
+    this.isWeak = !!(weakKeys || weakValues)
+    if (this.isWeak) this.#registry = new FinalizationRegistry(onCollected)
   }
 
   /** What stands for the key in a Map. */
@@ -46,7 +48,7 @@ export class References<K, V> {
   }
 
   isCollected(id: unknown, held: unknown): boolean {
-    return !!this.#registry && (this.value(held) === undefined || (!!this.#ids && !this.key(id)))
+    return this.value(held) === undefined || (!!this.#ids && !this.key(id))
   }
 
   watch(id: unknown, held: unknown): void {

@@ -3,7 +3,7 @@ import { systemClock } from './clock.js'
 import { Deadlines } from './deadlines.js'
 import { Listeners } from './listeners.js'
 import { Lru, type Policy } from './policy.js'
-import { CREATED_AT, HELD, ID, Records, TIMING, WRITTEN_AT } from './records.js'
+import { Records } from './records.js'
 import { References } from './references.js'
 import { Slots } from './slots.js'
 import { Timeline } from './timeline.js'
@@ -79,31 +79,38 @@ export class Table<K, V> {
   }
 
   find(key: K): number {
+    // Most lookups have nothing to expire and nothing to collect.
+    if (!this.timeline.heap.length && !this.lapsed.count && !this.references.isWeak)
+      return this.index.get(key) ?? 0
     const slot = this.holding(key)
-    return this.lapsed.count && this.timing(slot)?.lapsed ? 0 : slot
+    return this.timing(slot)?.lapsed ? 0 : slot
   }
 
   key(slot: number): K {
-    return this.references.key(this.records.get(slot, ID))
+    return this.references.key(this.records.id(slot))
   }
 
   value(slot: number): V | undefined {
-    return slot ? this.references.value(this.records.get(slot, HELD)) : undefined
+    return slot ? this.references.value(this.records.held(slot)) : undefined
   }
 
   timing(slot: number): Timing | undefined {
-    return this.records.get(slot, TIMING)
+    return this.records.timing(slot)
   }
 
   /** The entry's timing, which it is given if it has none. */
   timed(slot: number): Timing {
-    const timing = this.timing(slot) ?? this.#newTiming(slot)
-    this.records.set(slot, TIMING, timing)
+    const { records } = this
+    const [createdAt, writtenAt] = [records.createdAt(slot), records.writtenAt(slot)]
+    const timing = records.timing(slot) ?? new Timing(slot, createdAt, writtenAt)
+    records.write(slot, records.id(slot), records.held(slot), timing, createdAt, writtenAt)
     return timing
   }
 
   isCollected(slot: number): boolean {
-    return this.references.isCollected(this.records.get(slot, ID), this.records.get(slot, HELD))
+    return (
+      this.references.isWeak && this.references.isCollected(this.records.id(slot), this.records.held(slot))
+    )
   }
 
   isLive(slot: number): boolean {
@@ -163,11 +170,7 @@ export class Table<K, V> {
       pinned.add((slots.weights[slot] = weight), 1)
     } else policy.add(slot, weight, id)
     if (!old) this.index.set(id, slot)
-    records.set(slot, ID, id)
-    records.set(slot, HELD, held)
-    records.set(slot, TIMING, timing)
-    records.set(slot, CREATED_AT, createdAt)
-    records.set(slot, WRITTEN_AT, now)
+    records.write(slot, id, held, timing, createdAt, now)
     this.held.add(weight, 1)
     references.watch(id, held)
     if (timing) {
@@ -228,11 +231,7 @@ export class Table<K, V> {
   }
 
   #createdAt(old: number, now: number): number {
-    return old && !this.timing(old)?.lapsed ? this.records.get(old, CREATED_AT) : now
-  }
-
-  #newTiming(slot: number): Timing {
-    return new Timing(slot, this.records.get(slot, CREATED_AT), this.records.get(slot, WRITTEN_AT))
+    return old && !this.timing(old)?.lapsed ? this.records.createdAt(old) : now
   }
 
   #timingFor(id: unknown, key: K, value: V, lifetimeMs: number | undefined, now: number): Timing | undefined {
@@ -316,10 +315,8 @@ export class Table<K, V> {
     const { slots, records } = this
     this.#forget(slot, cause)
     if (slots.isQueued(slot)) this.policy.remove(slot)
-    this.index.delete(records.get(slot, ID))
-    records.set(slot, ID, undefined)
-    records.set(slot, HELD, undefined)
-    records.set(slot, TIMING, undefined)
+    this.index.delete(records.id(slot))
+    records.write(slot)
     slots.release(slot)
   }
 
@@ -331,7 +328,7 @@ export class Table<K, V> {
     this.held.add(weight, -1)
     if (timing) this.timeline.cancel(timing)
     if (timing?.lapsed) this.lapsed.add(weight, -1)
-    this.references.unwatch(this.records.get(slot, HELD))
+    this.references.unwatch(this.records.held(slot))
     if (!cause || !this.options.onRemoval) return
     if (this.isCollected(slot)) cause = 'collected'
     else if (timing?.lapsed) cause = 'expired'

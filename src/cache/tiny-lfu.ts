@@ -79,10 +79,9 @@ export class TinyLfu implements Policy {
     this.#slots.weights[slot] = weight
     this.#countUse(slot)
     this.#push(slot, segment)
-    // While the cache has room, entries leave the window unchallenged.
-    const sizes = this.#sizes
-    while (this.#isWindowOver() && sizes[WINDOW]! + sizes[PROBATION]! + sizes[PROTECTED]! <= this.#capacity) {
-      const oldest = this.#stalest(WINDOW, slot)
+    // While the main space has room, entries leave the window unchallenged.
+    while (this.#isWindowOver() && this.#fitsInMain(slot)) {
+      const oldest = this.#weakest(WINDOW, slot, false)
       if (!oldest || !this.#fitsInMain(oldest)) return
       this.#move(oldest, PROBATION)
     }
@@ -105,13 +104,9 @@ export class TinyLfu implements Policy {
   victim(spared: number): number {
     // Only an eviction needs the segments in balance, so hits never pay for it.
     this.#trimProtected()
-    let candidate = this.#isWindowOver() ? this.#stalest(WINDOW, spared) : 0
-    if (candidate && this.#fitsInMain(candidate)) {
-      this.#move(candidate, PROBATION)
-      candidate = this.#isWindowOver() ? this.#stalest(WINDOW, spared) : 0
-    }
-    const victim = this.#sparsest(PROBATION, spared) || this.#sparsest(PROTECTED, spared)
-    if (!victim) return this.#turnAway(candidate || this.#stalest(WINDOW, spared))
+    const candidate = this.#isWindowOver() ? this.#weakest(WINDOW, spared, false) : 0
+    const victim = this.#weakest(PROBATION, spared, true) || this.#weakest(PROTECTED, spared, true)
+    if (!victim) return this.#turnAway(candidate || this.#weakest(WINDOW, spared, false))
     if (candidate) {
       const uses = this.#uses(candidate)
       const isRegular = uses >= REGULAR_USES
@@ -172,58 +167,46 @@ export class TinyLfu implements Policy {
   #trimProtected(): void {
     const limit = this.#mainCapacity() * PROTECTED_SHARE
     for (let steps = MAX_DEMOTIONS; steps-- && this.#sizes[PROTECTED]! > limit;) {
-      const slot = this.#stalest(PROTECTED, 0)
+      const slot = this.#weakest(PROTECTED, 0, false)
       if (!slot) return
       this.#move(slot, this.#marks[slot] ? PROTECTED : PROBATION)
       this.#marks[slot] = 0
     }
   }
 
-  /** Of the lanes' first entries, the one that has gone unused the longest for its size. */
-  #stalest(segment: number, spared: number): number {
-    let [found, highest] = [0, -1]
+  /** Of the first entries of a segment's lanes, the one that is worth the least for its size: by recency, or by uses. */
+  #weakest(segment: number, spared: number, isByUses: boolean): number {
+    const { first, next } = this.#slots
+    let found = 0
+    let highest = -1
     for (let lanes = this.#occupied[segment]!; lanes; lanes &= lanes - 1) {
-      const slot = this.#front(segment, lanes, spared)
-      const score = slot ? this.#age(slot) * this.#cost(slot, segment) : -1
-      if (score > highest) {
-        found = slot
-        highest = score
-      }
+      let slot = first[segment * 32 + 31 - Math.clz32(lanes & -lanes)]!
+      if (slot === spared) slot = next[slot]!
+      if (!slot) continue
+      const score = isByUses
+        ? this.#size(slot) / this.#uses(slot)
+        : this.#age(slot) * this.#cost(slot, segment)
+      if (score <= highest) continue
+      found = slot
+      highest = score
     }
     return found
-  }
-
-  /** Of the lanes' first entries, the one with the fewest uses for its size. */
-  #sparsest(segment: number, spared: number): number {
-    let [found, lowest] = [0, Infinity]
-    for (let lanes = this.#occupied[segment]!; lanes; lanes &= lanes - 1) {
-      const slot = this.#front(segment, lanes, spared)
-      const score = slot ? this.#density(slot) : Infinity
-      if (score < lowest) {
-        found = slot
-        lowest = score
-      }
-    }
-    return found
-  }
-
-  /** The first entry of the lane that the lowest of these bits stands for. */
-  #front(segment: number, lanes: number, spared: number): number {
-    const slot = this.#slots.first[segment * 32 + 31 - Math.clz32(lanes & -lanes)]!
-    return slot === spared ? this.#slots.next[slot]! : slot
   }
 
   #countUse(slot: number): void {
-    this.#counts[slot] = (this.#sketch.epoch << 4) | Math.min(MAX_USES, this.#uses(slot) + 1)
+    const uses = this.#uses(slot)
+    this.#counts[slot] = (this.#sketch.epoch << 4) | (uses < 15 ? uses + 1 : uses)
     this.#usedAt[slot] = this.#tick = (this.#tick + 1) & TICKS
-    if (++this.#usesSinceAging < AGING_PERIOD * Math.max(this.#count, 16)) return
+    if (++this.#usesSinceAging < AGING_PERIOD * this.#count || this.#usesSinceAging < AGING_PERIOD * 16)
+      return
     this.#usesSinceAging = 0
     this.#sketch.halve()
   }
 
   #uses(slot: number): number {
     const count = this.#counts[slot]!
-    return (count & MAX_USES) >> Math.min(this.#sketch.epoch - (count >> 4), 4)
+    const halvings = this.#sketch.epoch - (count >> 4)
+    return halvings < 4 ? (count & 15) >> halvings : 0
   }
 
   #age(slot: number): number {

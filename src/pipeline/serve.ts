@@ -15,6 +15,9 @@ import type { Delivery } from './delivery.js'
 import type { Copy } from './look-up.js'
 import { resumableBody } from './resumable-body.js'
 
+/** A response that is older than this on arrival has lain in another cache. */
+const MAX_TRANSIT_MS = 5000
+
 export interface Answer {
   response: Response
   outcome: Outcome
@@ -79,8 +82,9 @@ export async function serve(
   const upstream =
     headers.length < entry.headers.length ? `${readerOf(entry.headers).get('cache-status')}, ` : ''
   headers.push(['cache-status', upstream + formatCacheStatus({ ttlMs, detail, ...status })])
-  // RFC 9111 §5.1: Age says that the origin was not asked.
-  if (!isValidated && !entry.precached)
+  // RFC 9111 §5.1: Age says that the origin was not asked. After a 304 it is a shared cache's, and the page's own
+  // memory needs it too.
+  if ((!isValidated || entry.initialAgeMs > MAX_TRANSIT_MS) && !entry.precached)
     headers.push(['age', `${Math.min(Math.floor(ageMs / 1000), 2 ** 31)}`])
   // A player asks again by itself, and may hold a body for longer than the worker lives.
   const isAtRisk =

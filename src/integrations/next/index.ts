@@ -36,8 +36,7 @@ function extend(given: NextConfig, options: BuildOptions): NextConfig {
   const allowScope = { source: '/sw.js', headers: [{ key: 'Service-Worker-Allowed', value: scope }] }
   const headers = async (): Promise<object[]> => [...((await given.headers?.()) ?? []), allowScope]
   const config = scope && given.output !== 'export' ? { ...given, headers } : given
-  if (env.NODE_ENV === 'development')
-    return { ...config, rewrites: () => withDevelopmentScripts(config) }
+  if (env.NODE_ENV === 'development') return { ...config, rewrites: () => withDevelopmentScripts(config) }
   const runAfterProductionCompile = async (folders: Folders): Promise<void> => {
     await config.compiler?.runAfterProductionCompile?.(folders)
     // The pages are prerendered after this hook, and the only later one is the host's adapter's.
