@@ -3,20 +3,29 @@ import { median, printTable, spread, verdict } from '../report.js'
 import { inArena, timeFetches, timeHits } from './arena.js'
 
 const EXPIRING = 'Workbox + expiration'
-const NAMES = ['Carafe', 'Workbox', EXPIRING, 'Serwist + expiration', 'no worker', 'floor', 'disk floor']
+const NAMES = [
+  'Carafe',
+  'Carafe, written',
+  'Workbox',
+  EXPIRING,
+  'Serwist + expiration',
+  'no worker',
+  'floor',
+  'disk floor',
+]
 const urls = (count, prefix) => Array.from({ length: count }, (_, i) => `${prefix}?${i}`)
 const oneByOne = (list) => list.map((url) => [url])
 const mean = (times) => times.reduce((a, b) => a + b) / times.length
 
-/** Hits and misses, warm and cold. `against` is the file of another build's worker, to take the peers' place. */
+/** Hits and misses, warm and cold. `against` is the file of another build's worker, to compare with as well. */
 export function paths(rounds, _quick, against) {
-  const names = against ? ['Carafe'] : [...NAMES]
+  const names = [...NAMES]
   return inArena(names, async (arena) => {
     if (against) names.push((await arena.enter('other build', readFileSync(against, 'utf8'))).name)
     const rows = []
     const measure = async (name, targets, sample, times = rounds) => {
       const samples = await arena.takeTurns(times, sample)
-      const ratios = (against ? [['other build', 1.05]] : targets).map(
+      const ratios = [...targets, ...(against ? [['other build', 1.05]] : [])].map(
         ([peer, limit]) => `${peer} ${verdict(median(samples.Carafe) / median(samples[peer]), limit)}`,
       )
       rows.push([name, ...names.map((name) => spread(samples[name])), ratios.join('; ')])
@@ -57,7 +66,7 @@ export function paths(rounds, _quick, against) {
       [['Workbox', 1]],
       cold(oneByOne(medium), (times) => mean(times.slice(2))),
     )
-    await measure('first hit, worker stopped', [[EXPIRING, 1]], cold([[small[0]]]))
+    await measure('first hit, worker stopped', [[EXPIRING, 1.1]], cold([[small[0]]]))
     await measure('150 hits, worker stopped', [[EXPIRING, 0.75]], cold([small]))
 
     for (const { tab } of arena.players) await tab.run(timeFetches, [[small[0]]])

@@ -33,10 +33,11 @@ export class Partitions {
     this.#reporter = reporter
   }
 
-  async set(id: string): Promise<void> {
+  /** Resolves with whether it is another one. */
+  async set(id: string): Promise<boolean> {
     const store = this.#store
     await store.ready()
-    if (store.partition === id) return store.saveValues()
+    if (store.partition === id) return store.saveValues().then(() => false)
     const previous = store.value('partition')
     const unpinnedSince = this.#doubtfulSince(previous, id)
     const leftAt = previous.id && !id ? { leftAt: Date.now() } : {}
@@ -45,6 +46,7 @@ export class Partitions {
       unpinnedSince === undefined ? undefined : store.change([owned('delete', previous.id, unpinnedSince)]),
     ])
     this.#reporter.announceNewUser()
+    return true
   }
 
   async delete(id: string): Promise<void> {

@@ -21,7 +21,7 @@ export interface Plugin {
   /** Hears of what an origin has answered. */
   noteResponse?(raw: Request, status: number): void
   /** Hears that the partition was set, or that one was deleted, before the app does. */
-  noteUser?(deleted?: string): Promise<void>
+  noteUser?(hasChanged: boolean, deleted?: string): Promise<void>
 }
 
 /** The plugins of one cache as one, in the order in which they were added. */
@@ -57,8 +57,8 @@ export class Plugins implements Plugin {
     for (const plugin of this.#all) plugin.noteResponse?.(raw, status)
   }
 
-  async noteUser(deleted?: string): Promise<void> {
-    for (const plugin of this.#all) await plugin.noteUser?.(deleted)
+  async noteUser(hasChanged: boolean, deleted?: string): Promise<void> {
+    for (const plugin of this.#all) await plugin.noteUser?.(hasChanged, deleted)
   }
 
   async standIn(request: CacheRequest, url: string, only?: 'current'): Promise<Answer | undefined> {

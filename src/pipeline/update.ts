@@ -155,7 +155,11 @@ export class Updater {
     const { response, isRelayed } = fetched
     const { status, statusText, body, bodyId, bodyBytes, length, fetchMs, spans, native, integrity } = stored
     const headers = updateFields(stored.headers, response.headers)
-    const updated = new Response(bodyBytes ? body : null, { status, statusText, headers })
+    // Only an app's function reads the body, and giving a response one is a call to another process.
+    const isRead = [request.rules.cacheControl, request.rules.defaultCacheControl].some(
+      (rule) => typeof rule === 'function',
+    )
+    const updated = new Response(bodyBytes && isRead ? body : null, { status, statusText, headers })
     const draft = await draftEntry(
       store,
       request,

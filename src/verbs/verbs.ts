@@ -76,13 +76,12 @@ export function createVerbs(parts: VerbParts, base: string, event: RequestEvent)
 
     async setPartition(id) {
       checkPartition(id, 'id')
-      await partitions.set(id ?? '')
-      await plugins.noteUser()
+      await plugins.noteUser(await partitions.set(id ?? ''))
     },
 
     async deletePartition(id) {
       checkPartition(id, 'id')
-      await Promise.all([partitions.delete(id ?? ''), plugins.noteUser(id ?? '')])
+      await Promise.all([partitions.delete(id ?? ''), plugins.noteUser(true, id ?? '')])
     },
 
     async entries(selector) {

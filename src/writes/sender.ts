@@ -65,14 +65,14 @@ export class Sender {
   }
 
   send(origin: string, urge: Urge): Promise<void> {
-    const { store, hold } = this.#parts
+    const { hold } = this.#parts
     const last = this.#rounds.get(origin)
     if (last && !last.hasStarted) {
       if (URGES.indexOf(urge) > URGES.indexOf(last.urge)) last.urge = urge
       return last.done
     }
     const run = (): Promise<void> =>
-      withLock(`${store.name} sender ${origin}`, 'exclusive', () => {
+      withLock(this.#lockFor(origin), 'exclusive', () => {
         round.hasStarted = true
         return this.#drain(origin, round.urge)
       })
@@ -81,22 +81,22 @@ export class Sender {
     return round.done
   }
 
-  /** The ids of the writes that are on their way, from any context. */
+  /** The origins whose first waiting write is on its way, from any context. */
   async sending(): Promise<string[]> {
     const prefix = this.#lockFor('')
     const { held = [] } = (await lockManager()?.query()) ?? {}
     return held.flatMap(({ name }) => (name?.startsWith(prefix) ? name.slice(prefix.length) : []))
   }
 
-  /** Resolves once those have been answered. */
+  /** Resolves once the rounds that are under way have ended, as they do after one write if the user has changed. */
   async settled(): Promise<void> {
     await Promise.all(
-      (await this.sending()).map((id) => withLock(this.#lockFor(id), 'shared', async () => {})),
+      (await this.sending()).map((origin) => withLock(this.#lockFor(origin), 'shared', async () => {})),
     )
   }
 
-  #lockFor(id: string): string {
-    return `${this.#parts.store.name} sending ${id}`
+  #lockFor(origin: string): string {
+    return `${this.#parts.store.name} sender ${origin}`
   }
 
   async #drain(origin: string, urge: Urge): Promise<void> {
@@ -106,7 +106,7 @@ export class Sender {
     for (let next = await outbox.next(owner, origin); next && !store.isDestroyed;) {
       const [write, body] = next
       if (mustWait(write, urge)) return this.#stop(write)
-      const result = await withLock(this.#lockFor(write.id), 'exclusive', () => this.#try(write, body))
+      const result = await this.#try(write, body)
       if (!result) return
       const { setback, attempts, details } = result
       if (!setback) {

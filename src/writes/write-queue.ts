@@ -91,7 +91,7 @@ export class WriteQueue implements Plugin, QueueVerbs {
       void this.#send(stop.write.origin, 'network')
   }
 
-  async noteUser(deleted?: string): Promise<void> {
+  async noteUser(hasChanged: boolean, deleted?: string): Promise<void> {
     const { reporter } = this.#parts
     if (!(await this.#isUsed())) return
     this.#sender.stopped.clear()
@@ -101,7 +101,7 @@ export class WriteQueue implements Plugin, QueueVerbs {
       if (deleted === this.#parts.store.partition)
         for (const write of writes) reporter.emit('writechange', { ...eventFor(write), state: 'deleted' })
     }
-    await within(SENDING_PATIENCE_MS, this.#sender.settled())
+    if (hasChanged) await within(SENDING_PATIENCE_MS, this.#sender.settled())
     void this.wake('sign-in')
   }
 
@@ -126,7 +126,7 @@ export class WriteQueue implements Plugin, QueueVerbs {
         url,
         queuedAt,
         attempts,
-        state: sending.includes(id) ? 'sending' : state,
+        state: state === 'waiting' && !isBehind && sending.includes(origin) ? 'sending' : state,
         status,
         reason: isBehind ? 'behind' : reason,
       }
