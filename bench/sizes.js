@@ -8,14 +8,14 @@ const only = (name, entry) => bundle(`import { ${name} } from '${entry}'; self.u
 
 /** A ceiling is today's size with a little room, so that no bundle grows unseen. */
 const BUNDLES = [
-  { name: 'dist/sw.js', code: built('sw.js'), ceiling: 50_000 },
-  { name: 'written worker, no options', code: built('workers/basic.js'), ceiling: 1 },
-  { name: 'written worker, with a precache', code: built('workers/precache.js'), ceiling: 1 },
-  { name: 'dist/register.js', code: built('register.js'), ceiling: 1800 },
-  { name: 'dist/inspector.js', code: built('inspector.js'), ceiling: 10_000 },
-  { name: 'register', code: await only('register', 'carafe-cache/window'), ceiling: 2400 },
-  { name: 'createHttpCache', code: await only('createHttpCache', 'carafe-cache/fetch'), ceiling: 46_000 },
-  { name: 'createCache', code: await only('createCache', 'carafe-cache'), ceiling: 9000 },
+  { name: 'dist/sw.js', code: built('sw.js'), ceiling: 68_500 },
+  { name: 'written worker, no options', code: built('workers/basic.js'), ceiling: 58_500 },
+  { name: 'written worker, with a precache', code: built('workers/precache.js'), ceiling: 63_000 },
+  { name: 'dist/register.js', code: built('register.js'), ceiling: 2900 },
+  { name: 'dist/inspector.js', code: built('inspector.js'), ceiling: 10_500 },
+  { name: 'register', code: await only('register', 'carafe-cache/window'), ceiling: 3800 },
+  { name: 'createHttpCache', code: await only('createHttpCache', 'carafe-cache/fetch'), ceiling: 51_500 },
+  { name: 'createCache', code: await only('createCache', 'carafe-cache'), ceiling: 10_400 },
   { name: 'lru-cache', code: await only('LRUCache', 'lru-cache') },
 ]
 

@@ -212,3 +212,11 @@ test("a 304 from a shared cache keeps its Age, so the page's memory doesn't take
   const { cache, headers } = await site.get('/aged.js')
   expect([cache.includes('fwd-status=304'), Number(headers.age) >= 7200]).toEqual([true, true])
 })
+
+test('a reload asks about a page that says it is immutable', async ({ site }) => {
+  site.serve('/fixed/', { 'cache-control': 'public, max-age=3600, immutable' })
+  await site.open()
+  await site.page.goto(`${site.url}/fixed/`)
+  await site.page.reload()
+  await expect(site.page.locator('body')).toHaveText('v2')
+})

@@ -69,7 +69,8 @@ function checkSeen(scenario, oracle, step, floors, doubts) {
   // As the table says, a page's memory cache can't see a redirect that a worker has followed.
   const { script: resource } = scenario.resources
   const isRemembered =
-    resource.redirect &&
+    // Nor does it see cookies, with a worker or without.
+    (resource.redirect || (resource.vary === 'Cookie' && !scenario.site.partitions)) &&
     isReusable(resource, 'default') &&
     !step.requests.some(({ name }) => name === 'script')
   if (differsInHaving && rest.error) return doubts ? undefined : 'page'
@@ -87,11 +88,11 @@ function checkLabel({ site, resources }, step, label, bareLabel, floors, isOursA
   const resource = resources[label.name]
   if (label.name !== bareLabel.name || label.variant !== bareLabel.variant) return 'page'
 
-  // Another site is sent no cookie.
+  // What was made for nobody can give nobody away.
   const isOwn =
     !isPersonal(resource) ||
     label.user === step.user ||
-    (resource.redirect.includes('away') && label.name !== 'page' && label.user === 'nobody')
+    (label.user === 'nobody' && bareLabel.user === 'nobody')
   // With no partition, the browser's own cache sets the standard. So it does for a page that has passed the worker.
   const isAsExposed =
     !isOursAlone && label.user === bareLabel.user && (!site.partitions || !step.isControlled || step.wasWiped)

@@ -37,7 +37,7 @@ export function createCache<K, V>(options: Api.WeakCacheOptions<K, V>): Api.Cach
 export function createCache<K, V>(options?: Api.CacheOptions<K, V>): Api.Cache<K, V>
 export function createCache<K, V>(options: object = {}): Api.Cache<K, V> {
   checkOptions(options as Api.WeakCacheOptions<K, V>)
-  return new Cache({ ...options } as Api.WeakCacheOptions<K, V>)
+  return new Cache({ ...options })
 }
 
 class Cache<K, V> implements Api.Cache<K, V> {

@@ -31,6 +31,7 @@ function cureForSymbol(rest: string): string {
     return 'JSON has no such value. Give a number, or leave the option out.'
   if (/^(\/|\(|function\b|async\b|\w+\s*=>|export\b|module\.)/.test(rest))
     return 'JSON has no code or regular expressions. Those need a worker file of your own.'
+  if (rest.startsWith('```')) return 'Remove the lines of backticks around the options.'
   if (/^#/.test(rest)) return 'Start a comment with //.'
   if (/^(\p{Z}|\p{C})/u.test(rest)) return 'There is an invisible character here. Delete it.'
   if (/^[_+.*]|^x[\da-f]+\b/i.test(rest)) return 'Write a number plainly, as in 50000000 or 50e6.'

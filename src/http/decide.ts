@@ -48,8 +48,9 @@ function decideOnCopy(request: RequestFacts, stored: StoredFacts, ageMs: number)
   // §5.2.1.1 and §5.2.1.3
   const maxAgeMs = cache === 'no-cache' ? 0 : parseSeconds(directives.get('max-age'))
   const minFreshMs = parseSeconds(directives.get('min-fresh'))
-  // RFC 8246 §2: a reload leaves a fresh, immutable response alone.
-  const isTooOld = maxAgeMs !== undefined && ageMs >= maxAgeMs && !(policy.immutable && staleMs < 0)
+  // RFC 8246 §2: a reload leaves a fresh, immutable response alone. Chromium still asks about the page itself.
+  const isLeftAlone = policy.immutable && staleMs < 0 && request.kind !== 'page'
+  const isTooOld = maxAgeMs !== undefined && ageMs >= maxAgeMs && !isLeftAlone
   if (isTooOld || (minFreshMs !== undefined && -staleMs < minFreshMs)) {
     return { action: 'revalidate', reason: 'request' }
   }
