@@ -34,8 +34,15 @@ test('parts answer the ranges within them, never pass for the whole, and join up
 }) => {
   site.serve('/a', TAGGED, DIGITS)
   await site.open()
-  await range(site, '0-3')
-  await range(site, '7-9')
+  // A part reaches the page before it has been joined to those on disk.
+  const weight = async () => (await site.call('entries', '/a'))[0]?.bytes ?? 0
+  const storePart = async (bytes) => {
+    const before = await weight()
+    await range(site, bytes)
+    await eventually(weight).not.toBe(before)
+  }
+  await storePart('0-3')
+  await storePart('7-9')
   await site.stopWorker()
   await site.goOffline()
   expect([(await range(site, '1-2')).body, (await range(site, '8-')).body]).toEqual(['12', '89'])
@@ -44,7 +51,7 @@ test('parts answer the ranges within them, never pass for the whole, and join up
     { error: 'TypeError' },
   ])
   await site.start()
-  await range(site, '3-7')
+  await storePart('3-7')
   await site.goOffline()
   expect(await site.get('/a')).toMatchObject({ status: 200, body: DIGITS })
 })

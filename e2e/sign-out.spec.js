@@ -62,20 +62,25 @@ for (const [path, directives] of [
   })
 }
 
-test("Back doesn't run the last user's private script from the page's own memory", async ({ site }) => {
-  site.serve('/with-script/', control('public, no-cache'), html('<script src="/me.js"></script>'))
-  site.handle('/me.js', ({ number }) => ({
-    headers: control('private, max-age=3600'),
-    body: `self.ran = ${number}`,
-  }))
-  await site.open()
-  await site.call('setPartition', 'a')
-  await site.page.goto(`${site.url}/with-script/`)
-  await site.visit()
-  await site.call('setPartition', 'b')
-  await site.page.goBack()
-  expect(await site.page.evaluate('self.ran')).toBe(2)
-})
+const PERSONAL_SCRIPTS = {
+  private: control('private, max-age=3600'),
+  'Vary: Cookie': control('max-age=3600', { vary: 'Accept-Encoding, Cookie' }),
+  'Vary: Cookie alone': { vary: 'Cookie', 'last-modified': new Date(0).toUTCString() },
+}
+for (const [kind, headers] of Object.entries(PERSONAL_SCRIPTS)) {
+  test(`Back doesn't run the last user's script from the page's own memory: ${kind}`, async ({ site }) => {
+    site.serve('/with-script/', control('public, no-cache'), html('<script src="/me.js"></script>'))
+    site.handle('/me.js', ({ number }) => ({ headers, body: `self.ran = ${number}` }))
+    await site.open()
+    await site.call('setPartition', 'a')
+    await site.page.goto(`${site.url}/with-script/`)
+    await site.visit()
+    await site.call('setPartition', 'b')
+    const lastOfA = site.count('/me.js')
+    await site.page.goBack()
+    expect(await site.page.evaluate('self.ran')).toBeGreaterThan(lastOfA)
+  })
+}
 
 test('with no partition, a personal response is not stored, but can still be invalidated', async ({
   site,

@@ -1,6 +1,6 @@
 import { directivesOf } from '../http/directives.js'
 import { isForCdn } from '../http/policy.js'
-import { readerOf } from '../http/syntax.js'
+import { fieldNames, readerOf } from '../http/syntax.js'
 import type { HeaderReader, Policy } from '../http/types.js'
 import { variesUnseen } from '../http/vary.js'
 import type { CacheRequest } from '../request/cache-request.js'
@@ -51,9 +51,14 @@ export function tighten(store: Store, request: CacheRequest, entry: Entry): void
  * The Cache-Control to show the page's own memory cache, which reuses subresources without asking us. It would apply
  * `stale-while-revalidate` a second time, and knows nothing of partitions.
  */
-export function controlForPage({ kind, owner }: CacheRequest, cacheControl: string | null): string | null {
-  if (kind !== 'subresource' || !cacheControl) return cacheControl
+export function controlForPage({ kind, owner }: CacheRequest, headers: HeaderReader): string | null {
+  const cacheControl = headers.get('cache-control')
+  if (kind !== 'subresource') return cacheControl
+  const isPersonal =
+    /\bprivate\b/i.test(cacheControl ?? '') || fieldNames(headers.get('vary')).includes('cookie')
   // For Back it would reuse even what says no-cache.
-  if (owner && /\bprivate\b/i.test(cacheControl)) return 'private, no-store'
-  return cacheControl.replace(/(stale-while-revalidate=)[^,]*/gi, (_, name: string) => `${name}0`)
+  if (owner && isPersonal) return 'private, no-store'
+  return (
+    cacheControl && cacheControl.replace(/(stale-while-revalidate=)[^,]*/gi, (_, name: string) => `${name}0`)
+  )
 }

@@ -22,7 +22,7 @@ export function withCacheStatus(
   if (!stream && !delivery.canRelay(bytes)) return response
   const headers = new Headers(response.headers)
   headers.append('cache-status', formatCacheStatus(cacheStatus))
-  const cacheControl = request && controlForPage(request, headers.get('cache-control'))
+  const cacheControl = request && controlForPage(request, headers)
   if (cacheControl) headers.set('cache-control', cacheControl)
   const body = hasNoBody(status) ? null : (stream ?? response.body)
   const statusText = reasonPhrase(response.statusText)

@@ -76,12 +76,13 @@ export async function serve(
     body = entry.body
   }
   // Given a name twice, Chromium can lose the second value on the way to the page.
-  const headers: Fields = entry.headers
-    .filter(([name]) => name !== 'cache-status')
-    .map((field) => (field[0] === 'cache-control' ? [field[0], controlForPage(request, field[1])!] : field))
-  const upstream =
-    headers.length < entry.headers.length ? `${readerOf(entry.headers).get('cache-status')}, ` : ''
-  headers.push(['cache-status', upstream + formatCacheStatus({ ttlMs, detail, ...status })])
+  const headers = entry.headers.filter(([name]) => name !== 'cache-status' && name !== 'cache-control')
+  const stored = readerOf(entry.headers)
+  const cacheControl = controlForPage(request, stored)
+  if (cacheControl !== null) headers.push(['cache-control', cacheControl])
+  const upstream = stored.get('cache-status')
+  const ours = formatCacheStatus({ ttlMs, detail, ...status })
+  headers.push(['cache-status', upstream === null ? ours : `${upstream}, ${ours}`])
   // RFC 9111 §5.1: Age says that the origin was not asked. After a 304 it is a shared cache's, and the page's own
   // memory needs it too.
   if ((!isValidated || entry.initialAgeMs > MAX_TRANSIT_MS) && !entry.precached)

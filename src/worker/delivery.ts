@@ -20,10 +20,9 @@ const MAX_BULK_RELAYS = 4
 
 /** The browser's own response brings its address, which a script can read, and its headers, which we can't change. */
 function servesAsItIs(request: CacheRequest, { url, headers }: Response): boolean {
-  const cacheControl = headers.get('cache-control')
   // A worker's location keeps the fragment that the response was fetched with, though `url` doesn't show it.
   const isSameAddress = request.raw.url === url && !request.destination.endsWith('worker')
-  return isSameAddress && controlForPage(request, cacheControl) === cacheControl
+  return isSameAddress && controlForPage(request, headers) === headers.get('cache-control')
 }
 
 /** How responses leave a service worker. */
