@@ -59,6 +59,8 @@ export async function writeRun({ seed, writes, worker = built('sw.js') }) {
   const site = await new Site().launch()
   const [queued, counts, problems, listed] = [new Map(), {}, [], new Set()]
   let [tabs, user, deploys, from] = [[], 'a', 0, 0]
+  /** Settles once the tabs have made this round's writes. */
+  let finished
 
   const deploy = (options, script) =>
     site.serve('/sw.js', {}, `self.CARAFE_OPTIONS=${JSON.stringify(options)};${script}\n//${deploys++}`)
@@ -80,13 +82,28 @@ export async function writeRun({ seed, writes, worker = built('sw.js') }) {
     await signIn(user)
   }
 
+  // Chromium gives a request that a stopped worker had not answered to the next, for which it is a second write.
+  async function stopWorker() {
+    await finished
+    await site.stopWorker({ settle: false })
+  }
+
+  // Chromium restarts a busy worker in place of retiring it, and then waits for it to idle, which a debugger prevents.
+  async function takeOver() {
+    const updating = site.update()
+    while (!(await Promise.race([updating, delay(1500)]))) {
+      const isWaiting = async () => !!(await navigator.serviceWorker.getRegistration()).waiting
+      if (await site.page.evaluate(isWaiting)) await stopWorker()
+    }
+  }
+
   const disruptions = {
     kill: () => site.killBrowser(),
-    stop: () => site.stopWorker({ settle: false }),
-    deploy: () => (deploy(OPTIONS, worker), site.update()),
+    stop: stopWorker,
+    deploy: () => (deploy(OPTIONS, worker), takeOver()),
     async rollback() {
       deploy({}, built('workers/basic.js'))
-      await site.update()
+      await takeOver()
       await disruptions.deploy()
     },
     shrink: () => site.setQuota(200_000),
@@ -104,7 +121,7 @@ export async function writeRun({ seed, writes, worker = built('sw.js') }) {
       counts[name] = (counts[name] ?? 0) + 1
       notes.isDown = true
       const plans = tabs.map((_, tab) => ({ user, tab, from, count: PER_TAB, token: token() }))
-      const finished = Promise.allSettled(tabs.map((tab, i) => tab.evaluate(makeWrites, plans[i])))
+      finished = Promise.allSettled(tabs.map((tab, i) => tab.evaluate(makeWrites, plans[i])))
       await delay(300 + random() * 700)
       // Every other round ends with the origin down, and the user's writes waiting for their next turn.
       if (round % 2) {
@@ -118,6 +135,8 @@ export async function writeRun({ seed, writes, worker = built('sw.js') }) {
         await site.startBrowser()
         await openTabs()
       }
+      // A worker that is stopped as it takes over can lose its tabs' requests to the network, until they reload.
+      if (name === 'deploy' || name === 'rollback') for (const tab of tabs) await site.visit(tab)
       await site.setQuota(undefined)
       site.requests.length = 0
       if (round % 3 === 0) await signIn(user === 'a' ? 'b' : 'a')
@@ -129,6 +148,7 @@ export async function writeRun({ seed, writes, worker = built('sw.js') }) {
       let left = await site.call('sendWrites')
       for (let tries = 0; left.length && tries < writes / 10; tries++) left = await site.call('sendWrites')
       for (const { id } of left) listed.add(id)
+      if (left.some(({ state }) => state === 'waiting')) problems.push(['stuck', left[0]])
     }
     problems.push(...credentialsOnDisk(site), ...judge(queued, notes.applied, listed))
   } finally {

@@ -5,6 +5,7 @@ import { isPersonal } from './generated-site.js'
 const DOUBTING = ['write', 'form', 'sign-out', 'hard-reload']
 
 const isSignOut = ({ seen }) => seen?.label?.name === 'bye'
+const wipesUnannounced = ({ signOutPath, clears }) => signOutPath !== '/logout' && /storage/.test(clears)
 
 /** RFC 9111 §4: whether a copy may answer with no request. */
 function isReusable({ control, validator, age, vary }, cache) {
@@ -69,10 +70,14 @@ function checkSeen(scenario, oracle, step, floors, doubts) {
   // As the table says, a page's memory cache can't see a redirect that a worker has followed.
   const { script: resource } = scenario.resources
   const isRemembered =
+    (resource.redirect && isInBackground(resource)) ||
     // Nor does it see cookies, with a worker or without.
-    (resource.redirect || (resource.vary === 'Cookie' && !scenario.site.partitions)) &&
-    isReusable(resource, 'default') &&
-    !step.requests.some(({ name }) => name === 'script')
+    ((resource.redirect || (resource.vary === 'Cookie' && !scenario.site.partitions)) &&
+      isReusable(resource, 'default') &&
+      !step.requests.some(({ name }) => name === 'script'))
+  // As the table says too, only a link to an unusual address that clears storage can be followed again.
+  const isStranded = rest.error === 'hang' && isSignOut(oracle) && /back|reload/.test(step.action.type)
+  if (isStranded && wipesUnannounced(scenario.site)) return undefined
   if (differsInHaving && rest.error) return doubts ? undefined : 'page'
   if (!differsInHaving && !isDeepStrictEqual(rest, bareRest)) return 'page'
   return (
@@ -137,11 +142,11 @@ function checkRequests({ site, resources }, oracle, step, excess, doubts, hasSig
 /** A refresh may reach the origin during a later action. */
 const isInBackground = (resource) => /stale-while-revalidate/.test(resource?.control)
 
-function allowance({ csp, signOutPath, clears }, resource, { action, seen }) {
+function allowance(site, resource, { action, seen }) {
+  const { csp } = site
   // A GET that is handed back to the browser reaches the origin again.
   const isHandedBack = csp && resource?.redirect.includes('away')
-  const isWiping =
-    (action.type === 'sign-out' || isSignOut({ seen })) && signOutPath !== '/logout' && /storage/.test(clears)
+  const isWiping = (action.type === 'sign-out' || isSignOut({ seen })) && wipesUnannounced(site)
   // A worker that its policy forbids everything is installed anew, and has to learn again, at each visit.
   const isForgetful = isHandedBack && csp.includes("'none'")
   return isInBackground(resource) || isWiping || isForgetful ? Infinity : Number(!!isHandedBack)

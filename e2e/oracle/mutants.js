@@ -1,6 +1,6 @@
 /** For each check, a bug that it has to catch: a built module, a piece of it, and what replaces that piece. */
 export const MUTANTS = {
-  user: ['http/policy.js', 'mayBeAnothers(stored) && !stored.policy.overridden', 'false'],
+  user: ['pipeline/look-up.js', 'entry.owner === request.owner', 'true'],
   stale: ['http/decide.js', 'if (staleMs < 0) {', 'if (true) {'],
   headers: ['pipeline/passage.js', 'if (!request.isSameOrigin) return "no-cache";', 'return "no-cache";'],
   requests: [
