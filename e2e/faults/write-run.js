@@ -25,6 +25,9 @@ async function makeWrites({ user, tab, from, count, token }) {
 class Notes {
   applied = []
   isDown = false
+  /** A sign-in ends the last session. That matters, as a browser that is killed can come back with an older cookie. */
+  session = 0
+  endedSessionsSeen = 0
   #keys = new Set()
   #random
 
@@ -36,8 +39,9 @@ class Notes {
     const luck = this.#random()
     if (this.isDown || !incoming.complete) return void response.destroy()
     if (luck < 0.002) return { status: 503 }
-    const user = /user=(\w)/.exec(headers.cookie)?.[1]
-    if (!user) return { status: 401 }
+    const [, user, session] = /user=(\w)(\d+)/.exec(headers.cookie) ?? []
+    if (Number(session) < this.session) this.endedSessionsSeen++
+    if (Number(session) !== this.session) return { status: 401 }
     const key = headers['idempotency-key']
     if (!key || !this.#keys.has(key))
       this.applied.push({
@@ -67,7 +71,8 @@ export async function writeRun({ seed, writes, worker = built('sw.js') }) {
   const token = () => `${SECRET}${deploys}-${user}`
   async function signIn(next) {
     await site.call('setPartition', null)
-    await site.page.evaluate((user) => void (document.cookie = `user=${user}`), (user = next))
+    user = next
+    await site.page.evaluate((cookie) => void (document.cookie = cookie), `user=${user}${++notes.session}`)
     await site.call('setPartition', user)
     await site.get('/me', { headers: { authorization: token() } })
   }
@@ -154,7 +159,8 @@ export async function writeRun({ seed, writes, worker = built('sw.js') }) {
   } finally {
     await site.close()
   }
-  return { queued: queued.size, stillListed: listed.size, disruptions: counts, problems }
+  const { endedSessionsSeen } = notes
+  return { queued: queued.size, stillListed: listed.size, endedSessionsSeen, disruptions: counts, problems }
 }
 
 function credentialsOnDisk({ profile }) {

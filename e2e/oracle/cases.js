@@ -91,7 +91,8 @@ export function generateCase(seed) {
     () => ({ type: 'stop-worker' }),
   ]
   // Some sites are all about their users.
-  if (random() < 0.25) {
+  const isAboutUsers = random() < 0.25
+  if (isAboutUsers) {
     for (const resource of Object.values(resources))
       Object.assign(resource, {
         control: pick(['private, max-age=3600', 'private, max-age=3600', 'private, no-cache']),
@@ -102,7 +103,13 @@ export function generateCase(seed) {
   }
   const actions = Array.from({ length: 12 }, () => (random() < 0.55 ? focus : pick(others))())
   if (random() < 0.4) actions.unshift({ type: 'sign-in', user: 'a' })
-  return { site: choose(SITE_CHOICES), resources, actions }
+  const site = choose(SITE_CHOICES)
+  // Chance alone seldom has two users ask for the same thing in turn.
+  if (isAboutUsers) {
+    const read = focus()
+    actions.push({ type: 'sign-in', user: 'a' }, read, { type: 'sign-in', user: 'b' }, read)
+  }
+  return { site, resources, actions }
 }
 
 /** Every case that is one step simpler. */
