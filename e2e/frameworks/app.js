@@ -112,8 +112,10 @@ export class App {
     this.#process = spawn('npm', args, {
       ...this.#options,
       detached: true,
-      stdio: ['pipe', 'ignore', 'inherit'],
+      stdio: ['pipe', 'ignore', 'pipe'],
     })
+    this.errorOutput = ''
+    this.#process.stderr.on('data', (text) => (this.errorOutput += text)).pipe(process.stderr)
     await eventually(() => this.#isListening()).toBe(true)
   }
 

@@ -135,10 +135,14 @@ for (const isStatic of [false, true]) {
         const tab = await site.context.newPage()
         await tab.goto(home())
         await shows(tab, 'Home, version 3')
-        const traces = async () =>
-          [await navigator.serviceWorker.getRegistrations(), await caches.keys()].flat().length
+        const traces = async () => [
+          ...(await navigator.serviceWorker.getRegistrations()).map(({ scope }) => scope),
+          ...(await caches.keys()),
+        ]
         // The tab may be loading again.
-        await eventually(() => tab.evaluate(traces).catch(() => NaN)).toBe(0)
+        await eventually(() => tab.evaluate(traces).catch(String)).toEqual([])
+        await tab.waitForFunction(() => self[Symbol.for('carafe.script')] === 'off')
+        expect(app.errorOutput).not.toMatch(/carafe(?!-frameworks)/i)
       })
     } finally {
       await app.stop()

@@ -24,6 +24,10 @@ interface KitOptions {
   paths: { base: string; assets: string }
 }
 
+interface KitApi {
+  options?: KitOptions
+}
+
 interface RouterContext {
   reactRouterConfig: {
     basename: string
@@ -43,11 +47,14 @@ export function frameworkOf(config: ResolvedConfig): Framework | string | undefi
   const has = (prefix: string): boolean => config.plugins.some(({ name }) => name.startsWith(prefix))
   if (has('astro:')) return 'In Astro, use integrations: [carafe()] from carafe-cache/astro.'
   if (has('nuxt:')) return "In Nuxt, use modules: ['carafe-cache/nuxt']."
-  const kit = pluginNamed(config, 'vite-plugin-sveltekit-compile')
-  if (kit)
-    return kit.buildApp
-      ? svelteKit(config)
+  if (has('vite-plugin-sveltekit-')) {
+    // The development server has no plugin that compiles, so there only the options tell the version.
+    const options = (pluginNamed(config, 'vite-plugin-sveltekit-setup')?.api as KitApi | undefined)?.options
+    const compile = pluginNamed(config, 'vite-plugin-sveltekit-compile')
+    return options?.paths && (!compile || compile.buildApp)
+      ? svelteKit(config, options)
       : 'It needs SvelteKit 3. Upgrade, or run carafe-cache add on a static build.'
+  }
   if (!pluginNamed(config, 'react-router') && !has('react-router/rsc')) return undefined
   const context = (config as { __reactRouterPluginContext?: RouterContext }).__reactRouterPluginContext
   return context && pluginNamed(config, 'react-router-build-end')
@@ -55,10 +62,7 @@ export function frameworkOf(config: ResolvedConfig): Framework | string | undefi
     : "It needs React Router 8's framework mode. Upgrade, or run carafe-cache add on a static build."
 }
 
-function svelteKit(config: ResolvedConfig): Framework {
-  const { outDir, appDir, paths } = (
-    pluginNamed(config, 'vite-plugin-sveltekit-setup')!.api as { options: KitOptions }
-  ).options
+function svelteKit(config: ResolvedConfig, { outDir, appDir, paths }: KitOptions): Framework {
   const output = resolve(config.root, outDir, 'output')
   const [folder, cdn] = [`${appDir}/immutable/`, paths.assets || undefined]
   const base = basePath(paths.base)

@@ -83,8 +83,6 @@ export function carafe(given: CarafePluginOptions = {}): Plugin[] {
       framework = frameworkOf(config)
       if (typeof framework === 'string')
         config.logger.warn(`Warning: Carafe's Vite plugin does nothing here. ${framework}`)
-      // SvelteKit warns of any plugin that has this hook.
-      if (framework) delete main.transformIndexHtml
       // Hooks of one rank run in the order of the app's list, and ours has to follow the one that writes the pages.
       const plugins = config.plugins as Plugin[]
       const position = plugins.findIndex(({ name }) => name === afterPages.name)
@@ -121,11 +119,21 @@ export function carafe(given: CarafePluginOptions = {}): Plugin[] {
       if (typeof framework !== 'string')
         middlewares.use(serveDevelopmentScripts(framework?.base ?? config.base))
     },
+  }
+  const developmentTag: Plugin = {
+    name: 'carafe:development-tag',
+    apply: 'serve',
+    configResolved: {
+      // SvelteKit warns, in its own turn, of any plugin that has the other hook.
+      order: 'pre',
+      handler(resolved) {
+        if (frameworkOf(resolved)) delete developmentTag.transformIndexHtml
+      },
+    },
     transformIndexHtml() {
-      if (config.command === 'build') return undefined
       const attrs = { src: `${basePath(config.base)}register.js`, defer: true, nonce: config.html?.cspNonce }
       return [{ tag: 'script', attrs: { ...attrs, 'data-carafe': 'off' }, injectTo: 'head' }]
     },
   }
-  return [main, finishing(true), afterPages]
+  return [main, developmentTag, finishing(true), afterPages]
 }
