@@ -21,6 +21,8 @@ export interface EventChannel {
   post(announcement: Announcement): void
 }
 
+/** With the scope after it, the name of the channel. */
+export const EVENTS = 'carafe-events-'
 const USER_CHANGES = 'carafe-user-'
 
 /** Evicts the scope's pages from the back-forward cache, where they hold what the last user saw. */
@@ -47,7 +49,7 @@ export function openEventChannel(
   }
 
   function open(): void {
-    channel ??= new BroadcastChannel(`carafe-events-${scope}`)
+    channel ??= new BroadcastChannel(EVENTS + scope)
     channel.onmessage = ({ data }: MessageEvent<Announcement>) => {
       if (data.type === 'ping' && watchers.size) post({ type: 'pong' })
       onAnnouncement?.(data)

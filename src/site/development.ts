@@ -1,13 +1,17 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
+import { EVENTS } from '../api/event-channel.js'
 import { basePath } from './install.js'
 import { workerScript } from './scripts.js'
 
-/** Open tabs may be showing the production build, so they load again once the worker is gone. */
+/**
+ * Open tabs may be showing the production build, so they load again once the worker is gone. No sooner: the browser
+ * stops an unregistered worker when its last tab leaves, even if it is still deleting its data.
+ */
 const RELOAD_TABS = `
-addEventListener('activate', () => {
-  const tabs = clients.matchAll({ type: 'window' })
-  registration.unregister().then(async () => (await tabs).forEach((tab) => tab.navigate(tab.url)))
-})`
+new BroadcastChannel('${EVENTS}' + registration.scope).onmessage = async ({ data }) => {
+  if (data.type !== 'unregistered') return
+  for (const tab of await clients.matchAll({ type: 'window' })) tab.navigate(tab.url)
+}`
 const LOOK_FOR_LEFTOVER = `self[Symbol.for('carafe.script')] = 'off'
 navigator.serviceWorker?.getRegistration().then((found) => found?.update())`
 
