@@ -171,26 +171,32 @@ test("the plugin bundles the app's own worker and hands it the manifest, under a
   expect((await site.navigate('/any/')).url).toBe(`${site.url}/any/`)
 })
 
-test('in development nothing is cached, and a worker from a production build steps aside', async ({
-  site,
-}) => {
-  const { page } = site
+/** Leaves a tab under a production build's worker, and starts Vite's development server on the same port. */
+async function developAfterBuild(site, plugins = []) {
   buildApp('built')
   site.handle('/', () => ({ headers: REVALIDATE, body: readFileSync(join(app, 'dist/index.html')) }))
   site.serve('/register.js', REVALIDATE, readFileSync(join(app, 'dist/register.js')))
   site.serveFolder(join(app, 'dist'))
-  await page.goto(site.url)
-  await controlled(page)
+  await site.page.goto(site.url)
+  await controlled(site.page)
   await site.stop()
 
   writeApp('live')
   const { createServer } = await import(pathToFileURL(join(app, 'node_modules/vite/dist/node/index.js')))
   const server = await createServer({
     root: app,
+    plugins,
     logLevel: 'error',
     server: { host: '127.0.0.1', port: site.port, strictPort: true },
   })
-  await server.listen()
+  return server.listen()
+}
+
+test('in development nothing is cached, and a worker from a production build steps aside', async ({
+  site,
+}) => {
+  const { page } = site
+  const server = await developAfterBuild(site)
   try {
     await page.goto(site.url, { waitUntil: 'commit' })
     await expect(page.locator('#out')).toHaveText('shell live', { timeout: 60_000 })
@@ -201,8 +207,37 @@ test('in development nothing is cached, and a worker from a production build ste
         await indexedDB.databases(),
       ])
     await eventually(() => state().catch(String)).toEqual([false, null, []])
-    writeApp('edited')
+    // Writing the config too would restart the server in the middle of the page's reload.
+    write(app, {
+      'main.js': readFileSync(join(app, 'main.js'), 'utf8').replace('shell live', 'shell edited'),
+    })
     await expect(page.locator('#out')).toHaveText('shell edited')
+  } finally {
+    await server.close()
+  }
+})
+
+test('in development a worker steps aside even while a request keeps it from being replaced', async ({
+  site,
+}) => {
+  let polls = 0
+  const neverAnswers = {
+    name: 'poll',
+    configureServer: ({ middlewares }) => void middlewares.use('/poll', () => polls++),
+  }
+  const server = await developAfterBuild(site, [neverAnswers])
+  try {
+    await site.page.evaluate(() => void fetch('/poll').catch(() => {}))
+    await eventually(() => polls).toBe(1)
+    write(app, { 'new.html': '<!doctype html><title>New</title>' })
+    const tab = await site.context.newPage()
+    await tab.goto(`${site.url}/new.html`, { waitUntil: 'commit' })
+    const state = async () => [
+      navigator.serviceWorker.controller,
+      await navigator.serviceWorker.getRegistrations(),
+      await caches.keys(),
+    ]
+    await eventually(() => tab.evaluate(state).catch(String)).toEqual([null, [], []])
   } finally {
     await server.close()
   }

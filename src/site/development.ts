@@ -12,8 +12,21 @@ new BroadcastChannel('${EVENTS}' + registration.scope).onmessage = async ({ data
   if (data.type !== 'unregistered') return
   for (const tab of await clients.matchAll({ type: 'window' })) tab.navigate(tab.url)
 }`
+/** A busy worker keeps its replacement waiting for up to five minutes, so it is also asked to leave by itself. */
 const LOOK_FOR_LEFTOVER = `self[Symbol.for('carafe.script')] = 'off'
-navigator.serviceWorker?.getRegistration().then((found) => found?.update())`
+{
+  const { serviceWorker } = navigator
+  const ours = new URL('sw.js', document.currentScript.src).href
+  const reloadIfGone = async () => (await serviceWorker.getRegistration()) ?? location.reload()
+  serviceWorker?.getRegistration().then((found) => {
+    found?.update().catch(() => {})
+    if (serviceWorker.controller?.scriptURL !== ours) return
+    if (!found) return location.reload()
+    const { port1, port2 } = new MessageChannel()
+    port1.onmessage = ({ data }) => data.done && reloadIfGone()
+    serviceWorker.controller.postMessage({ carafe: 'unregister', args: [], base: location.href }, [port2])
+  })
+}`
 
 export type Middleware = (request: IncomingMessage, response: ServerResponse, next: () => void) => void
 
@@ -27,7 +40,8 @@ export function serveDevelopmentScripts(base: string): Middleware {
     Object.entries(developmentScripts()).map(([name, code]) => [basePath(base) + name, code]),
   )
   return (request, response, next) => {
-    const script = scripts.get((request as { originalUrl?: string }).originalUrl ?? request.url ?? '')
+    const url = (request as { originalUrl?: string }).originalUrl ?? request.url ?? ''
+    const script = scripts.get(url.replace(/\?.*/, ''))
     if (!script) return next()
     response.writeHead(200, { 'content-type': 'text/javascript', 'cache-control': 'no-store' }).end(script)
   }

@@ -35,13 +35,18 @@ export function workerScript(options: CarafeOptions, note = '', fileList = ''): 
   )
 }
 
+/** In development the address differs, since a leftover worker has the build's register.js in its precache. */
+export function registerUrl(base: string, isDevelopment: boolean): string {
+  return `${base}register.js${isDevelopment ? '?development' : ''}`
+}
+
 /** Code for a framework's client bundle that adds the tag, for pages that are rendered by a server. */
-export function tagAdder(src: string, isDevelopment: boolean): string {
+export function tagAdder(base: string, isDevelopment: boolean): string {
   return `if (typeof document !== 'undefined' && !document.querySelector('script[data-carafe]')) {
   const tag = document.createElement('script')
   tag.nonce = document.querySelector('script[nonce]')?.nonce ?? ''
   tag.dataset.carafe = '${isDevelopment ? 'off' : ''}'
-  tag.src = ${toAscii(JSON.stringify(src))}
+  tag.src = ${toAscii(JSON.stringify(registerUrl(base, isDevelopment)))}
   document.head.append(tag)
 }`
 }

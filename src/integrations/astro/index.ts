@@ -36,10 +36,7 @@ export function carafe(options: BuildOptions = {}): Integration {
     name: 'carafe',
     hooks: {
       'astro:config:setup': (setup) =>
-        setup.injectScript(
-          'page',
-          tagAdder(`${basePath(setup.config.base)}register.js`, setup.command === 'dev'),
-        ),
+        setup.injectScript('page', tagAdder(basePath(setup.config.base), setup.command === 'dev')),
       'astro:config:done': (done) => void (config = done.config),
       'astro:server:setup': ({ server }) =>
         void server.middlewares.use(serveDevelopmentScripts(config.base) satisfies Middleware as never),

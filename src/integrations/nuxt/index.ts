@@ -3,6 +3,7 @@ import { type BuildOptions, checkBuildOptions } from '../../site/build-options.j
 import { developmentScripts } from '../../site/development.js'
 import { Draft } from '../../site/draft.js'
 import { basePath } from '../../site/install.js'
+import { registerUrl } from '../../site/scripts.js'
 
 export type { BuildOptions }
 
@@ -27,7 +28,11 @@ export default function carafe(inline: BuildOptions | undefined, untyped: unknow
   const options = { ...nuxt.options.carafe, ...inline }
   checkBuildOptions(options)
   const base = basePath(app.baseURL)
-  ;(app.head.script ??= []).push({ src: `${base}register.js`, defer: true, 'data-carafe': dev ? 'off' : '' })
+  ;(app.head.script ??= []).push({
+    src: registerUrl(base, dev),
+    defer: true,
+    'data-carafe': dev ? 'off' : '',
+  })
 
   if (dev) {
     const headers = { 'content-type': 'text/javascript', 'cache-control': 'no-store' }

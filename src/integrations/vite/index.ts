@@ -6,7 +6,7 @@ import { type BuildOptions, checkBuildOptions } from '../../site/build-options.j
 import { serveDevelopmentScripts } from '../../site/development.js'
 import { Draft } from '../../site/draft.js'
 import { addRegistration, basePath } from '../../site/install.js'
-import { tagAdder } from '../../site/scripts.js'
+import { registerUrl, tagAdder } from '../../site/scripts.js'
 import { type Framework, frameworkOf } from './frameworks.js'
 import { bundleWorker } from './own-worker.js'
 
@@ -101,7 +101,7 @@ export function carafe(given: CarafePluginOptions = {}): Plugin[] {
       if (typeof framework !== 'object' || options?.ssr || !framework.entry.test(id.split('?', 1)[0]!))
         return undefined
       return {
-        code: `${code}\n;${tagAdder(`${framework.base}register.js`, config.command !== 'build')}`,
+        code: `${code}\n;${tagAdder(framework.base, config.command !== 'build')}`,
         map: null,
       }
     },
@@ -131,7 +131,8 @@ export function carafe(given: CarafePluginOptions = {}): Plugin[] {
       },
     },
     transformIndexHtml() {
-      const attrs = { src: `${basePath(config.base)}register.js`, defer: true, nonce: config.html?.cspNonce }
+      const nonce = config.html?.cspNonce
+      const attrs = { src: registerUrl(basePath(config.base), true), defer: true, ...(nonce && { nonce }) }
       return [{ tag: 'script', attrs: { ...attrs, 'data-carafe': 'off' }, injectTo: 'head' }]
     },
   }
