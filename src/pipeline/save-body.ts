@@ -4,6 +4,7 @@ import type { Reason } from '../http/types.js'
 import { type Chunk, Download } from '../origin/download.js'
 import type { Fetched } from '../origin/send.js'
 import type { CacheRequest } from '../request/cache-request.js'
+import { isSignOut } from '../request/sign-out.js'
 import { asBlob, type Body, join, sizeOf } from '../store/body.js'
 import type { Entry } from '../store/entry.js'
 import type { Store } from '../store/store.js'
@@ -78,7 +79,8 @@ export class BodySaver {
       reservedBytes: expected ?? 0,
       reserve: (bytes) => this.#store.reserve(bytes),
       lend: this.#delivery.lend,
-      isWanted: isBackground,
+      // The browser races a page with such a name against the network, and cancels our answer if that wins.
+      isWanted: () => isBackground() || isSignOut(storable.request.raw),
       onEnd: (chunks) => settle(finish(chunks)),
     })
     if (!original) return { saved, download }
