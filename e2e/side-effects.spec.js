@@ -36,6 +36,10 @@ test('a CSP that forbids every fetch costs only the caching, until the header is
   }
   serveStrictSite(site)
   await site.page.goto(`${site.url}/strict/`)
+  // A tab that is on its way while the worker claims the others is left without it.
+  await eventually(() => site.page.evaluate(() => navigator.serviceWorker.controller?.state)).toBe(
+    'activated',
+  )
   await site.visit(await site.context.newPage()).then((page) => (site.page = page))
   await eventually(() => site.stored('/')).toEqual(expect.arrayContaining(['/strict/', '/app.js']))
   await site.goOffline()
