@@ -53,7 +53,9 @@ export function compare(scenario, bare, ours) {
       checkSeen(scenario, oracle, step, floors, doubts) ??
       checkRequests(scenario, oracle, step, excess, doubts, hasSignedOut)
     if (check) return { check, step: i, action: step.action, bare: oracle, ours: step }
-    const labels = [step.seen?.label, step.seen?.script].filter((label) => label?.version)
+    // As the table says, a hard reload doesn't reach a fresh script in the memory cache of controlled pages.
+    const script = isInBackground(scenario.resources.script) && step.seen?.script
+    const labels = [step.seen?.label, script].filter((label) => label?.version)
     if (type === 'hard-reload') for (const { name, version } of labels) floors[name] = version
     if (type === 'write' && !step.seen.error && !scenario.resources.data.redirect)
       floors.data = step.versions.data
@@ -93,11 +95,11 @@ function checkLabel({ site, resources }, step, label, bareLabel, floors, isOursA
   const resource = resources[label.name]
   if (label.name !== bareLabel.name || label.variant !== bareLabel.variant) return 'page'
 
-  // What was made for nobody can give nobody away.
+  // What was made for nobody can give nobody away, and is no worse where the browser has the wrong copy too.
   const isOwn =
     !isPersonal(resource) ||
     label.user === step.user ||
-    (label.user === 'nobody' && bareLabel.user === 'nobody')
+    (label.user === 'nobody' && bareLabel.user !== step.user)
   // With no partition, the browser's own cache sets the standard. So it does for a page that has passed the worker.
   const isAsExposed =
     !isOursAlone && label.user === bareLabel.user && (!site.partitions || !step.isControlled || step.wasWiped)
