@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { EVENTS } from '../api/event-channel.js'
+import { withoutQuery } from '../http/url.js'
 import { basePath } from './install.js'
 import { workerScript } from './scripts.js'
 
@@ -41,7 +42,7 @@ export function serveDevelopmentScripts(base: string): Middleware {
   )
   return (request, response, next) => {
     const url = (request as { originalUrl?: string }).originalUrl ?? request.url ?? ''
-    const script = scripts.get(url.replace(/\?.*/, ''))
+    const script = scripts.get(withoutQuery(url))
     if (!script) return next()
     response.writeHead(200, { 'content-type': 'text/javascript', 'cache-control': 'no-store' }).end(script)
   }

@@ -1,5 +1,6 @@
 import type { Plugin, ResolvedConfig } from 'vite'
 import { fail } from '../../cache/checks.js'
+import { withoutQuery } from '../../http/url.js'
 import { listOf, text } from '../../options/checks.js'
 import { type Build, fromCdn, isCdn, listBuild, writeBuild } from '../../site/build.js'
 import { type BuildOptions, checkBuildOptions } from '../../site/build-options.js'
@@ -98,7 +99,7 @@ export function carafe(given: CarafePluginOptions = {}): Plugin[] {
       }
     },
     transform(code, id, options) {
-      if (typeof framework !== 'object' || options?.ssr || !framework.entry.test(id.split('?', 1)[0]!))
+      if (typeof framework !== 'object' || options?.ssr || !framework.entry.test(withoutQuery(id)))
         return undefined
       return {
         code: `${code}\n;${tagAdder(framework.base, config.command !== 'build')}`,
