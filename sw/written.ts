@@ -1,5 +1,5 @@
 import type { CarafeOptions } from '../src/options/types.js'
-import { Upkeep } from '../src/precache/upkeep.js'
+import { Maintenance } from '../src/precache/maintenance.js'
 import { assemble } from '../src/worker/assemble.js'
 import { startQueue } from '../src/worker/queue.js'
 
@@ -10,6 +10,6 @@ declare const HAS_QUEUE: boolean
 // The tools write a site's options in front of this script, and have checked them.
 const { CARAFE_OPTIONS } = self as unknown as { CARAFE_OPTIONS: CarafeOptions }
 assemble(CARAFE_OPTIONS, {
-  Upkeep: HAS_PRECACHE ? Upkeep : undefined,
+  Maintenance: HAS_PRECACHE ? Maintenance : undefined,
   startQueue: HAS_QUEUE ? startQueue : undefined,
 }).listen()

@@ -40,7 +40,7 @@ const writes = {
     'sent && writes.get(sent.order + 2)',
   ],
   user: ['writes/intake.js', 'const owner = store.partition;', 'const owner = "a";'],
-  lost: ['writes/sender.js', 'if (!setback) {', 'if (!setback || setback.reason === "network-error") {'],
+  lost: ['writes/sender.js', 'if (!outcome) {', 'if (!outcome || outcome.reason === "network-error") {'],
   credential: ['writes/intake.js', 'authorization|user-agent', 'user-agent'],
 }
 

@@ -1,7 +1,7 @@
 import { fail } from './checks.js'
 import { systemClock } from './clock.js'
 import { WithLifetime } from './lifetime.js'
-import { Setbacks } from './setbacks.js'
+import { FailedLoads } from './failed-loads.js'
 import { SharedCall } from './shared-call.js'
 import type { Table } from './table.js'
 import { TaskQueue } from './task-queue.js'
@@ -33,19 +33,19 @@ export class Loading<K, V> {
   /** For a key that had no value to show `deleteWhere`: the predicates that its load has yet to pass. */
   readonly #doubts = new Map<K, Predicate<K, V>[]>()
   readonly #refreshes: TaskQueue
-  readonly #setbacks: Setbacks<K, V>
+  readonly #failedLoads: FailedLoads<K, V>
 
   constructor(table: Table<K, V>) {
     const { maxRefreshes = 4, maxQueuedRefreshes = 1000 } = table.options
     this.#table = table
     this.#refreshes = new TaskQueue(maxRefreshes, maxQueuedRefreshes)
-    this.#setbacks = new Setbacks(table)
+    this.#failedLoads = new FailedLoads(table)
   }
 
   /** A write or delete of the key outdates what its loads have found or will find. */
   overtake(key: K): void {
     if (this.#calls.size) this.#release(key, this.#calls.get(key))
-    this.#setbacks.delete(key)
+    this.#failedLoads.delete(key)
   }
 
   /** With a predicate, only what it may select among the keys that have no value. */
@@ -54,7 +54,7 @@ export class Loading<K, V> {
       if (!predicate) this.#release(key, call)
       else if (!this.#table.holding(key)) this.#doubts.set(key, [...(this.#doubts.get(key) ?? []), predicate])
     }
-    this.#setbacks.clear(!!predicate)
+    this.#failedLoads.clear(!!predicate)
   }
 
   /** Loads keys that the table lacks. Returns a promise for each. */
@@ -121,7 +121,9 @@ export class Loading<K, V> {
       expiresAt - now <= refreshAhead.withinMs &&
       now - writtenAt >= (expiresAt - writtenAt) * UNREFRESHED_SHARE
     return (
-      (now >= refreshAt || isAhead) && !this.#calls.has(key) && now >= (this.#setbacks.get(key)?.retryAt ?? 0)
+      (now >= refreshAt || isAhead) &&
+      !this.#calls.has(key) &&
+      now >= (this.#failedLoads.get(key)?.retryAt ?? 0)
     )
   }
 
@@ -132,10 +134,12 @@ export class Loading<K, V> {
   }
 
   #recall(key: K, now: number): (() => V | undefined) | undefined {
-    const setback = this.#setbacks.get(key)
-    if (!setback) return undefined
+    const failedLoad = this.#failedLoads.get(key)
+    if (!failedLoad) return undefined
     const fallback = this.#previous(key)
-    return fallback !== undefined && now < setback.retryAt ? () => fallback : this.#setbacks.recall(key, now)
+    return fallback !== undefined && now < failedLoad.retryAt
+      ? () => fallback
+      : this.#failedLoads.recall(key, now)
   }
 
   /** Each key's call: the one in flight, else a new one that has not started. */
@@ -211,7 +215,7 @@ export class Loading<K, V> {
       if (timeout) call.abort(timeout)
       // Its failure has been reported, but what it brings after a timeout still has to be closed.
       loading?.then((late) => this.#discard(late)).catch(() => {})
-      for (const key of own) this.#setbacks.noteFailure(key, error)
+      for (const key of own) this.#failedLoads.noteFailure(key, error)
       throw error
     } finally {
       cancelTimer?.()
@@ -234,10 +238,10 @@ export class Loading<K, V> {
       this.#calls.get(key) === call &&
       this.#doubts.get(key)?.some((selects) => value === undefined || selects(value, key))
     if (this.#release(key, call) && !isSelected) {
-      this.#setbacks.delete(key)
+      this.#failedLoads.delete(key)
       if (value === undefined) {
         const gone = table.holding(key)
-        this.#setbacks.noteNotFound(key)
+        this.#failedLoads.noteNotFound(key)
         if (gone) table.delete(gone, 'refreshed')
       } else table.write(key, value, { lifetimeMs })
       loaded.delete(key)

@@ -2,7 +2,7 @@ import { fail, mustBe } from './checks.js'
 import { systemClock } from './clock.js'
 import { Deadlines } from './deadlines.js'
 import { Listeners } from './listeners.js'
-import { Lru, type Policy } from './policy.js'
+import { Lru, type EvictionPolicy } from './eviction-policy.js'
 import { Records } from './records.js'
 import { References } from './references.js'
 import { Slots } from './slots.js'
@@ -46,7 +46,7 @@ export class Table<K, V> {
   readonly listeners: Listeners<K, V>
   declare slots: Slots
   declare records: Records
-  declare policy: Policy
+  declare policy: EvictionPolicy
   declare options: WeakCacheOptions<K, V>
   maxWeight = Infinity
   maxCount = Infinity

@@ -1,6 +1,6 @@
 import { Ghosts } from './ghosts.js'
 import { hashOf } from './hash.js'
-import type { Policy } from './policy.js'
+import type { EvictionPolicy } from './eviction-policy.js'
 import { FrequencySketch, MAX_USES } from './sketch.js'
 import { grown, type Slots } from './slots.js'
 
@@ -31,7 +31,7 @@ const TICKS = 2 ** 30 - 1
  * Where sizes differ, the window orders its entries by their uses there per unit of size, as GDSF does. Where they
  * don't, it goes by recency alone, and the main space guards against loops, in which many counts are nearly tied.
  */
-export class TinyLfu implements Policy {
+export class TinyLfu implements EvictionPolicy {
   readonly #slots: Slots
   readonly #sketch = new FrequencySketch()
   readonly #turnedAway = new Ghosts()

@@ -26,7 +26,7 @@ const MAX_OPEN_PAGES = 20
 /** A page that has no script of ours never says that it has loaded. It is taken to have, once it is quiet. */
 const QUIET_MS = 1000
 /** An app asks for its data when it has started, which may be after the load event. */
-const DATA_PATIENCE_MS = 2000
+const DATA_TIMEOUT_MS = 2000
 const NOT_A_PAGE = /\.(?!s?x?html?$|php$|aspx?$|jsp$)[a-z][a-z\d]{1,4}$/i
 
 /** The lists of a partition, and those that all share. */
@@ -87,14 +87,14 @@ export class LookAhead implements Plugin {
     if (page.state === 'loaded') return
     page.state = 'loaded'
     clearTimeout(page.timer)
-    page.load.noteLoaded(DATA_PATIENCE_MS)
+    page.load.noteLoaded(DATA_TIMEOUT_MS)
     await isStored
     const learn = async (): Promise<void> => {
       const known = (await page.before).flatMap(({ pages }) => pages.flatMap(({ uses }) => uses))
       await this.#learn(page, await page.visit.usesBy(report, known, event), report.isMultiplexed)
     }
     await learn()
-    if (settings.namesLookAhead) page.timer = setTimeout(() => this.#inBackground(learn()), DATA_PATIENCE_MS)
+    if (settings.namesLookAhead) page.timer = setTimeout(() => this.#inBackground(learn()), DATA_TIMEOUT_MS)
   }
 
   async #answerPage(request: CacheRequest, clientId: string, next: Next): Promise<Answer> {

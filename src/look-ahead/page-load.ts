@@ -65,9 +65,9 @@ export class PageLoad {
   }
 
   /** Gives up the early answers that the page hasn't come for: at once for files, which it would have by now. */
-  noteLoaded(dataPatienceMs: number): void {
+  noteLoaded(dataTimeoutMs: number): void {
     this.#end((early) => early.sent?.request.kind === 'subresource')
-    this.endIn(dataPatienceMs)
+    this.endIn(dataTimeoutMs)
   }
 
   endIn(ms: number): void {

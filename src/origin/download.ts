@@ -1,7 +1,7 @@
 import type { Reason } from '../http/types.js'
 
 /** A page that never reads its response must not keep others from being stored for good. */
-const UNREAD_PATIENCE_MS = 60_000
+const UNREAD_TIMEOUT_MS = 60_000
 
 export type Chunk = Uint8Array<ArrayBuffer>
 
@@ -172,7 +172,7 @@ export class Download {
     if (this.#isOver) return
     this.#isOver = true
     this.#chunks = []
-    if (this.#readers.size) this.#timer = setTimeout(() => this.#release(), UNREAD_PATIENCE_MS)
+    if (this.#readers.size) this.#timer = setTimeout(() => this.#release(), UNREAD_TIMEOUT_MS)
     else this.#release()
     this.#options.onEnd(body)
   }

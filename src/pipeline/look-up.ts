@@ -8,7 +8,7 @@ import type { CacheRequest } from '../request/cache-request.js'
 import { digestSecret } from '../request/digest.js'
 import { isBrowsersLanguage } from '../request/page-headers.js'
 import type { Entry } from '../store/entry.js'
-import type { Patience } from '../store/patience.js'
+import type { ReadTimeout } from '../store/read-timeouts.js'
 import type { Store, Tier } from '../store/store.js'
 import { tighten } from './caution.js'
 import { isMarker, isMarkerFor } from './marker.js'
@@ -86,16 +86,16 @@ async function choose(store: Store, request: CacheRequest, entries: Entry[]): Pr
 }
 
 /** Finds the copy for a request in memory, else on disk, from where it is promoted. */
-export async function lookUp(store: Store, request: CacheRequest, patience?: Patience): Promise<Lookup> {
+export async function lookUp(store: Store, request: CacheRequest, timeout?: ReadTimeout): Promise<Lookup> {
   let entries = store.peek(request.key)
   let entry = await choose(store, request, entries)
   let tier: Tier = 'memory'
   if (!entry) {
     const mark = store.mark()
-    entries = await store.read(request.key, patience)
+    entries = await store.read(request.key, timeout)
     entry = await choose(store, request, entries)
     tier = 'disk'
-    entry &&= await store.promote(entry, mark, patience)
+    entry &&= await store.promote(entry, mark, timeout)
   }
   const variants = entries.filter((other) => belongsTo(request, other)).length
   if (!entry) {

@@ -14,9 +14,9 @@ import { passageFor } from './passage.js'
 import type { Update, Updater } from './update.js'
 
 /** How long to wait behind another request that may turn out to be a long poll. */
-const UNSURE_PATIENCE_MS = 1000
+const UNSURE_TIMEOUT_MS = 1000
 /** The same, where the response is likely to be reusable. */
-const PATIENCE_MS = 5000
+const TIMEOUT_MS = 5000
 /** Date has whole seconds, so a response can look this much older than it is. */
 const DATE_RESOLUTION_MS = 1000
 /** A fetch that has brought nothing for this long may never end. Nobody joins its body, or waits behind it. */
@@ -213,10 +213,10 @@ export class SharedFetches {
     if (request.cache === 'reload' || request.cache === 'no-cache') return undefined
     // The origin is in trouble, and a copy is better than a share in a body that may never end.
     if (stored && open.need.isBackground() && isStalled(open)) return undefined
-    const patienceMs = stored || request.kind === 'subresource' ? PATIENCE_MS : UNSURE_PATIENCE_MS
+    const timeoutMs = stored || request.kind === 'subresource' ? TIMEOUT_MS : UNSURE_TIMEOUT_MS
     // The other request's failure may be its own, such as a wrong integrity hash.
     const joined = open.call.join(open.updating, request.signal).catch(() => undefined)
-    const update = await within(patienceMs, joined)
+    const update = await within(timeoutMs, joined)
     if (update === LATE || !update?.draft) return undefined
     return (await this.#mayReuse(request, update.draft, open.mark))
       ? this.#shareIn(update, request)
@@ -227,7 +227,7 @@ export class SharedFetches {
     if (update.download?.isStalled(STALLED_MS)) return undefined
     const stream = update.download?.open(request.signal)
     if (stream) return { update, stream, isCollapsed: true }
-    const saved = await within(PATIENCE_MS, update.saved)
+    const saved = await within(TIMEOUT_MS, update.saved)
     return saved !== LATE && saved.entry ? { update, entry: saved.entry, isCollapsed: true } : undefined
   }
 

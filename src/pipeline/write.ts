@@ -21,7 +21,7 @@ import { isFormUnderWay } from './unseen-writes.js'
 import type { Updater } from './update.js'
 
 /** This context obeys an invalidation at once. The page waits no longer than this for the disk and the others. */
-const PATIENCE_MS = 500
+const TIMEOUT_MS = 500
 
 interface Parts {
   store: Store
@@ -83,7 +83,7 @@ export class Writes {
       const invalidating = this.#invalidate(raw.method, url, response, rules)
       event.waitUntil(invalidating)
       if (response.type === 'opaqueredirect' && raw.mode === 'navigate') this.#isAfterForm = true
-      await within(PATIENCE_MS, invalidating)
+      await within(TIMEOUT_MS, invalidating)
 
       const isSameUser = store.value('partition').since === partition.since
       const fetched = { response, requestedAt, receivedAt: Date.now() }

@@ -5,7 +5,7 @@ import type { Entry } from '../store/entry.js'
 import { download, isSamePage } from './download.js'
 import { type PrecacheParts, readFile, writeFile } from './files.js'
 
-const PATIENCE_MS = 10_000
+const TIMEOUT_MS = 10_000
 /** A 304 can't say that one of these is no longer sent, and one that stays can break the page. */
 const POLICIES = /^(content-security-policy|cross-origin-|permissions-policy|referrer-policy|x-frame-options)/
 
@@ -49,7 +49,7 @@ async function ask(url: string, entry: Entry | undefined): Promise<Response | Ve
     fetch(url, {
       method: 'HEAD',
       cache: 'no-store',
-      signal: AbortSignal.timeout(PATIENCE_MS),
+      signal: AbortSignal.timeout(TIMEOUT_MS),
       ...init,
     }).catch(() => undefined)
   const headers = [...(entry ? validatorsOf(entry) : []), ['cache-control', 'max-age=0']] as [

@@ -11,8 +11,8 @@ import { canSaveNative, type Saved, saveNative } from '../pipeline/save.js'
 import { type Entry, newId } from '../store/entry.js'
 import { idOf, isPage, type PrecacheParts, writeFile } from './files.js'
 
-const HEADERS_PATIENCE_MS = 30_000
-const CHUNK_PATIENCE_MS = 15_000
+const HEADERS_TIMEOUT_MS = 30_000
+const CHUNK_TIMEOUT_MS = 15_000
 const NEVER_A_PAGE = /\.(m?js|css|json|wasm|png|jpe?g|svg|webp|avif|woff2?)$/i
 
 /** Why a file can't be had. */
@@ -38,7 +38,7 @@ export interface Expectation {
 }
 
 /** As the tools work out a revision. */
-export async function hashOf(body: Blob): Promise<string> {
+export async function revisionOf(body: Blob): Promise<string> {
   const digest = new Uint8Array(await crypto.subtle.digest('SHA-256', await body.arrayBuffer()), 0, 8)
   return [...digest].map((byte) => byte.toString(16).padStart(2, '0')).join('')
 }
@@ -69,7 +69,7 @@ export async function download(
     const isCode = delivery.mayCompile(response) && canSaveNative(store, response)
     const original = keepsAddress || isCode ? response.clone() : undefined
     const body = await readWhole(response)
-    const hash = file.hash && (await hashOf(body))
+    const hash = file.hash && (await revisionOf(body))
     const isExact = !!hash && hash === file.hash
     if (!isExact && isHtml) checkIsThePage(file, response)
     if (hash && !isExact && expected.isEarlier(hash))
@@ -116,7 +116,7 @@ async function fetchHeaders(file: PrecacheFile, signal: AbortSignal): Promise<Re
   // 'reload' passes the browser's cache, which may hold the last version's file under the same URL.
   const fetching = fetch(new Request(url, { cache: 'reload', integrity, headers, signal })).catch(failed)
   // With a hash to check, the browser holds the headers back until the body is whole.
-  const response = await within(integrity ? 4 * HEADERS_PATIENCE_MS : HEADERS_PATIENCE_MS, fetching)
+  const response = await within(integrity ? 4 * HEADERS_TIMEOUT_MS : HEADERS_TIMEOUT_MS, fetching)
   if (response === LATE) throw new Unobtainable('network-error', 'the server did not answer.')
   const { ok, status } = response
   if (!ok)
@@ -128,7 +128,7 @@ async function readWhole({ body }: Response): Promise<Blob> {
   const reader = body?.getReader()
   const chunks: BlobPart[] = []
   while (reader) {
-    const read = await within(CHUNK_PATIENCE_MS, reader.read().catch(failed))
+    const read = await within(CHUNK_TIMEOUT_MS, reader.read().catch(failed))
     if (read === LATE) throw new Unobtainable('network-error', 'its body stalled.')
     if (read.done) break
     chunks.push(read.value)

@@ -26,7 +26,7 @@ export const isRewritten = ({ check }: Entry): boolean => check === 'rewritten' 
 
 export const isPage = (url: string): boolean => /\.x?html?$/i.test(url)
 
-export const isCode = (url: string): boolean => /\.([cm]?js|css)$/i.test(url)
+export const isScriptOrStyle = (url: string): boolean => /\.([cm]?js|css)$/i.test(url)
 
 export async function readFile(store: Store, key: string): Promise<Copy | undefined> {
   const mark = store.mark()

@@ -5,11 +5,11 @@ import type { PrecacheFile } from '../options/manifest.js'
 import { isMultiplexed } from '../origin/protocol.js'
 import { asBlob } from '../store/body.js'
 import { confirmPage } from './confirm-page.js'
-import { download, type Expectation, hashOf, Unobtainable } from './download.js'
+import { download, type Expectation, revisionOf, Unobtainable } from './download.js'
 import {
   eachInLanes,
   idOf,
-  isCode,
+  isScriptOrStyle,
   isPage,
   MAX_RECHECKED,
   type PrecacheParts,
@@ -100,7 +100,9 @@ export class Filler {
     const { store } = this.#parts
     const entry = (await readFile(store, key))?.entry
     const body = entry && (entry.body ? asBlob(entry.body) : await (await store.nativeBody(entry))?.blob())
-    return !!body && (await hashOf(body)) === hash && !(await writeFile(store, { ...entry, check: 'exact' }))
+    return (
+      !!body && (await revisionOf(body)) === hash && !(await writeFile(store, { ...entry, check: 'exact' }))
+    )
   }
 
   async #get(file: PrecacheFile, isInstalling: boolean, takesRewritten: boolean): Promise<void> {
@@ -118,7 +120,7 @@ export class Filler {
       } catch (error) {
         const { fault, isFirm } = error as Unobtainable
         // Old code must not become part of a new version. An old picture can simply wait.
-        const isNeeded = file.isNeeded || (fault === 'lagging' && (isPage(url) || isCode(url)))
+        const isNeeded = file.isNeeded || (fault === 'lagging' && (isPage(url) || isScriptOrStyle(url)))
         if (isInstalling && attempt < ATTEMPTS && (isNeeded || !isFirm)) {
           await pause(backoff(attempt, FIRST_BACKOFF_MS))
           continue

@@ -9,15 +9,15 @@ import type { Copy } from '../pipeline/look-up.js'
 import type { Next, Plugin } from '../pipeline/plugins.js'
 import type { Answer, Serve } from '../pipeline/serve.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
-import { isCode, isRewritten, type PrecacheParts, readFile } from './files.js'
+import { isScriptOrStyle, isRewritten, type PrecacheParts, readFile } from './files.js'
 import type { StaticPlan } from './static-files.js'
-import type { Upkeep } from './upkeep.js'
+import type { Maintenance } from './maintenance.js'
 import { Versions } from './versions.js'
 
 declare const self: ServiceWorkerGlobalScope
 
 const TIMEOUT_MS = 3000
-const MAX_STRAYS = 100
+const MAX_NETWORK_PAGES = 100
 
 interface Parts extends PrecacheParts {
   serve: Serve
@@ -30,26 +30,27 @@ const isVersioned = ({ url, rules }: CacheRequest): boolean => rules.versioned ?
 export class Precache implements Plugin {
   readonly #parts: Parts
   readonly #versions: Versions
-  readonly #upkeep: Upkeep | undefined
+  readonly #maintenance: Maintenance | undefined
   #activation: Promise<unknown> | undefined
 
-  /** A worker with no files of its own needs no `Upkeep`, but may still have old tabs to serve. */
-  constructor(parts: Parts, OwnUpkeep: typeof Upkeep | undefined) {
+  /** A worker with no files of its own needs no `Maintenance`, but may still have old tabs to serve. */
+  constructor(parts: Parts, OwnMaintenance: typeof Maintenance | undefined) {
     this.#parts = parts
     this.#versions = new Versions(parts)
-    this.#upkeep = OwnUpkeep && !parts.manifest.isEmpty ? new OwnUpkeep(parts, this.#versions) : undefined
+    this.#maintenance =
+      OwnMaintenance && !parts.manifest.isEmpty ? new OwnMaintenance(parts, this.#versions) : undefined
   }
 
   async install(): Promise<void> {
-    await this.#upkeep?.install()
+    await this.#maintenance?.install()
   }
 
   useStaticRoutes(): void {
-    this.#upkeep?.useStaticRoutes()
+    this.#maintenance?.useStaticRoutes()
   }
 
   async planStaticRoutes(): Promise<StaticPlan | undefined> {
-    return this.#upkeep?.planStaticRoutes()
+    return this.#maintenance?.planStaticRoutes()
   }
 
   /** Every request waits for this, so the disk's part goes on in the background if it is slow. */
@@ -75,7 +76,7 @@ export class Precache implements Plugin {
     const page = [pageUrl, absolute('.', location.href)]
       .map((url) => findFile(manifest, url, true)?.file)
       .find(Boolean)
-    this.#upkeep?.check(event, page)
+    this.#maintenance?.check(event, page)
   }
 
   /** For a page that a static route has answered, this is the first that we hear of it. */
@@ -87,8 +88,8 @@ export class Precache implements Plugin {
     this.#resumeActivation()
     await this.#activation
     this.#versions.tidySoon(event)
-    this.#upkeep?.check(event, file)
-    if (isReload || store.value('precache').isRefused) await this.#upkeep?.ask(file)
+    this.#maintenance?.check(event, file)
+    if (isReload || store.value('precache').isRefused) await this.#maintenance?.ask(file)
   }
 
   covers(url: string, isPage: boolean): boolean {
@@ -109,7 +110,12 @@ export class Precache implements Plugin {
   async standIn(request: CacheRequest, url: string, only?: 'current'): Promise<Answer | undefined> {
     const file = findFile(this.#parts.manifest, url, true)?.file
     if (!file || (only && !file.isListed) || !['GET', 'HEAD'].includes(request.method)) return undefined
-    if (this.#isStray(request) && request.kind !== 'page' && isCode(file.url) && !isVersioned(request))
+    if (
+      this.#isNetworkPage(request) &&
+      request.kind !== 'page' &&
+      isScriptOrStyle(file.url) &&
+      !isVersioned(request)
+    )
       return undefined
     return this.#serve(request, await readFile(this.#parts.store, file.key))
   }
@@ -133,13 +139,13 @@ export class Precache implements Plugin {
     }
     const file = found?.file ?? this.#shellFor(request)
     if (!file) {
-      if (!manifest.isEmpty && store.value('precache').mendAt <= Date.now()) this.#upkeep?.check(event)
+      if (!manifest.isEmpty && store.value('precache').mendAt <= Date.now()) this.#maintenance?.check(event)
       return undefined
     }
-    if (isReload(request)) await this.#upkeep?.verdict()
-    const restoring = this.#upkeep && within(TIMEOUT_MS, this.#upkeep.restoreStaticFiles())
+    if (isReload(request)) await this.#maintenance?.verdict()
+    const restoring = this.#maintenance && within(TIMEOUT_MS, this.#maintenance.restoreStaticFiles())
     const [copy] = await Promise.all([readFile(store, file.key), restoring])
-    if (!copy) this.#upkeep?.noteLoss(event)
+    if (!copy) this.#maintenance?.noteLoss(event)
     const { isRefused, isForOffline } = store.value('precache')
     const isUsable =
       copy && !isRewritten(copy.entry) && !isRefused && !isForOffline && !(found && preferNetwork)
@@ -149,8 +155,8 @@ export class Precache implements Plugin {
 
     const isUnconfirmed = isUsable && !!file.hash && copy.entry.confirmedIn !== manifest.version
     const mustAsk = isRefused ? answer.response.ok : isUsable && isReload(request)
-    if (this.#upkeep && (mustAsk || isUnconfirmed)) event.waitUntil(this.#upkeep.ask(file))
-    this.#upkeep?.check(event, file)
+    if (this.#maintenance && (mustAsk || isUnconfirmed)) event.waitUntil(this.#maintenance.ask(file))
+    this.#maintenance?.check(event, file)
     this.#noteClient(event, answer.reason === 'precached')
     return answer
   }
@@ -160,9 +166,9 @@ export class Precache implements Plugin {
     const { url, event } = request
     const oldVersions = store.value('oldVersions')
     const old = oldVersions.find(({ clientIds }) => clientIds.includes(event.clientId ?? ''))
-    const isStray = this.#isStray(request)
+    const isNetworkPage = this.#isNetworkPage(request)
     // A worker that a tab starts is a new client, of the tab's version.
-    if (event.resultingClientId && isStray) this.#noteClient(event, false)
+    if (event.resultingClientId && isNetworkPage) this.#noteClient(event, false)
     else if (event.resultingClientId && old) {
       old.clientIds.push(event.resultingClientId)
       event.waitUntil(store.note('oldVersions', [...oldVersions]))
@@ -172,12 +178,12 @@ export class Precache implements Plugin {
     if (variant) return this.#fromNetwork(request, await readFile(store, variant.key), next, Infinity)
     const current = this.#find(request)?.file.key
     const key = (old && findFile(old.files, url, false)?.file) ?? current ?? this.#keptFor(request)
-    if (key === undefined || (isStray && !isVersioned(request))) return undefined
+    if (key === undefined || (isNetworkPage && !isVersioned(request))) return undefined
     const copy = await readFile(store, key)
     if (copy && (isRewritten(copy.entry) || request.rules.preferNetwork) && !isVersioned(request))
       return this.#fromNetwork(request, copy, next, copy.entry.check === 'dynamic' ? Infinity : TIMEOUT_MS)
     const answer = await this.#serve(request, copy)
-    if (!answer && key === current) this.#upkeep?.noteLoss(event)
+    if (!answer && key === current) this.#maintenance?.noteLoss(event)
     return answer
   }
 
@@ -215,7 +221,7 @@ export class Precache implements Plugin {
   /** A page from the network may be of an earlier version, whoever else has that open. */
   #keptFor(request: CacheRequest): string | undefined {
     const versions = this.#parts.store.value('oldVersions')
-    if (!versions.length || !this.#isStray(request) || !isVersioned(request)) return undefined
+    if (!versions.length || !this.#isNetworkPage(request) || !isVersioned(request)) return undefined
     return versions.map(({ files }) => findFile(files, request.url, false)?.file).find(Boolean)
   }
 
@@ -224,7 +230,7 @@ export class Precache implements Plugin {
     return findFile(this.#parts.manifest, absolute(rules.shell, location.href), true)?.file
   }
 
-  #isStray({ event }: CacheRequest): boolean {
+  #isNetworkPage({ event }: CacheRequest): boolean {
     return this.#parts.store.value('strays').includes(event.clientId ?? '')
   }
 
@@ -233,7 +239,7 @@ export class Precache implements Plugin {
     const { store } = this.#parts
     // After a redirect, the same client may have been noted for another page.
     const others = store.value('strays').filter((other) => other !== id)
-    if (!isOfThisVersion) waitUntil(store.note('strays', [...others.slice(-MAX_STRAYS), id]))
+    if (!isOfThisVersion) waitUntil(store.note('strays', [...others.slice(-MAX_NETWORK_PAGES), id]))
     else if (others.length < store.value('strays').length) waitUntil(store.note('strays', others))
     this.#versions.ownClients.add(id)
     // The next version activates only after this event, and has to find the page among the clients then.

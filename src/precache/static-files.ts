@@ -59,12 +59,12 @@ export class StaticFiles {
       ...(await store.precachedIds('rewritten')),
       ...(await store.precachedIds('dynamic')),
     ])
-    const hasStrays =
+    const hasNetworkPages =
       settings.hasRule('preferNetwork') ||
       files.some(({ url, key }) => isPage(url) && rewritten.has(idOf(key)))
     const isSameForAll = ({ url, key }: PrecacheFile): boolean =>
       (settings.rulesFor(url).versioned ?? isHashed(url)) ||
-      (!hasStrays && earlier.every((files) => (files.get(spelling(url)) ?? key) === key))
+      (!hasNetworkPages && earlier.every((files) => (files.get(spelling(url)) ?? key) === key))
 
     const routed = (await this.#fill(1)).flatMap(([file, destination]) =>
       isPage(file.url) || isSameForAll(file) ? this.#urlsOf(file).map((url) => ({ url, destination })) : [],

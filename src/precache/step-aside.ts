@@ -1,6 +1,6 @@
 import { destinationOf } from '../http/media-type.js'
 import type { PrecacheFile } from '../options/manifest.js'
-import { hashOf } from './download.js'
+import { revisionOf } from './download.js'
 
 declare const self: ServiceWorkerGlobalScope
 
@@ -24,7 +24,8 @@ export async function stepAsideIfReplaced(page: PrecacheFile): Promise<void> {
   if (!served.ok && served.status !== 404) return
   const body = await served.blob()
   const isOurs = page.hash
-    ? (await hashOf(body)) === page.hash || (await body.text()).includes('register.js" defer data-carafe>')
+    ? (await revisionOf(body)) === page.hash ||
+      (await body.text()).includes('register.js" defer data-carafe>')
     : served.ok
   if (isOurs) return
   const tabs = await self.clients.matchAll({ type: 'window' })

@@ -5,7 +5,7 @@ import { only } from '../store/changes.js'
 import { ifUnlocked } from '../store/locks.js'
 import { deleteMirrors, hasMirror } from '../store/mirror.js'
 import type { OldVersion, PrecacheStatus } from '../store/state.js'
-import { idOf, isCode, lockOf, MAX_RECHECKED, type PrecacheParts } from './files.js'
+import { idOf, isScriptOrStyle, lockOf, MAX_RECHECKED, type PrecacheParts } from './files.js'
 
 declare const self: ServiceWorkerGlobalScope
 
@@ -118,7 +118,7 @@ export class Versions {
       version: manifest.version,
       // Such code comes from the network, where it may be the next version's. So must the pages that run it.
       isForOffline: [...missing, ...changed].some(
-        ({ url, isNeeded, hash }) => hash && isNeeded && isCode(url),
+        ({ url, isNeeded, hash }) => hash && isNeeded && isScriptOrStyle(url),
       ),
       isRefused: mends > 0 && store.value('precache').isRefused,
       mendAt: isWhole ? Infinity : Date.now() + delayMs,

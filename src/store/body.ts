@@ -8,7 +8,7 @@ export type Body = Blob | ArrayBuffer
  * to a file of its own anyway.
  */
 export const MAX_SMALL_BYTES = 60_000
-const READ_PATIENCE_MS = 5000
+const READ_TIMEOUT_MS = 5000
 
 export const sizeOf = (body: Body): number => (body instanceof Blob ? body.size : body.byteLength)
 export const asBlob = (body: Body): Blob => (body instanceof Blob ? body : new Blob([body]))
@@ -29,7 +29,7 @@ export function join(chunks: Uint8Array<ArrayBuffer>[]): Body {
 export async function readBody(body: Body): Promise<ArrayBuffer> {
   if (!(body instanceof Blob)) return body
   // At the least a megabyte a second.
-  const buffer = await within(READ_PATIENCE_MS + body.size / 1000, body.arrayBuffer())
+  const buffer = await within(READ_TIMEOUT_MS + body.size / 1000, body.arrayBuffer())
   if (buffer === LATE) throw new DOMException('A stored body could not be read in time.', 'TimeoutError')
   return buffer
 }

@@ -12,9 +12,9 @@ import type { HeadRecord } from './entry.js'
 
 /** The stored format. A change to it takes the next number and a migration in `upgrade`. */
 const FORMAT = 1
-const OPEN_PATIENCE_MS = 10_000
-const WORK_PATIENCE_MS = 15_000
-const DELETE_PATIENCE_MS = 5000
+const OPEN_TIMEOUT_MS = 10_000
+const WORK_TIMEOUT_MS = 15_000
+const DELETE_TIMEOUT_MS = 5000
 
 export interface Schema extends DBSchema {
   heads: {
@@ -101,7 +101,7 @@ export class Database<S = Schema> {
   /** Stops using the database, and deletes it. */
   async destroy(): Promise<void> {
     this.close()
-    if (this.isSupported) await within(DELETE_PATIENCE_MS, deleteDB(this.#name))
+    if (this.isSupported) await within(DELETE_TIMEOUT_MS, deleteDB(this.#name))
   }
 
   close(): void {
@@ -115,7 +115,7 @@ export class Database<S = Schema> {
       const timer = setTimeout(() => {
         this.#lose(db)
         reject(new Unavailable('A transaction did not answer in time.'))
-      }, WORK_PATIENCE_MS)
+      }, WORK_TIMEOUT_MS)
       this.#working.add(reject)
       void working.then(resolve, reject).finally(() => {
         clearTimeout(timer)
@@ -132,7 +132,7 @@ export class Database<S = Schema> {
       this.#retryAt = 0
     }
     // One deadline for all, or queued writes would each wait it out in turn. An open that ends later still counts.
-    const db = await (this.#opening ??= within(OPEN_PATIENCE_MS, this.#openNow()))
+    const db = await (this.#opening ??= within(OPEN_TIMEOUT_MS, this.#openNow()))
     if (db === LATE) throw new Unavailable('The database did not open in time.')
     return db
   }

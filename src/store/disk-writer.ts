@@ -12,7 +12,7 @@ import { candidateIds } from './queries.js'
 
 const DEFAULT_DISK_BYTES = 250e6
 const QUOTA_ATTEMPTS = 4
-const ESTIMATE_PATIENCE_MS = 5000
+const ESTIMATE_TIMEOUT_MS = 5000
 
 export interface DiskOptions {
   /** Undefined for the default. */
@@ -162,7 +162,7 @@ export class DiskWriter {
 
 async function quota(): Promise<number> {
   try {
-    const estimate = await within(ESTIMATE_PATIENCE_MS, navigator.storage.estimate())
+    const estimate = await within(ESTIMATE_TIMEOUT_MS, navigator.storage.estimate())
     return estimate === LATE ? Infinity : (estimate.quota ?? Infinity)
   } catch {
     // Not every context can estimate. A full quota is then handled when it is met.

@@ -4,7 +4,7 @@ import type { DiskReader } from './disk-reader.js'
 import type { Head } from './entry.js'
 import { noTotals, type Totals } from './ledger.js'
 import type { MemoryTier } from './memory-tier.js'
-import type { WriteQueue } from './write-queue.js'
+import type { BatchQueue } from './batch-queue.js'
 
 export interface Listed {
   head: Head
@@ -22,10 +22,10 @@ export interface Holdings {
 export class Inventory {
   readonly #memory: MemoryTier
   readonly #reader: DiskReader
-  readonly #queue: WriteQueue
+  readonly #queue: BatchQueue
   readonly #onFault: (error: unknown) => void
 
-  constructor(memory: MemoryTier, reader: DiskReader, queue: WriteQueue, onFault: (error: unknown) => void) {
+  constructor(memory: MemoryTier, reader: DiskReader, queue: BatchQueue, onFault: (error: unknown) => void) {
     this.#memory = memory
     this.#reader = reader
     this.#queue = queue

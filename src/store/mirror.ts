@@ -1,12 +1,12 @@
 import { LATE, within } from '../cache/wait.js'
 
-const PATIENCE_MS = 5000
+const TIMEOUT_MS = 5000
 /** Put last, so that a mirror that was cut short or deleted shows it. */
 const SEAL = 'carafe-sealed'
 
 /** After a wipe, Chromium's Cache Storage can stop answering. */
-async function patiently<T>(call: Promise<T>): Promise<T> {
-  const result = await within(PATIENCE_MS, call)
+async function inTime<T>(call: Promise<T>): Promise<T> {
+  const result = await within(TIMEOUT_MS, call)
   if (result === LATE) throw new DOMException('Cache Storage does not answer.', 'TimeoutError')
   return result
 }
@@ -20,14 +20,14 @@ export async function deleteMirrors(
 ): Promise<void> {
   if (typeof caches === 'undefined') return
   const kept = keptVersions.map((version) => mirrorName(storeName, version ?? ''))
-  const names = (await patiently(caches.keys())).filter(
+  const names = (await inTime(caches.keys())).filter(
     (name) => name.startsWith(mirrorName(storeName, '')) && !kept.includes(name),
   )
-  await patiently(Promise.all(names.map((name) => caches.delete(name))))
+  await inTime(Promise.all(names.map((name) => caches.delete(name))))
 }
 
 export async function hasMirror(storeName: string, version: string): Promise<boolean> {
-  return typeof caches !== 'undefined' && patiently(caches.has(mirrorName(storeName, version)))
+  return typeof caches !== 'undefined' && inTime(caches.has(mirrorName(storeName, version)))
 }
 
 /** Copies of one version's files under their own URLs, from which the browser answers without the worker. */
@@ -39,7 +39,7 @@ export class Mirror {
   }
 
   async put(url: string, response: Response): Promise<void> {
-    await patiently(caches.open(this.name).then((cache) => cache.put(url, response)))
+    await inTime(caches.open(this.name).then((cache) => cache.put(url, response)))
   }
 
   seal(): Promise<void> {
@@ -47,10 +47,10 @@ export class Mirror {
   }
 
   async isSealed(): Promise<boolean> {
-    return !!(await patiently(caches.match(SEAL, { cacheName: this.name })))
+    return !!(await inTime(caches.match(SEAL, { cacheName: this.name })))
   }
 
   async delete(): Promise<void> {
-    await patiently(caches.delete(this.name))
+    await inTime(caches.delete(this.name))
   }
 }

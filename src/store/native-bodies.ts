@@ -2,7 +2,7 @@ import { LATE, within } from '../cache/wait.js'
 import { ifUnlocked, withLock } from './locks.js'
 import { deleteMirrors } from './mirror.js'
 
-const PATIENCE_MS = 10_000
+const TIMEOUT_MS = 10_000
 /** After a call went unanswered, the others fail at once for this long. */
 const REST_MS = 60_000
 
@@ -32,12 +32,12 @@ export class NativeBodies {
         const cache = await this.#ask(() => caches.open(this.#name))
         const putting = cache.put(this.#prefix + bodyId, response)
         // The body may still be coming from the network, so only a store that stops answering ends the wait.
-        while ((await within(PATIENCE_MS, putting)) === LATE) await this.#exists()
+        while ((await within(TIMEOUT_MS, putting)) === LATE) await this.#exists()
       }
       if (response.type !== 'opaque') return write().then(() => record(0))
       // One at a time, or each would be charged for the others. The last one's own caller hears of its failure.
       const turn = within(
-        PATIENCE_MS,
+        TIMEOUT_MS,
         this.#lastOpaque.catch(() => {}),
       )
       const growth = turn.then(() => growthDuring(write))
@@ -88,7 +88,7 @@ export class NativeBodies {
   async #ask<T>(call: () => Promise<T>): Promise<T> {
     if (!this.#isResting) {
       const calling = call()
-      const result = await within(PATIENCE_MS, calling)
+      const result = await within(TIMEOUT_MS, calling)
       if (result !== LATE) return result
       this.#isResting = true
       // Its failure, if it comes after all, has been reported as this one.
@@ -104,7 +104,7 @@ export class NativeBodies {
 async function growthDuring(write: () => Promise<void>): Promise<number> {
   const usage = async (): Promise<number> => {
     // Where there is no estimate, the size stays a guess.
-    const estimate = await within(PATIENCE_MS, navigator.storage.estimate()).catch((): typeof LATE => LATE)
+    const estimate = await within(TIMEOUT_MS, navigator.storage.estimate()).catch((): typeof LATE => LATE)
     if (estimate === LATE) return 0
     const { usageDetails } = estimate as { usageDetails?: { caches?: number } }
     return (usageDetails ? usageDetails.caches : estimate.usage) ?? 0

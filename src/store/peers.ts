@@ -56,8 +56,8 @@ export class Peers<M> {
     this.#post({ message })
   }
 
-  /** Resolves once every peer has acted on the message or stopped, or `patienceMs` have passed. Says if there were any. */
-  async confirm(message: M, patienceMs: number): Promise<boolean> {
+  /** Resolves once every peer has acted on the message or stopped, or `timeoutMs` have passed. Says if there were any. */
+  async confirm(message: M, timeoutMs: number): Promise<boolean> {
     const locks = lockManager()
     const held = (await locks?.query().catch(() => undefined))?.held ?? []
     const peers = held
@@ -81,7 +81,7 @@ export class Peers<M> {
         locks!.request(peer, { signal: over.signal }, () => hear(peer)).catch(() => {})
     })
     this.#post({ message, ticket })
-    await within(patienceMs, answered)
+    await within(timeoutMs, answered)
     over.abort()
     this.#answers.delete(ticket)
     return true

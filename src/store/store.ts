@@ -10,13 +10,13 @@ import { Histories } from './histories.js'
 import { type Holdings, Inventory, type Listed } from './inventory.js'
 import { MemoryTier } from './memory-tier.js'
 import { NativeBodies } from './native-bodies.js'
-import { type Patience, PatientReads } from './patience.js'
+import { type ReadTimeout, TimedReads } from './read-timeouts.js'
 import { Peers } from './peers.js'
 import { type Partition, State, type Values } from './state.js'
-import { Timekeeper } from './timekeeper.js'
-import { type Refusal, WriteQueue } from './write-queue.js'
+import { Clock } from './clock.js'
+import { type Refusal, BatchQueue } from './batch-queue.js'
 
-const PEER_PATIENCE_MS = 2000
+const PEER_TIMEOUT_MS = 2000
 const MAX_QUEUED_WRITES = 5000
 
 export interface StoreOptions extends DiskOptions {
@@ -50,10 +50,10 @@ export class Store {
   readonly #natives: NativeBodies
   readonly #reader: DiskReader
   readonly #writer: DiskWriter
-  readonly #queue: WriteQueue
+  readonly #queue: BatchQueue
   readonly #state: State
-  readonly #time: Timekeeper
-  readonly #reads: PatientReads
+  readonly #time: Clock
+  readonly #reads: TimedReads
   readonly #inventory: Inventory
   readonly #histories: Histories
   readonly #peers: Peers<Notice>
@@ -73,11 +73,11 @@ export class Store {
     this.#memory = new MemoryTier(memoryBytes, this.hasDisk ? memoryBytes / 2 : memoryBytes)
     this.#natives = new NativeBodies(this.name, scope)
     this.#state = new State(this.#database)
-    this.#time = new Timekeeper(this.#state)
-    this.#reads = new PatientReads(onFault)
+    this.#time = new Clock(this.#state)
+    this.#reads = new TimedReads(onFault)
     this.#reader = new DiskReader(this.#database, (id, key) => this.#discardDamaged({ id, key }))
     this.#writer = new DiskWriter(this.#database, this.#natives, options)
-    this.#queue = new WriteQueue(this.#writer, { onApplied: (applied) => this.#afterWrite(applied), onFault })
+    this.#queue = new BatchQueue(this.#writer, { onApplied: (applied) => this.#afterWrite(applied), onFault })
     this.#inventory = new Inventory(this.#memory, this.#reader, this.#queue, onFault)
     this.#histories = new Histories(this.#database)
     this.#peers = new Peers(this.name, this.unknownPartition, (notice) => this.#hear(notice))
@@ -106,8 +106,8 @@ export class Store {
   }
 
   /** Waits for the state, but not for long. */
-  async ready(patience: Patience = 'brief'): Promise<void> {
-    if (!this.isReady) await this.#patiently(() => this.#state.load(), patience)
+  async ready(timeout: ReadTimeout = 'brief'): Promise<void> {
+    if (!this.isReady) await this.#inTime(() => this.#state.load(), timeout)
   }
 
   value<N extends keyof Values>(name: N): Values[N] {
@@ -130,7 +130,7 @@ export class Store {
       await this.#state.erase(name).catch(this.#options.onFault)
       throw error
     } finally {
-      await this.#peers.confirm({ state: [name, value] }, PEER_PATIENCE_MS)
+      await this.#peers.confirm({ state: [name, value] }, PEER_TIMEOUT_MS)
     }
   }
 
@@ -199,11 +199,11 @@ export class Store {
   }
 
   /** The variants in both tiers. A disk that fails or is slow counts as empty. */
-  async read(key: string, patience: Patience = 'brief'): Promise<Entry[]> {
+  async read(key: string, timeout: ReadTimeout = 'brief'): Promise<Entry[]> {
     if (!this.hasDisk) return this.peek(key)
     for (let attempt = 0; ; attempt++) {
       const mark = this.mark()
-      const found = (await this.#patiently(() => this.#reader.read(key), patience)) ?? []
+      const found = (await this.#inTime(() => this.#reader.read(key), timeout)) ?? []
       const current = found.filter((entry) => !this.overtook(mark, entry, 'any') && this.#queue.amend(entry))
       // What changed during the read may still be there in a new form, and be needed offline.
       if (current.length === found.length || attempt === 2) return newest(this.peek(key), current)
@@ -211,11 +211,11 @@ export class Store {
   }
 
   /** Makes an entry that was read after `mark` safe to serve, and keeps it in memory. Undefined if it can't be read. */
-  async promote(read: Entry, mark: Mark, patience: Patience = 'brief'): Promise<Entry | undefined> {
+  async promote(read: Entry, mark: Mark, timeout: ReadTimeout = 'brief'): Promise<Entry | undefined> {
     let entry = read
     const handle = read.body
     if (this.#reader.isHandle(handle)) {
-      const body = await this.#patiently(async () => (await this.#reader.secure(handle)) ?? null, patience)
+      const body = await this.#inTime(async () => (await this.#reader.secure(handle)) ?? null, timeout)
       if (body === null && !this.overtook(mark, read, 'any')) this.#discardDamaged(read)
       if (!body) return undefined
       entry = { ...read, body }
@@ -238,7 +238,7 @@ export class Store {
   async nativeBody(entry: Entry): Promise<Response | undefined> {
     const mark = this.mark()
     const read = async (): Promise<Response | null> => (await this.#natives.get(entry.bodyId)) ?? null
-    const response = await this.#patiently(read, 'last-resort')
+    const response = await this.#inTime(read, 'last-resort')
     if (response !== null) return response
     const isCurrent = this.peek(entry.key).every(
       ({ id, bodyId }) => id !== entry.id || bodyId === entry.bodyId,
@@ -249,7 +249,7 @@ export class Store {
 
   /** A native body in memory, which no wipe can cut short. */
   copyOf(native: Response): Promise<Body | undefined> {
-    return this.#patiently(async () => readBody(await native.blob()), 'last-resort')
+    return this.#inTime(async () => readBody(await native.blob()), 'last-resort')
   }
 
   /** The entries in either tier that the current partition can read. */
@@ -381,7 +381,7 @@ export class Store {
     // The disk may have taken the changes while a peer was still writing, and then needs them again.
     if (hasPeers) for (const change of lasting) this.#queue.expect(change)
     await this.#queue.applyExpected()
-    await this.#peers.confirm({ changes }, PEER_PATIENCE_MS)
+    await this.#peers.confirm({ changes }, PEER_TIMEOUT_MS)
   }
 
   /** Deletes or invalidates one entry, in the background of a request. */
@@ -419,7 +419,7 @@ export class Store {
     this.disable()
     this.#applyHere({ action: 'delete', selection: { by: 'all' } })
     this.#memory.clear()
-    await this.#peers.confirm({ destroyed: true }, PEER_PATIENCE_MS)
+    await this.#peers.confirm({ destroyed: true }, PEER_TIMEOUT_MS)
     await this.#database.destroy()
     await this.#natives.destroy()
   }
@@ -456,7 +456,7 @@ export class Store {
       this.#applyHere(change)
       if (this.#database.isSupported) this.#queue.expect(change)
     }
-    return this.#peers.confirm({ changes }, PEER_PATIENCE_MS)
+    return this.#peers.confirm({ changes }, PEER_TIMEOUT_MS)
   }
 
   #applyHere(change: Change): void {
@@ -485,8 +485,8 @@ export class Store {
     if (!this.#isSwept) this.#isSwept = await this.#natives.sweep(recorded)
   }
 
-  #patiently<T>(start: () => Promise<T>, patience: Patience): Promise<T | undefined> {
-    return this.#isDestroyed ? Promise.resolve(undefined) : this.#reads.run(start, patience)
+  #inTime<T>(start: () => Promise<T>, timeout: ReadTimeout): Promise<T | undefined> {
+    return this.#isDestroyed ? Promise.resolve(undefined) : this.#reads.run(start, timeout)
   }
 }
 

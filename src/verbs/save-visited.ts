@@ -9,7 +9,7 @@ import type { WarmParts } from './warm.js'
 
 /** A copy that is younger than this is not fetched again. */
 const RENEW_AFTER_MS = 600_000
-const PATIENCE_MS = 60_000
+const TIMEOUT_MS = 60_000
 const MAX_UNSAVABLE = 200
 /** A link that works only once. */
 const ONE_TIME = /[?&][^=&]*(token|code|key|secret|sig|otp|nonce|ticket)[^=&]*=/i
@@ -33,7 +33,7 @@ export async function saveVisited(parts: WarmParts, url: string, event: RequestE
     credentials: isAnonymous ? 'omit' : 'same-origin',
     cache: 'no-store',
     redirect: 'manual',
-    signal: AbortSignal.timeout(PATIENCE_MS),
+    signal: AbortSignal.timeout(TIMEOUT_MS),
   }).catch(() => undefined)
   // It is tried again at the next visit.
   if (!response || response.status >= 500) return

@@ -12,7 +12,7 @@ import { KeepAlive } from '../origin/keep-alive.js'
 import { type Fetch, send } from '../origin/send.js'
 import { createPipeline } from '../pipeline/pipeline.js'
 import { Precache } from '../precache/precache.js'
-import type { Upkeep } from '../precache/upkeep.js'
+import type { Maintenance } from '../precache/maintenance.js'
 import { Store } from '../store/store.js'
 import { createVerbs } from '../verbs/verbs.js'
 import { Csp } from './csp.js'
@@ -42,7 +42,7 @@ const initialScope = cacheNames.suffix
 
 /** What a worker that the tools write leaves out, unless its options use it. */
 export interface Features {
-  Upkeep: typeof Upkeep | undefined
+  Maintenance: typeof Maintenance | undefined
   startQueue: typeof startQueue | undefined
 }
 
@@ -85,7 +85,7 @@ export function assemble(options: CarafeOptions, features: Features): Carafe {
   })
   const core = { ...pipeline, store, settings, reporter }
   const lookAhead = new LookAhead(core)
-  const precache = new Precache({ ...core, delivery, manifest }, features.Upkeep)
+  const precache = new Precache({ ...core, delivery, manifest }, features.Maintenance)
   pipeline.plugins.add(lookAhead)
   pipeline.plugins.add(precache)
 

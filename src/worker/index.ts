@@ -2,7 +2,7 @@ import { Manifest } from '../options/manifest.js'
 import { withDefaults } from '../options/named-files.js'
 import type { CarafeOptions, PrecacheEntry } from '../options/types.js'
 import { checkCarafeOptions } from '../options/worker-checks.js'
-import { Upkeep } from '../precache/upkeep.js'
+import { Maintenance } from '../precache/maintenance.js'
 import { assemble, type Carafe, fileList } from './assemble.js'
 import { startQueue } from './queue.js'
 
@@ -31,5 +31,5 @@ export function createCarafe(given: CarafeOptions = {}): Carafe {
   // The Vite plugin writes a framework's rules in front of an app's own worker.
   const options = withDefaults(given, (self as { CARAFE_DEFAULTS?: CarafeOptions }).CARAFE_DEFAULTS)
   if (!isRestart && !options.disabled) new Manifest(options, self.location.href, fileList()).check()
-  return assemble(options, { Upkeep, startQueue })
+  return assemble(options, { Maintenance, startQueue })
 }

@@ -12,7 +12,7 @@ import { routeToCache } from './static-routes.js'
 declare const self: ServiceWorkerGlobalScope
 
 /** Every request waits while a worker activates, so the disk's part goes on in the background after this long. */
-const ACTIVATION_PATIENCE_MS = 3000
+const ACTIVATION_TIMEOUT_MS = 3000
 
 interface Parts {
   store: Store
@@ -64,7 +64,7 @@ export class Lifecycle {
     // Before the claim, only a worker that replaces another has clients.
     const replaced = self.clients.matchAll().then((clients) => clients.length > 0)
     if (this.isListening && (await csp.forbidsOwnOrigin(false))) return this.#standDown()
-    await Promise.all([within(ACTIVATION_PATIENCE_MS, csp.reset([])), precache.activate()])
+    await Promise.all([within(ACTIVATION_TIMEOUT_MS, csp.reset([])), precache.activate()])
     // The new version's headers may differ.
     if (store.value('unsavable').length) void store.note('unsavable', [])
     void queue?.wake('network')
@@ -79,7 +79,7 @@ export class Lifecycle {
    * the data in place, and the next page that registers it gets the policy of that time.
    */
   async #standDown(): Promise<void> {
-    await within(ACTIVATION_PATIENCE_MS, this.#parts.csp.reset([self.location.origin]))
+    await within(ACTIVATION_TIMEOUT_MS, this.#parts.csp.reset([self.location.origin]))
     await self.clients.claim()
     await self.registration.unregister()
   }

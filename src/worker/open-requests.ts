@@ -137,7 +137,7 @@ export class OpenRequests {
     const stalled = all.filter((waiting) => waiting.isIdle && ageOf(waiting) > STALLED_MS)
     if (stalled.length < MANY) return false
     const isSure = stalled.length >= CONNECTIONS
-    const patienceMs = isSure ? STARVED_MS.surely : STARVED_MS.perhaps
+    const timeoutMs = isSure ? STARVED_MS.surely : STARVED_MS.perhaps
     const fullSince = stalled[isSure ? CONNECTIONS - 1 : MANY - 1]!.since
     // One that came in the same burst may be just as slow for the origin.
     const laterThan = fullSince + (isSure ? 0 : STALLED_MS)
@@ -145,7 +145,7 @@ export class OpenRequests {
     if (isSure) starts.push(this.#leftAt.get(origin) ?? 0)
     const answeredAt = this.#answeredAt.get(origin) ?? 0
     const isBehind = (since: number): boolean =>
-      since > laterThan && performance.now() - Math.max(since, answeredAt) > patienceMs
+      since > laterThan && performance.now() - Math.max(since, answeredAt) > timeoutMs
     return performance.now() - answeredAt > STALLED_MS && starts.some(isBehind) && !isMultiplexed(origin)
   }
 

@@ -14,7 +14,7 @@ import { eventFor, type SenderParts } from './sender.js'
 import { afterNetworkError } from './verdict.js'
 
 /** How long a write that has failed lets those from before it fail too, so that they are queued in their order. */
-const ORDER_PATIENCE_MS = 3000
+const ORDER_TIMEOUT_MS = 3000
 const NOT_STORED = /^(authorization|user-agent|sec-.*)$/
 const REFUSALS = {
   'too-large': `its body is over ${MAX_BODY_BYTES / 1e6} MB`,
@@ -54,7 +54,7 @@ export class Intake {
         isBehind || arrivals.queueing ? undefined : await this.#try(raw, write, body, rules, event)
       if (tried && !(tried instanceof NetworkFailure)) return tried
       arrivals.queueing++
-      await within(ORDER_PATIENCE_MS, earlier)
+      await within(ORDER_TIMEOUT_MS, earlier)
       const queued = tried ? { ...write, ...afterNetworkError(write), attempts: 1 } : write
       const isKept = await this.#keep(queued, body).finally(() => arrivals.queueing--)
       if (!isKept) throw tried ?? new NetworkFailure(new TypeError('Failed to fetch'))

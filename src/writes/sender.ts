@@ -10,21 +10,21 @@ import { lockManager, withLock } from '../store/locks.js'
 import type { Outbox, QueuedWrite, StoredWrite } from '../store/outbox.js'
 import type { Store } from '../store/store.js'
 import type { Credentials } from './credentials.js'
-import { afterNetworkError, afterResponse, LONGEST_PAUSE_MS, type Setback } from './verdict.js'
+import { afterNetworkError, afterResponse, LONGEST_PAUSE_MS, type Outcome } from './verdict.js'
 
 /** Only a worker sees a fragment, and so knows a page's replay from a new write. */
 export const REPLAY = '#carafe-replay'
-const PATIENCE_MS = 60_000
+const TIMEOUT_MS = 60_000
 /** The slowest upload that is waited for. */
 const LEAST_BYTES_PER_MS = 10
-const RESPONSE_PATIENCE_MS = 10_000
+const RESPONSE_TIMEOUT_MS = 10_000
 const MAX_RESPONSE_BYTES = 10e6
 /** A longer back-off isn't worth keeping a worker running for. */
 const LONGEST_TIMER_MS = 120_000
 
 /** Which waits a round cuts short: none, that for the network, that for a sign-in too, or every one. */
-export const URGES = ['none', 'network', 'sign-in', 'all'] as const
-export type Urge = (typeof URGES)[number]
+export const TRIGGERS = ['none', 'network', 'sign-in', 'all'] as const
+export type Trigger = (typeof TRIGGERS)[number]
 
 export interface SenderParts extends Pick<Pipeline, 'sendWrite' | 'hold'> {
   store: Store
@@ -34,9 +34,9 @@ export interface SenderParts extends Pick<Pipeline, 'sendWrite' | 'hold'> {
   credentials: Credentials
 }
 
-function mustWait({ reason, retryAt = 0 }: QueuedWrite, urge: Urge): boolean {
-  if (urge === 'all' || (reason === 'network-error' && urge !== 'none')) return false
-  if (reason === 'sign-in') return urge !== 'sign-in'
+function mustWait({ reason, retryAt = 0 }: QueuedWrite, trigger: Trigger): boolean {
+  if (trigger === 'all' || (reason === 'network-error' && trigger !== 'none')) return false
+  if (reason === 'sign-in') return trigger !== 'sign-in'
   // Further off than any pause, the clock has been set back.
   return retryAt > Date.now() && retryAt - Date.now() <= LONGEST_PAUSE_MS
 }
@@ -51,32 +51,32 @@ export class Sender {
   readonly stopped = new Map<string, { write: QueuedWrite; at: number }>()
   readonly #parts: SenderParts
   /** For each origin, the last round that was asked for. Until it starts, others may join it. */
-  readonly #rounds = new Map<string, { urge: Urge; hasStarted: boolean; done: Promise<void> }>()
+  readonly #rounds = new Map<string, { trigger: Trigger; hasStarted: boolean; done: Promise<void> }>()
   readonly #timedFor = new Map<string, number>()
 
   constructor(parts: SenderParts) {
     this.#parts = parts
   }
 
-  async sendAll(urge: Urge): Promise<void> {
+  async sendAll(trigger: Trigger): Promise<void> {
     const { store, outbox } = this.#parts
     await store.ready('last-resort')
-    await Promise.all((await outbox.origins(store.partition)).map((origin) => this.send(origin, urge)))
+    await Promise.all((await outbox.origins(store.partition)).map((origin) => this.send(origin, trigger)))
   }
 
-  send(origin: string, urge: Urge): Promise<void> {
+  send(origin: string, trigger: Trigger): Promise<void> {
     const { hold } = this.#parts
     const last = this.#rounds.get(origin)
     if (last && !last.hasStarted) {
-      if (URGES.indexOf(urge) > URGES.indexOf(last.urge)) last.urge = urge
+      if (TRIGGERS.indexOf(trigger) > TRIGGERS.indexOf(last.trigger)) last.trigger = trigger
       return last.done
     }
     const run = (): Promise<void> =>
       withLock(this.#lockFor(origin), 'exclusive', () => {
         round.hasStarted = true
-        return this.#drain(origin, round.urge)
+        return this.#drain(origin, round.trigger)
       })
-    const round = { urge, hasStarted: false, done: hold(Promise.resolve(last?.done).then(run, run)) }
+    const round = { trigger, hasStarted: false, done: hold(Promise.resolve(last?.done).then(run, run)) }
     this.#rounds.set(origin, round)
     return round.done
   }
@@ -99,22 +99,22 @@ export class Sender {
     return `${this.#parts.store.name} sender ${origin}`
   }
 
-  async #drain(origin: string, urge: Urge): Promise<void> {
+  async #drain(origin: string, trigger: Trigger): Promise<void> {
     const { store, outbox, reporter } = this.#parts
     const owner = store.partition
     this.stopped.delete(origin)
     for (let next = await outbox.next(owner, origin); next && !store.isDestroyed;) {
       const [write, body] = next
-      if (mustWait(write, urge)) return this.#stop(write)
+      if (mustWait(write, trigger)) return this.#stop(write)
       const result = await this.#try(write, body)
       if (!result) return
-      const { setback, attempts, details } = result
-      if (!setback) {
+      const { outcome, attempts, details } = result
+      if (!outcome) {
         next = await outbox.next(owner, origin, write)
         reporter.emit('writechange', { ...eventFor(write), reason: undefined, state: 'sent', ...details })
         continue
       }
-      const changes = { ...setback, attempts: write.attempts + attempts }
+      const changes = { ...outcome, attempts: write.attempts + attempts }
       const updated = await store.makingRoom(1000, () => outbox.update(owner, write.id, changes))
       if (updated) reporter.emit('writechange', { ...eventFor(updated), ...details })
       if (updated?.state === 'waiting') return this.#stop(updated)
@@ -122,29 +122,29 @@ export class Sender {
     }
   }
 
-  /** Undefined if the user has changed. No setback means that the origin has taken it. */
+  /** Undefined if the user has changed. No outcome means that the origin has taken it. */
   async #try(
     write: StoredWrite,
     body: ArrayBuffer | undefined,
-  ): Promise<{ setback: Setback | undefined; attempts: number; details?: object } | undefined> {
+  ): Promise<{ outcome: Outcome | undefined; attempts: number; details?: object } | undefined> {
     const { store, settings, reporter, credentials, sendWrite } = this.#parts
     const { owner, url, init, credential } = write
     const { signedOutAt = 0 } = store.value('partition')
     if (store.partition !== owner) return undefined
     // With nothing else to tell users apart, the cookie may by now be somebody else's.
     if (!owner && !credential && signedOutAt >= write.queuedAt && write.reason !== 'signed-out')
-      return { setback: { state: 'failed', reason: 'signed-out' }, attempts: 0 }
+      return { outcome: { state: 'failed', reason: 'signed-out' }, attempts: 0 }
     const authorization = credential && credentials.for(write)
     if (credential && !authorization)
-      return { setback: { state: 'waiting', reason: 'authorization', retryAt: undefined }, attempts: 0 }
-    if (write.bytes && !body) return { setback: { state: 'failed', reason: 'storage-error' }, attempts: 0 }
+      return { outcome: { state: 'waiting', reason: 'authorization', retryAt: undefined }, attempts: 0 }
+    if (write.bytes && !body) return { outcome: { state: 'failed', reason: 'storage-error' }, attempts: 0 }
 
     const headers = new Headers(init.headers)
     if (authorization) headers.set('authorization', authorization)
     const isBehindWorker = !!(navigator as Partial<Navigator>).serviceWorker?.controller
     const request = new Request(isBehindWorker ? url + REPLAY : url, { ...init, headers, body: body ?? null })
     const aborter = new AbortController()
-    const timer = setTimeout(() => aborter.abort(), PATIENCE_MS + write.bytes / LEAST_BYTES_PER_MS)
+    const timer = setTimeout(() => aborter.abort(), TIMEOUT_MS + write.bytes / LEAST_BYTES_PER_MS)
     const event: RequestEvent = { waitUntil: () => {}, signal: aborter.signal }
     reporter.emit('writechange', { ...eventFor(write), state: 'sending' })
     try {
@@ -156,10 +156,10 @@ export class Sender {
       const isShown = store.partition === owner && status >= 200 && status < 600
       const parts = [hasNoBody(status) ? null : bytes, { status, statusText, headers: [...response.headers] }]
       const details = { status, ...(isShown && { responseParts: parts }) }
-      return { setback: afterResponse(write, response, bytes), attempts: 1, details }
+      return { outcome: afterResponse(write, response, bytes), attempts: 1, details }
     } catch (error) {
       if (!(error instanceof NetworkFailure)) throw error
-      return { setback: afterNetworkError(write), attempts: 1 }
+      return { outcome: afterNetworkError(write), attempts: 1 }
     } finally {
       clearTimeout(timer)
     }
@@ -186,6 +186,6 @@ export class Sender {
 /** Null where it is too large, too slow or cut short. The write has been answered all the same. */
 async function readResponse(response: Response): Promise<ArrayBuffer | null> {
   if (Number(response.headers.get('content-length')) > MAX_RESPONSE_BYTES) return null
-  const bytes = await within(RESPONSE_PATIENCE_MS, response.arrayBuffer()).catch((): typeof LATE => LATE)
+  const bytes = await within(RESPONSE_TIMEOUT_MS, response.arrayBuffer()).catch((): typeof LATE => LATE)
   return bytes === LATE || bytes.byteLength > MAX_RESPONSE_BYTES ? null : bytes
 }

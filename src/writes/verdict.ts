@@ -11,9 +11,9 @@ export const LONGEST_PAUSE_MS = 86_400_000
 const SIGN_IN_PATH = /\b((log|sign)[-_]?[io]n|o?auth(2|orize|enticate)?|sso|sessions?\/new)\b/i
 
 /** What a try means for a write that stays. */
-export type Setback = Pick<QueuedWrite, 'state' | 'status' | 'retryAt'> & { reason: WriteReason }
+export type Outcome = Pick<QueuedWrite, 'state' | 'status' | 'retryAt'> & { reason: WriteReason }
 
-export function afterNetworkError({ attempts }: QueuedWrite): Setback {
+export function afterNetworkError({ attempts }: QueuedWrite): Outcome {
   const retryAt = Date.now() + backoff(attempts + 1, FIRST_BACKOFF_MS)
   return { state: 'waiting', reason: 'network-error', status: undefined, retryAt }
 }
@@ -23,7 +23,7 @@ export function afterResponse(
   write: QueuedWrite,
   response: Response,
   body: ArrayBuffer | null,
-): Setback | undefined {
+): Outcome | undefined {
   const { status, headers } = response
   if (status === 401 || isSignInPage(write, response, body))
     return { state: 'waiting', reason: 'sign-in', status, retryAt: undefined }

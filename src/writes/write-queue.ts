@@ -11,12 +11,12 @@ import { isQueueable } from '../request/triage.js'
 import { Outbox } from '../store/outbox.js'
 import { Credentials } from './credentials.js'
 import { Intake, type IntakeParts } from './intake.js'
-import { eventFor, REPLAY, Sender, type Urge } from './sender.js'
+import { eventFor, REPLAY, Sender, type Trigger } from './sender.js'
 
 /** However often the origin answers other requests, a line that has stopped is tried no more often than this. */
 const LEAST_INTERVAL_MS = 1000
 /** How long a change of user waits for a write that is on its way, which may not have taken its cookies yet. */
-const SENDING_PATIENCE_MS = 2000
+const SENDING_TIMEOUT_MS = 2000
 
 const checkId = mustBe("a write's id", (id) => typeof id === 'string' && !!id)
 
@@ -58,8 +58,8 @@ export class WriteQueue implements Plugin, QueueVerbs {
   }
 
   /** For a moment at which sending may work again. Resolves with whether it is worth another try soon. */
-  async wake(urge: Urge): Promise<boolean> {
-    if (await this.#isUsed()) await this.#sender.sendAll(urge).catch(this.#parts.reporter.storageFault)
+  async wake(trigger: Trigger): Promise<boolean> {
+    if (await this.#isUsed()) await this.#sender.sendAll(trigger).catch(this.#parts.reporter.storageFault)
     return [...this.#sender.stopped.values()].some(({ write }) => write.retryAt)
   }
 
@@ -101,7 +101,7 @@ export class WriteQueue implements Plugin, QueueVerbs {
       if (deleted === this.#parts.store.partition)
         for (const write of writes) reporter.emit('writechange', { ...eventFor(write), state: 'deleted' })
     }
-    if (hasChanged) await within(SENDING_PATIENCE_MS, this.#sender.settled())
+    if (hasChanged) await within(SENDING_TIMEOUT_MS, this.#sender.settled())
     void this.wake('sign-in')
   }
 
@@ -154,7 +154,7 @@ export class WriteQueue implements Plugin, QueueVerbs {
     return true
   }
 
-  #send(origin: string, urge: Urge): Promise<void> {
-    return this.#sender.send(origin, urge).catch(this.#parts.reporter.storageFault)
+  #send(origin: string, trigger: Trigger): Promise<void> {
+    return this.#sender.send(origin, trigger).catch(this.#parts.reporter.storageFault)
   }
 }

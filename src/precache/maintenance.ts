@@ -14,12 +14,12 @@ declare const self: ServiceWorkerGlobalScope
 
 /** The page's own requests come first. */
 const CHECK_DELAY_MS = 300
-const VERDICT_PATIENCE_MS = 1500
+const VERDICT_TIMEOUT_MS = 1500
 /** Chromium puts off its look for a new version for as long as it is busy. */
-const UPDATE_PATIENCE_MS = 2500
+const UPDATE_TIMEOUT_MS = 2500
 
 /** Gets a version's files, and keeps the version whole and in touch with its origin, in the background of requests. */
-export class Upkeep {
+export class Maintenance {
   readonly #parts: PrecacheParts
   readonly #versions: Versions
   #staticFiles: StaticFiles | undefined
@@ -64,7 +64,7 @@ export class Upkeep {
 
   /** Waits a moment for the origin's word, if it has been asked. */
   async verdict(): Promise<void> {
-    if (this.#asking) await within(VERDICT_PATIENCE_MS, this.#asking)
+    if (this.#asking) await within(VERDICT_TIMEOUT_MS, this.#asking)
   }
 
   /** Asks whether the origin still serves a page to this visitor. */
@@ -99,7 +99,7 @@ export class Upkeep {
         () => true,
         () => false,
       )
-      const isAnswered = await within(UPDATE_PATIENCE_MS, looking)
+      const isAnswered = await within(UPDATE_TIMEOUT_MS, looking)
       if (isAnswered !== true && page) await this.ask(page)
       if (!isAnswered && page) await stepAsideIfReplaced(page)
       if (isAnswered && !hasSuccessor()) await this.#mend(isAnswered !== LATE)

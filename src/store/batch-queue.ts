@@ -25,7 +25,7 @@ export interface WriteListener {
 }
 
 /** Holds what is on its way to the disk, and writes it in order, in batches. */
-export class WriteQueue {
+export class BatchQueue {
   /** Counts that are not on disk yet. */
   counts = noCounts()
   /** The weight of the entries that are waiting or being written. */

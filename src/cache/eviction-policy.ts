@@ -1,7 +1,7 @@
 import type { Slots } from './slots.js'
 
 /** Orders the unpinned entries for eviction. */
-export interface Policy {
+export interface EvictionPolicy {
   resize(maxWeight: number, maxCount: number): void
   /** Gives a slot its weight, and queues it. One that is queued already keeps its standing. */
   add(slot: number, weight: number, key: unknown): void
@@ -13,7 +13,7 @@ export interface Policy {
 }
 
 /** Strict recency order. */
-export class Lru implements Policy {
+export class Lru implements EvictionPolicy {
   readonly #slots: Slots
 
   constructor(slots: Slots) {

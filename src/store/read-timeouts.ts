@@ -1,24 +1,24 @@
 import { LATE, within } from '../cache/wait.js'
 
 /** 'brief' while there is hope of the network, and 'last-resort' when the disk is all there is. */
-export type Patience = 'brief' | 'last-resort'
+export type ReadTimeout = 'brief' | 'last-resort'
 
-const PATIENCE_MS: Record<Patience, number> = { brief: 1000, 'last-resort': 6000 }
+const TIMEOUT_MS: Record<ReadTimeout, number> = { brief: 1000, 'last-resort': 6000 }
 
 /** Bounds the wait for reads of the disk. One that fails or is late gives undefined. */
-export class PatientReads {
+export class TimedReads {
   readonly #onFault: (error: unknown) => void
-  /** Reads that outlasted their patience and are still out. While there are any, requests don't wait. */
+  /** Reads that outlasted their timeout and are still out. While there are any, requests don't wait. */
   #stalled = 0
 
   constructor(onFault: (error: unknown) => void) {
     this.#onFault = onFault
   }
 
-  async run<T>(start: () => Promise<T>, patience: Patience): Promise<T | undefined> {
-    if (this.#stalled && patience === 'brief') return undefined
+  async run<T>(start: () => Promise<T>, timeout: ReadTimeout): Promise<T | undefined> {
+    if (this.#stalled && timeout === 'brief') return undefined
     const reading = start().catch((error: unknown) => void this.#onFault(error))
-    const result = await within(PATIENCE_MS[patience], reading)
+    const result = await within(TIMEOUT_MS[timeout], reading)
     if (result !== LATE) return result
     this.#stalled++
     void reading.then(() => this.#stalled--)

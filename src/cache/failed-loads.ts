@@ -3,12 +3,12 @@ import { setRecent } from './recent.js'
 import type { Table } from './table.js'
 import { backoff } from './task-queue.js'
 
-const MAX_SETBACKS = 10_000
+const MAX_FAILED_LOADS = 10_000
 /** What an error weighs can't be known, so a cache that is bound by weight keeps as many as it has entries, or this. */
 const LEAST_ERRORS = 100
 
 /** What is remembered of a key's last load, when it gave no value. */
-export interface Setback {
+export interface FailedLoad {
   /** Failures in a row. 0 stands for "not found". */
   failures: number
   /** Until when no refresh starts, and a stale value answers without a call. */
@@ -18,9 +18,9 @@ export interface Setback {
 }
 
 /** The keys whose last load failed or found nothing. They are bounded apart from the values. */
-export class Setbacks<K, V> {
+export class FailedLoads<K, V> {
   readonly #table: Table<K, V>
-  readonly #setbacks = new Map<unknown, Setback>()
+  readonly #failedLoads = new Map<unknown, FailedLoad>()
   /** An error can hold a whole response, so fewer of those are kept. */
   readonly #errors = new Map<unknown, unknown>()
 
@@ -28,14 +28,14 @@ export class Setbacks<K, V> {
     this.#table = table
   }
 
-  get(key: K): Setback | undefined {
-    return this.#setbacks.get(this.#table.references.id(key))
+  get(key: K): FailedLoad | undefined {
+    return this.#failedLoads.get(this.#table.references.id(key))
   }
 
   /** What stands in for a call, if the last one's outcome is still remembered. */
   recall(key: K, now: number): (() => undefined) | undefined {
     const id = this.#table.references.id(key)
-    const { failures, cachedUntil = 0 } = this.#setbacks.get(id) ?? {}
+    const { failures, cachedUntil = 0 } = this.#failedLoads.get(id) ?? {}
     if (now >= cachedUntil || (failures && !this.#errors.has(id))) return undefined
     const error = this.#errors.get(id)
     return () => {
@@ -55,28 +55,32 @@ export class Setbacks<K, V> {
       'errorMs()',
     )
     const retryAt = Math.max(cachedUntil, now + backoff(failures, backoffMs))
-    setRecent(this.#setbacks, id, { failures, retryAt, cachedUntil }, MAX_SETBACKS)
-    const room = Math.min(MAX_SETBACKS, maxCount, maxWeight < Infinity ? held.count + LEAST_ERRORS : Infinity)
+    setRecent(this.#failedLoads, id, { failures, retryAt, cachedUntil }, MAX_FAILED_LOADS)
+    const room = Math.min(
+      MAX_FAILED_LOADS,
+      maxCount,
+      maxWeight < Infinity ? held.count + LEAST_ERRORS : Infinity,
+    )
     if (cachedUntil > now) setRecent(this.#errors, id, error, room)
   }
 
   noteNotFound(key: K): void {
     const { options, timeline, references } = this.#table
     if (!options.notFoundMs) return
-    const setback = { failures: 0, retryAt: 0, cachedUntil: timeline.now() + options.notFoundMs }
-    setRecent(this.#setbacks, references.id(key), setback, MAX_SETBACKS)
+    const failedLoad = { failures: 0, retryAt: 0, cachedUntil: timeline.now() + options.notFoundMs }
+    setRecent(this.#failedLoads, references.id(key), failedLoad, MAX_FAILED_LOADS)
   }
 
   delete(key: K): void {
-    if (!this.#setbacks.size) return
+    if (!this.#failedLoads.size) return
     const id = this.#table.references.id(key)
-    this.#setbacks.delete(id)
+    this.#failedLoads.delete(id)
     this.#errors.delete(id)
   }
 
   /** With `keepsHeld`, only for the keys that have no value. */
   clear(keepsHeld: boolean): void {
-    for (const map of [this.#setbacks, this.#errors])
+    for (const map of [this.#failedLoads, this.#errors])
       for (const id of map.keys()) if (!keepsHeld || !this.#table.index.has(id)) map.delete(id)
   }
 }

@@ -10,7 +10,7 @@ const SAVE_EVERY_MS = 10_000
  * Notices when the device's clock is set back, also while the worker was stopped. A new epoch then begins,
  * in which the age of everything stored before is unknown.
  */
-export class Timekeeper {
+export class Clock {
   readonly #state: State
   /** The wall clock less the monotonic one. Sleep can raise it; only setting the clock back lowers it. */
   #offset = -Infinity
