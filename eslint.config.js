@@ -5,11 +5,12 @@ import ts from 'typescript-eslint'
 
 /** A folder may import only from those before it. */
 const LAYERS =
-  'cache http api options store request origin pipeline verbs precache look-ahead writes fetch worker window inspector site cli integrations'.split(
+  'cache http api options store session request origin pipeline verbs precache look-ahead writes fetch worker window inspector site cli integrations'.split(
     ' ',
   )
 /** The store itself, and the types and helpers that its methods speak in. */
-const STORE_SURFACE = ['store', 'entry', 'body', 'changes', 'patience', 'state', 'locks', 'mirror', 'outbox']
+const STORE_SURFACE =
+  'store reader writer clock values meta entry body changes read-timeouts locks mirror outbox'.split(' ')
 const NODE_ONLY = LAYERS.indexOf('site')
 
 const layers = LAYERS.map((layer, i) => {

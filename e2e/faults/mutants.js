@@ -39,7 +39,7 @@ const writes = {
     'sent && writes.get(IDBKeyRange.lowerBound(sent.order, true))',
     'sent && writes.get(sent.order + 2)',
   ],
-  user: ['writes/intake.js', 'const owner = store.partition;', 'const owner = "a";'],
+  user: ['writes/intake.js', 'const owner = session.partition;', 'const owner = "a";'],
   lost: ['writes/sender.js', 'if (!outcome) {', 'if (!outcome || outcome.reason === "network-error") {'],
   credential: ['writes/intake.js', 'authorization|user-agent', 'user-agent'],
 }

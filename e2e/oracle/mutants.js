@@ -2,12 +2,16 @@
 export const MUTANTS = {
   user: ['pipeline/look-up.js', 'entry.owner === request.owner', 'true'],
   stale: ['http/decide.js', 'if (staleMs < 0) {', 'if (true) {'],
-  headers: ['pipeline/passage.js', 'if (!request.isSameOrigin) return "no-cache";', 'return "no-cache";'],
+  headers: [
+    'pipeline/browser-cache.js',
+    'if (!request.isSameOrigin) return "no-cache";',
+    'return "no-cache";',
+  ],
   requests: [
-    'pipeline/passage.js',
-    'accepts: (response) =>',
-    'accepts: (response) => request.kind === "data" &&',
+    'pipeline/shared-fetches.js',
+    'const accepts = (response) =>',
+    'const accepts = (response) => request.kind === "data" &&',
   ],
   page: ['request/triage.js', 'canLeave && mode === "navigate" &&', 'false &&'],
-  writes: ['pipeline/write.js', 'partitions.noteWrite();', 'await fetch(raw.clone());'],
+  writes: ['pipeline/write.js', 'session.noteWrite();', 'await fetch(raw.clone());'],
 }

@@ -47,7 +47,7 @@ export function createHttpCache(options: HttpCacheOptions = {}): HttpCache {
   const reporter = new Reporter(scope)
   const store = new Store({ ...settings, scope, isGuest: true, onFault: reporter.storageFault })
   const pipeline = createPipeline(settings, store, reporter, pagePlatform(network, settings.origin))
-  const queue = new WriteQueue({ ...pipeline, store, settings, reporter, scope })
+  const queue = new WriteQueue({ ...pipeline, store, scope })
   pipeline.plugins.add(queue)
   void queue.wake('sign-in')
   addEventListener(
@@ -57,7 +57,7 @@ export function createHttpCache(options: HttpCacheOptions = {}): HttpCache {
   followPage(store)
 
   // The page's base can change, so it is read at each call.
-  const verbs = (): CacheVerbs => createVerbs({ ...pipeline, store, settings, reporter }, base(), event)
+  const verbs = (): CacheVerbs => createVerbs(pipeline, base(), event)
   return {
     ...reporter.events,
     invalidate: (selector) => verbs().invalidate(selector),

@@ -2,11 +2,10 @@ import { passedTwoCarafes } from '../http/cache-status.js'
 import { NearCache } from '../origin/near-cache.js'
 import type { Fetch } from '../origin/send.js'
 import type { Delivery } from '../pipeline/delivery.js'
-import type { Platform } from '../pipeline/pipeline.js'
+import type { Host } from '../pipeline/pipeline.js'
 
 /** In a page, responses go straight to the app's code, and not through the browser. */
 const delivery: Delivery = {
-  formToHold: (body) => body,
   wrap: (body) => body,
   // The app may change what it reads.
   lend: (chunk) => chunk.slice(),
@@ -16,7 +15,7 @@ const delivery: Delivery = {
   relay: (body) => body,
 }
 
-export function pagePlatform(network: Fetch, origin: string): Platform {
+export function pagePlatform(network: Fetch, origin: string): Host {
   // The global fetch refuses to be called as another object's method.
   const fetch: Fetch = (request, init) => network(request, init)
   const nearCache = new NearCache(fetch, origin)

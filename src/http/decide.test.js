@@ -3,7 +3,7 @@ import { currentAge, initialAge } from './age.js'
 import { decide } from './decide.js'
 import { directivesOf } from './directives.js'
 import { judge } from './policy.js'
-import { answersOffline, isWithinStaleIfError, timesOutByDefault } from './stale-answers.js'
+import { answersOffline, isWithinStaleIfError } from './stale-answers.js'
 
 const NOW = Date.UTC(2026, 0, 1)
 const date = (seconds) => new Date(NOW + seconds * 1000).toUTCString()
@@ -12,8 +12,10 @@ const request = (value = '', more) => ({
   directives: directivesOf(control(value)),
   cache: 'default',
   kind: 'data',
+  rules: {},
   ...more,
 })
+const at = (seconds, more) => ({ ageMs: seconds * 1000, distrusts: [], ...more })
 const copy = (value, more) => ({
   policy: judge(200, control(value), NOW).policy,
   uses: 1,
@@ -83,7 +85,7 @@ test.each([
   ['max-age=60, stale-while-revalidate=10, must-revalidate', '', 61, 'revalidate'],
   ['no-cache, stale-while-revalidate=10', 'max-stale', 1, 'revalidate'],
 ])('a copy with "%s", asked for with "%s" at %d seconds: %s', (stored, asked, seconds, action) => {
-  expect(decide(request(asked), copy(stored), seconds * 1000).action).toBe(action)
+  expect(decide(request(asked), copy(stored), at(seconds)).action).toBe(action)
 })
 
 test.each([
@@ -98,22 +100,48 @@ test.each([
   ['private, no-cache', 'data', { pinned: true }, [true, true]],
 ])("offline, '%s' for %s with %o answers under strict and site: %o", (stored, kind, more, expected) => {
   expect(
-    ['strict', 'site'].map((mode) => answersOffline(request('', { kind }), copy(stored, more), mode)),
+    ['strict', 'site'].map((offline) =>
+      answersOffline(request('', { kind, rules: { offline } }), copy(stored, more)),
+    ),
   ).toEqual(expected)
 })
 
 test.each([
   ['max-age=1', 'data', false],
-  ['max-age=1, stale-if-error=60', 'data', true],
+  ['max-age=1, stale-if-error=600', 'data', true],
   ['no-cache', 'page', false],
   ['public, no-cache', 'page', true],
   ['no-cache', 'subresource', true],
 ])("'%s' for %s times out unasked: %s", (stored, kind, expected) => {
-  expect(timesOutByDefault(request('', { kind }), copy(stored), 5000)).toBe(expected)
+  expect(decide(request('', { kind }), copy(stored), at(70)).timeoutMs > 0).toBe(expected)
 })
 
 test('stale-if-error does not override must-revalidate', () => {
   expect(isWithinStaleIfError(request(), copy('max-age=1, stale-if-error=60, must-revalidate'), 5000)).toBe(
     false,
   )
+})
+
+test.each([
+  ['max-age=60', { distrusts: ['invalidated'] }, 'revalidate invalidated'],
+  ['max-age=60', { distrusts: ['overwritten'] }, 'revalidate invalidated'],
+  ['max-age=60', { distrusts: ['after-form'] }, 'revalidate invalidated'],
+  ['max-age=60', { distrusts: ['user-changed', 'outage'] }, 'serve fresh'],
+  ['max-age=1', { isPaused: true }, 'serve retry-after'],
+  ['max-age=1', { isPaused: true, distrusts: ['invalidated'] }, 'revalidate invalidated'],
+  ['max-age=1', { failure: 'network' }, 'serve offline'],
+  ['max-age=1', { failure: 'network', distrusts: ['overwritten'] }, 'serve offline'],
+  ['no-cache', { failure: 'network' }, 'refuse unusable-offline'],
+  ['max-age=1', { failure: 'status' }, 'revalidate stale'],
+  ['max-age=1', { failure: 'status', isPaused: true }, 'serve retry-after'],
+  ['max-age=1, stale-while-revalidate=60', { failure: 'status' }, 'refuse status'],
+  ['max-age=1, stale-if-error=60', { failure: 'status' }, 'serve stale-if-error'],
+  [
+    'max-age=1, stale-if-error=60',
+    { failure: 'status', distrusts: ['overwritten'] },
+    'revalidate invalidated',
+  ],
+])("a copy with '%s' that is five seconds old, given %o: %s", (stored, circumstances, expected) => {
+  const { action, reason } = decide(request(), copy(stored), at(5, circumstances))
+  expect(`${action} ${reason}`).toBe(expected)
 })

@@ -1,30 +1,61 @@
 import { isForBrowsersCache } from './policy.js'
+import { answersOffline, isReload, isWithinStaleIfError } from './stale-answers.js'
 import { parseSeconds } from './syntax.js'
-import type { Reason, RequestFacts, StoredFacts } from './types.js'
+import { type Distrust, isOutdated, type Reason, type RequestFacts, type StoredFacts } from './types.js'
 
 export interface Decision {
   action: 'serve' | 'serve-and-refresh' | 'revalidate' | 'fetch' | 'refuse'
   reason: Reason
+  /** Where the origin is asked: how long it has until the copy answers in its place, if the copy ever does. */
+  timeoutMs?: number | undefined
+}
+
+/** What is known beside the request and the copy. */
+export interface Circumstances {
+  ageMs: number
+  distrusts: Distrust[]
+  /** Whether the URL's Retry-After is in force. */
+  isPaused?: boolean
+  savesData?: boolean
+  /** Set once the origin has been asked, and has not answered or has answered with an error. */
+  failure?: 'network' | 'status'
 }
 
 /** An entry is refreshed ahead of time from this many uses on, in the last fifth of its time in the cache. */
 const OFTEN_USED = 3
 const LATE_IN_LIFE = 0.8
+const DEFAULT_TIMEOUT_MS = 3000
 
 /** RFC 9111 §4, and the Fetch standard's cache modes: what to do about a request, given the copy that matches it. */
-export function decide(request: RequestFacts, stored: StoredFacts | undefined, ageMs: number): Decision {
-  const decision = stored
-    ? decideOnCopy(request, stored, ageMs)
-    : ({ action: 'fetch', reason: 'not-stored' } as const)
+export function decide(request: RequestFacts, stored: StoredFacts | undefined, now: Circumstances): Decision {
+  const { failure } = now
+  if (stored && failure === 'network') {
+    const isUsable = answersOffline(request, stored) || excusesError(request, stored, now)
+    return isUsable
+      ? { action: 'serve', reason: 'offline' }
+      : { action: 'refuse', reason: 'unusable-offline' }
+  }
+  if (stored && failure && excusesError(request, stored, now))
+    return { action: 'serve', reason: 'stale-if-error' }
+
+  const { action, reason }: Decision = stored
+    ? decideOnCopy(request, stored, now)
+    : { action: 'fetch', reason: 'not-stored' }
+  const isServed = action === 'serve' || action === 'serve-and-refresh'
   // §5.2.1.7
-  const cacheOnly = request.cache === 'only-if-cached' || request.directives.has('only-if-cached')
-  if (!cacheOnly || decision.action === 'serve') return decision
-  if (decision.action === 'serve-and-refresh') return { ...decision, action: 'serve' }
-  return { action: 'refuse', reason: 'only-if-cached' }
+  if (request.cache === 'only-if-cached' || request.directives.has('only-if-cached'))
+    return isServed ? { action: 'serve', reason } : { action: 'refuse', reason: 'only-if-cached' }
+  if (isServed && failure) return { action: 'refuse', reason: 'status' }
+  if (isServed || !stored || !answersOffline(request, stored)) return { action, reason }
+  // While a URL wants a pause, a copy that is merely stale answers without asking. A reload asks all the same.
+  if (now.isPaused && (reason === 'stale' || reason === 'no-cache') && !isReload(request))
+    return { action: 'serve', reason: 'retry-after' }
+  return { action, reason, timeoutMs: timeoutFor(request, stored, now) }
 }
 
-function decideOnCopy(request: RequestFacts, stored: StoredFacts, ageMs: number): Decision {
+function decideOnCopy(request: RequestFacts, stored: StoredFacts, now: Circumstances): Decision {
   const { cache, directives } = request
+  const { ageMs, distrusts } = now
   const { policy } = stored
   const staleMs = ageMs - policy.lifetimeMs
 
@@ -34,7 +65,8 @@ function decideOnCopy(request: RequestFacts, stored: StoredFacts, ageMs: number)
   if (request.integrity && request.integrity !== stored.integrity)
     return { action: 'fetch', reason: 'integrity' }
   // §4.4
-  if (stored.invalid) return { action: 'revalidate', reason: 'invalidated' }
+  if (isOutdated(distrusts) || (distrusts.includes('after-form') && cache === 'default'))
+    return { action: 'revalidate', reason: 'invalidated' }
   // §4.1: a worker can't see cookies, so only the origin can tell whether this is the right variant.
   if (policy.variesByCookie) return { action: 'revalidate', reason: 'vary-cookie' }
   if (cache === 'force-cache' || cache === 'only-if-cached') {
@@ -57,7 +89,7 @@ function decideOnCopy(request: RequestFacts, stored: StoredFacts, ageMs: number)
 
   // §4.2
   if (staleMs < 0) {
-    if (isWorthRefreshing(request, stored, ageMs))
+    if (!now.savesData && isWorthRefreshing(request, stored, ageMs))
       return { action: 'serve-and-refresh', reason: 'refresh-ahead' }
     return { action: 'serve', reason: 'fresh' }
   }
@@ -81,4 +113,23 @@ function isWorthRefreshing(request: RequestFacts, stored: StoredFacts, ageMs: nu
   // Counted from arrival, or a response that a CDN had held for long would be refreshed at every hit.
   const heldMs = ageMs - stored.initialAgeMs
   return heldMs > Math.max(1000, (stored.policy.lifetimeMs - stored.initialAgeMs) * LATE_IN_LIFE)
+}
+
+/** A copy that a write has outdated is no better than the error. */
+function excusesError(request: RequestFacts, stored: StoredFacts, now: Circumstances): boolean {
+  return isWithinStaleIfError(request, stored, now.ageMs) && !now.distrusts.includes('overwritten')
+}
+
+/** When a slow network counts as offline. Unless a rule says so, a checkout, a report or a long poll keeps waiting. */
+function timeoutFor(request: RequestFacts, stored: StoredFacts, now: Circumstances): number | undefined {
+  const { kind, rules } = request
+  const { policy } = stored
+  // A script that every partition shares may still hold the last user's data, unless the server says that it is public.
+  if (now.distrusts.includes('user-changed') && !stored.owner && !policy.public && !stored.pinned)
+    return undefined
+  if (rules.networkTimeoutMs !== undefined) return rules.networkTimeoutMs
+  if (isOutdated(now.distrusts) || policy.variesByCookie) return undefined
+  const isReusablePage = kind === 'page' && (policy.public || policy.lifetimeMs > 0)
+  const timesOut = kind === 'subresource' || isReusablePage || excusesError(request, stored, now)
+  return timesOut ? DEFAULT_TIMEOUT_MS : undefined
 }

@@ -1,6 +1,6 @@
 import { mayBeAnothers } from './policy.js'
 import { parseSeconds } from './syntax.js'
-import type { OfflineMode, RequestFacts, StoredFacts } from './types.js'
+import type { RequestFacts, StoredFacts } from './types.js'
 
 /** Whether the origin failed to answer, as opposed to answering that things have changed. */
 export function isTransient(status: number): boolean {
@@ -22,31 +22,20 @@ function demandsOrigin(request: RequestFacts): boolean {
   return request.kind === 'data' && isReload(request)
 }
 
-/** RFC 5861 §4. A copy that a write has outdated is no better than the error. */
+/** RFC 5861 §4 */
 export function isWithinStaleIfError(request: RequestFacts, stored: StoredFacts, ageMs: number): boolean {
   const allowedMs = parseSeconds(request.directives.get('stale-if-error')) ?? stored.policy.staleIfErrorMs
   const isWithin = allowedMs > 0 && ageMs - stored.policy.lifetimeMs < allowedMs
-  return isWithin && !stored.overwritten && !forbidsStale(stored) && !mayBeAnothers(stored)
+  return isWithin && !forbidsStale(stored) && !mayBeAnothers(stored)
 }
 
 /** Whether the copy may answer when the network can't. */
-export function answersOffline(
-  request: RequestFacts,
-  stored: StoredFacts,
-  mode: OfflineMode = 'site',
-): boolean {
+export function answersOffline(request: RequestFacts, stored: StoredFacts): boolean {
+  const { offline: mode = 'site' } = request.rules
   if (mode === 'all' || stored.pinned) return true
   if (mayBeAnothers(stored) || demandsOrigin(request)) return false
   const { policy } = stored
   const wasMeantForReuse = policy.lifetimeMs + policy.staleIfErrorMs + policy.staleWhileRevalidateMs > 0
   if (wasMeantForReuse && !forbidsStale(stored)) return true
   return mode === 'site' && (request.kind !== 'data' || policy.public)
-}
-
-/** Whether a slow network counts as offline, unasked. A checkout, a report or a long poll must keep waiting. */
-export function timesOutByDefault(request: RequestFacts, stored: StoredFacts, ageMs: number): boolean {
-  const { policy } = stored
-  if (stored.invalid || policy.variesByCookie) return false
-  if (request.kind === 'subresource' || isWithinStaleIfError(request, stored, ageMs)) return true
-  return request.kind === 'page' && (policy.public || policy.lifetimeMs > 0)
 }

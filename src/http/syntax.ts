@@ -50,3 +50,8 @@ export function declaredLength({ headers, type }: Response): number | undefined 
 export function hasNoBody(status: number): boolean {
   return status === 204 || status === 205 || status === 304
 }
+
+/** Frees the connection of a body that nobody wants. One that has failed, or is being read, needs no cancelling. */
+export function cancelBody(response: Pick<Response, 'body'> | undefined): void {
+  response?.body?.cancel().catch(() => {})
+}

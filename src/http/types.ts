@@ -23,7 +23,26 @@ export interface RequestFacts {
   mode: RequestMode
   integrity: string
   referrer: string
+  rules: { offline?: OfflineMode; networkTimeoutMs?: number }
 }
+
+/** Why a copy, ours or the browser's, is not to be taken at its word. */
+export type Distrust =
+  /** A verb, a sign-out or a response has said that it may be outdated. */
+  | 'invalidated'
+  /** A write has changed it, so it is known to be wrong. */
+  | 'overwritten'
+  /** It is a page, and a form has just been submitted. */
+  | 'after-form'
+  /** It is from before the user last changed. */
+  | 'user-changed'
+  /** Its last revalidation met an error. */
+  | 'outage'
+  /** We hold nothing, and the browser may hold what we were told to forget. */
+  | 'purged'
+
+export const isOutdated = (distrusts: Distrust[]): boolean =>
+  distrusts.includes('invalidated') || distrusts.includes('overwritten')
 
 /** What a response's headers allow, worked out once when it is stored. */
 export interface Policy {

@@ -4,11 +4,15 @@ import { setRecent } from '../cache/recent.js'
 import { destinationOf } from '../http/media-type.js'
 import { withoutFragment, withoutQuery } from '../http/url.js'
 import { isMultiplexed } from '../origin/protocol.js'
+import type { Fetched } from '../origin/send.js'
+import type { Lookup } from '../pipeline/look-up.js'
+import type { Pipeline } from '../pipeline/pipeline.js'
 import type { Next, Plugin } from '../pipeline/plugins.js'
 import type { Answer } from '../pipeline/serve.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
 import { savesData } from '../request/page-headers.js'
 import type { Mark } from '../store/changes.js'
+import type { Meta } from '../store/meta.js'
 import {
   asHistory,
   expectedOf,
@@ -19,7 +23,7 @@ import {
   type Use,
   withList,
 } from './lists.js'
-import { type LoadParts, PageLoad } from './page-load.js'
+import { PageLoad } from './page-load.js'
 import { Visit } from './visit.js'
 
 const MAX_OPEN_PAGES = 20
@@ -53,12 +57,14 @@ const listIn = (histories: History[], url: string): PageList | undefined =>
 
 /** Revalidates the files that a page used last time beside the page's own request, and learns which those are. */
 export class LookAhead implements Plugin {
-  readonly #parts: LoadParts
+  readonly #parts: Pipeline
+  readonly #meta: Meta
   /** By client. */
   readonly #pages = new Map<string, OpenPage>()
 
-  constructor(parts: LoadParts) {
+  constructor(parts: Pipeline, meta: Meta) {
     this.#parts = parts
+    this.#meta = meta
   }
 
   answer(request: CacheRequest, next: Next): Promise<Answer> {
@@ -71,6 +77,11 @@ export class LookAhead implements Plugin {
     return page ? this.#answerFile(page, request, next) : next(request)
   }
 
+  send(request: CacheRequest, lookup: Lookup, next: () => Promise<Fetched>): Promise<Fetched> {
+    const page = request.mode === 'navigate' ? undefined : this.#pages.get(request.event.clientId ?? '')
+    return page ? page.load.send(request, lookup, next) : next()
+  }
+
   /** `isStored` resolves once what loaded without the worker has been stored. */
   async noteLoaded(
     clientId: string,
@@ -78,8 +89,8 @@ export class LookAhead implements Plugin {
     event: RequestEvent,
     isStored: unknown,
   ): Promise<void> {
-    const { store, settings } = this.#parts
-    await store.ready()
+    const { ready, settings } = this.#parts
+    await ready()
     const url = withoutFragment(report.url)
     const { lookAhead, bypass } = settings.rulesFor(url)
     if (lookAhead === false || bypass || !settings.isSameOrigin(url)) return
@@ -131,12 +142,12 @@ export class LookAhead implements Plugin {
   }
 
   #open(clientId: string, url: string): OpenPage {
-    const { store } = this.#parts
-    const owner = store.partition
+    const { session, log } = this.#parts
+    const owner = session.partition
     const page: OpenPage = {
       url,
       owner,
-      mark: store.mark(),
+      mark: log.mark(),
       // After a redirect, the same client goes on to another page, which may well use the same files.
       load: this.#pages.get(clientId)?.load ?? new PageLoad(this.#parts),
       visit: new Visit(this.#parts),
@@ -176,26 +187,25 @@ export class LookAhead implements Plugin {
     used: Use[],
     isSaidMultiplexed = false,
   ): Promise<void> {
-    const { store, settings, plugins } = this.#parts
+    const { reader, session, settings, plugins } = this.#parts
     const list = revised(idOf(url), listIn(await before, url), used)
     const [own, shared] = await this.#read(owner)
     // A site that is precached whole has nothing to learn.
-    if (store.partition !== owner || (!used.length && !own.pages.length && !shared.pages.length)) return
+    if (session.partition !== owner || (!used.length && !own.pages.length && !shared.pages.length)) return
     const isShared = (entryUrl: string): boolean =>
-      store.peek(entryUrl).every((entry) => entry.owner === null)
-    const isPublic = plugins.covers(url, true) || (store.peek(url).length > 0 && isShared(url))
+      reader.peek(entryUrl).every((entry) => entry.owner === null)
+    const isPublic = plugins.covers(url, true) || (reader.peek(url).length > 0 && isShared(url))
     const isOwn = !isPublic || !used.every(({ file }) => isShared(file.url)) || !!listIn([own], url)
     const history = isOwn ? own : shared
     const multiplexed = history.isMultiplexed || isSaidMultiplexed || isMultiplexed(settings.origin)
     const isSame = JSON.stringify(listIn([history], url)) === JSON.stringify(list)
     if (isSame && multiplexed === history.isMultiplexed) return
     const changed: History = { pages: withList(history.pages, list), isMultiplexed: multiplexed }
-    await store.setHistory(isOwn ? owner : null, changed, mark)
+    await this.#meta.setOwned(isOwn ? owner : null, changed, mark)
   }
 
   async #read(owner: string): Promise<Histories> {
-    const { store } = this.#parts
-    const [own, shared] = await Promise.all([store.history(owner), store.history(null)])
+    const [own, shared] = await Promise.all([this.#meta.getOwned(owner), this.#meta.getOwned(null)])
     return [asHistory(own), asHistory(shared)]
   }
 

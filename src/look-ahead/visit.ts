@@ -3,9 +3,9 @@ import { destinationOf } from '../http/media-type.js'
 import { readerOf } from '../http/syntax.js'
 import { withoutFragment } from '../http/url.js'
 import { lookUp } from '../pipeline/look-up.js'
+import type { Pipeline } from '../pipeline/pipeline.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
 import { headersSetByPage } from '../request/page-headers.js'
-import type { EarlyParts } from './early-fetch.js'
 import { MAX_FILES, type Use, type UsedFile } from './lists.js'
 
 const DESTINATIONS = /^(script|style|font|image)$/
@@ -13,10 +13,10 @@ const MAX_URL_LENGTH = 2000
 
 /** What one visit to a page has been seen to use. */
 export class Visit {
-  readonly #parts: EarlyParts
+  readonly #parts: Pipeline
   readonly #seen = new Map<string, { file: UsedFile; at: number }>()
 
-  constructor(parts: EarlyParts) {
+  constructor(parts: Pipeline) {
     this.#parts = parts
   }
 
@@ -62,11 +62,11 @@ export class Visit {
   }
 
   async #fromEntry(url: string, event: RequestEvent): Promise<UsedFile | undefined> {
-    const { store, settings, describer, plugins } = this.#parts
+    const { settings, describer, plugins } = this.#parts
     if (!settings.isSameOrigin(url) || url.length > MAX_URL_LENGTH || plugins.covers(url, false))
       return undefined
     const request = await describer.describeOwn(url, '', event)
-    const entry = typeof request === 'string' ? undefined : (await lookUp(store, request)).copy?.entry
+    const entry = typeof request === 'string' ? undefined : (await lookUp(this.#parts, request)).copy?.entry
     const destination = entry ? destinationOf(readerOf(entry.headers).get('content-type')) : ''
     return DESTINATIONS.test(destination) ? { url, destination, init: {} } : undefined
   }

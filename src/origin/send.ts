@@ -36,11 +36,13 @@ export interface Passage {
   cache: RequestCache
   /** Whether that cache may hold what we were told to forget. It is then passed if it holds anything for the URL. */
   isSuspect: boolean
-  /** Whether a response that it may have given is good for this request. If not, the origin is asked again. */
-  accepts(response: Response): boolean
+  /** Whether our own copy is known to be outdated, as that cache's then is too. */
+  isOutdated: boolean
 }
 
 export interface SendOptions extends Passage {
+  /** Whether a response that the browser's cache may have given is good for this request. If not, the origin is asked. */
+  accepts(response: Response): boolean
   stored: HeldCopy | undefined
   validate: boolean
   signal: AbortSignal
@@ -68,14 +70,11 @@ export class NetworkFailure extends Error {
 export class HandedBack extends TypeError {}
 
 /** Whether giving the request any options would change what the origin sees, or drop its Range or its client hints. */
-export function goesAsItCame(
-  request: CacheRequest,
-  { stored, cache, isSuspect }: Pick<SendOptions, 'stored' | 'cache' | 'isSuspect'>,
-): boolean {
+export function goesAsItCame(request: CacheRequest, passage: Passage, stored: HeldCopy | undefined): boolean {
   const { mode, headers } = request
   if (mode === 'navigate' || (mode === 'no-cors' && headers.has('range'))) return true
   // Without options the browser's cache may answer. A server has to do without hints in other browsers too.
-  if (cache === 'no-store' || isSuspect || stored?.invalid) return false
+  if (passage.cache === 'no-store' || passage.isSuspect || passage.isOutdated) return false
   return (stored ? stored.vary.map(([name]) => name) : [...headers.keys()]).some(isHint)
 }
 
@@ -115,7 +114,7 @@ async function sendOnce(
 ): Promise<Received> {
   const { stored, validate, signal } = options
   // With options, a navigation would look same-origin to the server, and carry SameSite=Strict cookies.
-  if (goesAsItCame(request, options)) {
+  if (goesAsItCame(request, options, stored)) {
     const preloaded = await request.event.preload?.take()
     return { response: preloaded ?? (await fetchWith(fetch, request)), mayBeCached: true }
   }
@@ -123,7 +122,8 @@ async function sendOnce(
   if (validators.length) {
     const headers = new Headers([...request.headers, ...validators])
     // A conditional request passes the browser's cache in any mode.
-    const isPlain = request.cache !== 'no-cache' && !stored!.invalid && !stored!.owner && !request.authorized
+    const isPlain =
+      request.cache !== 'no-cache' && !options.isOutdated && !stored!.owner && !request.authorized
     const cache = isPlain ? 'default' : options.cache
     // Left to itself the browser would send no-cache, which Express never answers with a 304.
     if (!(isPlain && ADDS_NO_HEADER) && !headers.has('cache-control'))
@@ -131,7 +131,8 @@ async function sendOnce(
     // A no-cors request would drop our headers, and a redirect to another origin would be preflighted for them.
     const mode = request.mode === 'no-cors' ? 'same-origin' : request.mode
     const response = await fetchWith(fetch, request, { cache, headers, mode, redirect: 'manual', signal })
-    if (response.type !== 'opaqueredirect' || request.isEarly) return { response, isValidation: true }
+    if (response.type !== 'opaqueredirect' || request.raw.redirect === 'manual')
+      return { response, isValidation: true }
   }
   const cache = options.isSuspect ? await modeInDoubt(request, options.cache, peek) : options.cache
   const response = await fetchWith(fetch, request, { cache, signal })

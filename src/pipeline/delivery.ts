@@ -7,8 +7,6 @@ export const MIN_CODE_BYTES = 64_000
 
 /** How responses reach the app. From a worker they pass through the browser, and in a page they go straight to its code. */
 export interface Delivery {
-  /** The form in which memory should hold a body that is being served. */
-  formToHold(body: Body): Body
   /** A stored body, for a response. */
   wrap(body: Body): BodyInit
   /** What the app is given of a chunk that the cache holds too. */

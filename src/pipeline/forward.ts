@@ -1,10 +1,11 @@
 import { type CacheStatus, formatCacheStatus } from '../http/cache-status.js'
 import { declaredLength, hasNoBody, reasonPhrase } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
-import { type Fetch, NetworkFailure, withReferrer } from '../origin/send.js'
+import { NetworkFailure, withReferrer } from '../origin/send.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
-import { controlForPage } from './caution.js'
+import { controlForPage } from './page-memory.js'
 import type { Delivery } from './delivery.js'
+import type { Uses } from './parts.js'
 import type { Answer } from './serve.js'
 
 /** The network's response with our Cache-Status, where it can be given one. `stream` stands for a body that is being stored. */
@@ -29,45 +30,35 @@ export function withCacheStatus(
   return new Response(body && delivery.relay(body, bytes), { status, statusText, headers })
 }
 
-/**
- * The page's memory cache can't see a redirect that we followed, and would reuse its target for the first address,
- * whoever the user is by then. A picture has no need of its own address, so it can be rebuilt to forbid that.
- */
-export function withoutReuse(response: Response): Response {
-  if (response.status !== 200) return response
-  const headers = new Headers(response.headers)
-  headers.set('cache-control', 'no-cache')
-  return new Response(response.body, { headers })
-}
-
 /** Sends a request on, past the cache. */
-export type Forward = (raw: Request, event: RequestEvent, reason: Reason) => Promise<Answer>
-
-export function forwarder(fetch: Fetch, delivery: Delivery, onException: (error: unknown) => void): Forward {
-  return async (raw, { preload, signal, onOnlyNetwork }, reason) => {
-    const init: RequestInit = {
-      ...(signal && { signal }),
-      ...(reason === 'no-store' && { cache: 'no-store' }),
-    }
-    const takesOptions = raw.mode !== 'navigate' && Object.keys(init).length > 0
-    let response: Response
-    onOnlyNetwork?.()
-    try {
-      // After an exception of ours, the preloaded response may have been taken and still be unread.
-      const preloaded = await (preload?.take() ?? preload?.response)
-      response =
-        preloaded && !preloaded.bodyUsed
-          ? preloaded
-          : await fetch(raw, takesOptions ? withReferrer(raw, init) : undefined)
-    } catch (error) {
-      throw new NetworkFailure(error)
-    }
-    try {
-      if (reason !== 'bypass' && reason !== 'sign-out')
-        response = withCacheStatus(delivery, response, { forwarded: reason, detail: reason })
-    } catch (error) {
-      onException(error)
-    }
-    return { response, outcome: 'network', reason }
+export async function forward(
+  { fetch, delivery, reporter }: Uses<'fetch' | 'delivery' | 'reporter'>,
+  raw: Request,
+  { preload, signal, onOnlyNetwork }: RequestEvent,
+  reason: Reason,
+): Promise<Answer> {
+  const init: RequestInit = {
+    ...(signal && { signal }),
+    ...(reason === 'no-store' && { cache: 'no-store' }),
   }
+  const takesOptions = raw.mode !== 'navigate' && Object.keys(init).length > 0
+  let response: Response
+  onOnlyNetwork?.()
+  try {
+    // After an exception of ours, the preloaded response may have been taken and still be unread.
+    const preloaded = await (preload?.take() ?? preload?.response)
+    response =
+      preloaded && !preloaded.bodyUsed
+        ? preloaded
+        : await fetch(raw, takesOptions ? withReferrer(raw, init) : undefined)
+  } catch (error) {
+    throw new NetworkFailure(error)
+  }
+  try {
+    if (reason !== 'bypass' && reason !== 'sign-out')
+      response = withCacheStatus(delivery, response, { forwarded: reason, detail: reason })
+  } catch (error) {
+    reporter.exception(error)
+  }
+  return { response, outcome: 'network', reason }
 }

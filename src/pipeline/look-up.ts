@@ -9,9 +9,10 @@ import { digestSecret } from '../request/digest.js'
 import { isBrowsersLanguage } from '../request/page-headers.js'
 import type { Entry } from '../store/entry.js'
 import type { ReadTimeout } from '../store/read-timeouts.js'
-import type { Store, Tier } from '../store/store.js'
-import { tighten } from './caution.js'
+import type { Tier } from '../store/reader.js'
 import { isMarker, isMarkerFor } from './marker.js'
+import type { Uses } from './parts.js'
+import { withTodaysTerms } from './unseen-terms.js'
 
 export interface Copy {
   entry: Entry
@@ -73,30 +74,36 @@ function holdsEnough(request: CacheRequest, entry: Entry): boolean {
   return span === 'none' || (span !== 'whole' && offsetOf(entry.spans, span) !== undefined)
 }
 
-async function choose(store: Store, request: CacheRequest, entries: Entry[]): Promise<Entry | undefined> {
+async function choose(request: CacheRequest, entries: Entry[]): Promise<Entry | undefined> {
   let best: Entry | undefined
   for (const entry of entries) {
-    if (entry.deleteAt !== undefined && entry.deleteAt <= Date.now())
-      request.event.waitUntil(store.discard(entry))
+    // One that is past `keepMs` leaves the disk with the next write.
+    if (entry.deleteAt !== undefined && entry.deleteAt <= Date.now()) continue
     // RFC 9111 §4: of several, the most recent.
-    else if ((!best || entry.receivedAt > best.receivedAt) && (await matches(request, entry))) best = entry
+    if ((!best || entry.receivedAt > best.receivedAt) && (await matches(request, entry))) best = entry
   }
-  if (best) tighten(store, request, best)
   return best
 }
 
+export type LookUpParts = Uses<'reader' | 'log' | 'session'>
+
 /** Finds the copy for a request in memory, else on disk, from where it is promoted. */
-export async function lookUp(store: Store, request: CacheRequest, timeout?: ReadTimeout): Promise<Lookup> {
-  let entries = store.peek(request.key)
-  let entry = await choose(store, request, entries)
+export async function lookUp(
+  { reader, log, session }: LookUpParts,
+  request: CacheRequest,
+  timeout?: ReadTimeout,
+): Promise<Lookup> {
+  let entries = reader.peek(request.key)
+  let entry = await choose(request, entries)
   let tier: Tier = 'memory'
   if (!entry) {
-    const mark = store.mark()
-    entries = await store.read(request.key, timeout)
-    entry = await choose(store, request, entries)
+    const mark = log.mark()
+    entries = await reader.read(request.key, timeout)
+    entry = await choose(request, entries)
     tier = 'disk'
-    entry &&= await store.promote(entry, mark, timeout)
+    entry &&= await reader.promote(entry, mark, timeout)
   }
+  entry &&= withTodaysTerms(request, entry, session.changedAt > 0)
   const variants = entries.filter((other) => belongsTo(request, other)).length
   if (!entry) {
     const marker = entries.find((other) => isMarkerFor(request, other))

@@ -1,8 +1,8 @@
 import { parseGroups } from '../http/invalidation.js'
 import type { Policy } from '../http/types.js'
 import type { CacheRequest } from '../request/cache-request.js'
+import type { Clock } from '../store/clock.js'
 import { type Entry, type Head, newId } from '../store/entry.js'
-import type { Store } from '../store/store.js'
 
 /** No request has this audience, so no release answers with a marker. */
 const AUDIENCE = 'browser '
@@ -29,10 +29,10 @@ export const isMarkerFor = (request: CacheRequest, head: Head): boolean =>
  * Stands for a response that was left to the browser's own cache, and holds nothing of it but its groups. While the
  * marker is valid that cache may answer, and an invalidation or a deletion reaches the response through it.
  */
-export function markerFor(store: Store, request: CacheRequest, headers: Headers, isPersonal: boolean): Entry {
+export function markerFor(clock: Clock, request: CacheRequest, headers: Headers, isPersonal: boolean): Entry {
   const { key, url } = request
   const audience = AUDIENCE + request.audience
-  const receivedAt = store.now()
+  const receivedAt = clock.now()
   return {
     id: `${key}\n${audience}`,
     key,
@@ -49,7 +49,7 @@ export function markerFor(store: Store, request: CacheRequest, headers: Headers,
     headers: [],
     policy: { ...NO_REUSE, private: isPersonal },
     initialAgeMs: 0,
-    clockEpoch: store.clockEpoch,
+    clockEpoch: clock.epoch,
     deleteAt: receivedAt + KEEP_MS,
     invalid: false,
     pinned: false,

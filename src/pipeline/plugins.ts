@@ -1,10 +1,11 @@
 import type { Rules } from '../options/types.js'
+import type { Fetched } from '../origin/send.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
+import type { Lookup } from './look-up.js'
 import type { Answer } from './serve.js'
-import type { EarlyUpdate } from './shared-fetches.js'
 
 /** The steps that follow a plugin: the other plugins, the cache, the origin and the fallbacks. */
-export type Next = (request: CacheRequest, early?: EarlyUpdate) => Promise<Answer>
+export type Next = (request: CacheRequest) => Promise<Answer>
 
 /** A feature that takes part in a request's way, and that a worker can be built without. */
 export interface Plugin {
@@ -12,6 +13,8 @@ export interface Plugin {
   covers?(url: string, isPage: boolean): boolean
   /** Is asked before the cache. Undefined lets the request go on. */
   answer?(request: CacheRequest, next: Next): Promise<Answer | undefined>
+  /** Is asked before a read goes to the origin, which `next` has it do. */
+  send?(request: CacheRequest, lookup: Lookup, next: () => Promise<Fetched>): Promise<Fetched>
   /** What it has for a URL, for when the network has failed. 'current' leaves out what a stored copy may be newer than. */
   standIn?(request: CacheRequest, url: string, only?: 'current'): Promise<Answer | undefined>
   /** Is asked before a write is sent. Undefined lets it go on. */
@@ -37,12 +40,16 @@ export class Plugins implements Plugin {
   }
 
   answer(request: CacheRequest, last: Next): Promise<Answer> {
-    const from = async (i: number, request: CacheRequest, early?: EarlyUpdate): Promise<Answer> => {
-      if (i === this.#all.length) return last(request, early)
-      const next: Next = (passed, own = early) => from(i + 1, passed, own)
+    const from = async (i: number, request: CacheRequest): Promise<Answer> => {
+      if (i === this.#all.length) return last(request)
+      const next: Next = (passed) => from(i + 1, passed)
       return (await this.#all[i]!.answer?.(request, next)) ?? next(request)
     }
     return from(0, request)
+  }
+
+  send(request: CacheRequest, lookup: Lookup, next: () => Promise<Fetched>): Promise<Fetched> {
+    return this.#all.find((plugin) => plugin.send)?.send!(request, lookup, next) ?? next()
   }
 
   write(raw: Request, rules: Rules, event: RequestEvent): Promise<Answer> | undefined {

@@ -1,14 +1,19 @@
 import type { Reporter } from '../api/reporter.js'
 import type { RequestEvent } from '../request/cache-request.js'
-import type { Store } from '../store/store.js'
+import type { Writer } from '../store/writer.js'
 import type { Answer } from './serve.js'
 
 /** Adds an answer to what `stats()` reports. */
-export function count(store: Store, { outcome, reason, copy }: Answer, event: RequestEvent): void {
-  if (store.isDestroyed || ['bypass', 'sign-out', 'method', 'queued'].includes(reason)) return
-  const saving = copy
-    ? store.countUse(copy.entry, outcome === 'revalidated' ? outcome : copy.tier)
-    : store.countMiss()
+export function count(writer: Writer, { outcome, reason, copy }: Answer, event: RequestEvent): void {
+  if (['bypass', 'sign-out', 'method', 'queued'].includes(reason)) return
+  const { entry, tier } = copy ?? {}
+  const bytesSaved = !entry || entry.native === 'opaque' ? 0 : entry.bodyBytes
+  const counts = !entry
+    ? { misses: 1 }
+    : outcome === 'revalidated'
+      ? { bytesSaved, revalidations: 1 }
+      : { bytesSaved, [`${tier}Hits`]: 1, timeSavedMs: entry.fetchMs }
+  const saving = writer.count(counts, entry)
   if (saving) event.waitUntil(saving)
 }
 
@@ -19,16 +24,7 @@ export function report(
   startedAt: number,
   answer?: Answer,
 ): void {
-  const { outcome = 'failed', reason = 'network-error', notStored, response, early } = answer ?? {}
-  const durationMs = performance.now() - startedAt
-  reporter.request({
-    url,
-    method,
-    status: response?.status ?? 0,
-    outcome,
-    reason,
-    notStored,
-    durationMs,
-    ...(early && { early }),
-  })
+  const { outcome = 'failed', reason = 'network-error', notStored, response, details } = answer ?? {}
+  const [status, durationMs] = [response?.status ?? 0, performance.now() - startedAt]
+  reporter.request({ url, method, status, outcome, reason, notStored, durationMs, ...details })
 }

@@ -3,39 +3,39 @@ import { backoff, TaskQueue } from '../cache/task-queue.js'
 import { LATE, within } from '../cache/wait.js'
 import { isTransient } from '../http/stale-answers.js'
 import { originOf } from '../http/url.js'
-import { isPaused } from '../origin/pauses.js'
 import { NetworkFailure } from '../origin/send.js'
 import { type CacheRequest, cancelUnusedPreload, preloadOf } from '../request/cache-request.js'
 import type { Entry } from '../store/entry.js'
-import type { Store } from '../store/store.js'
-import { lookUp } from './look-up.js'
-import { discardBody, type SharedFetches } from './shared-fetches.js'
+import { lookUp, type LookUpParts } from './look-up.js'
+import type { Uses } from './parts.js'
+import type { SharedFetches } from './shared-fetches.js'
+import { discardBody } from './update.js'
 
 export const MAX_REFRESHES = 4
 const MAX_QUEUED_REFRESHES = 200
-const MAX_SETBACKS = 1000
+const MAX_FAILURES = 1000
 const FIRST_BACKOFF_MS = 2000
 /** A refresh that hangs gives up its turn after this long. */
 const TURN_MS = 30_000
 
+type RefreshParts = LookUpParts & Uses<'pauses' | 'reporter'>
+
 /** Refreshes entries in the background, a few at a time. */
 export class Refresher {
-  readonly #store: Store
+  readonly #parts: RefreshParts
   readonly #fetches: SharedFetches
-  readonly #onException: (error: unknown) => void
   readonly #queue = new TaskQueue(MAX_REFRESHES, MAX_QUEUED_REFRESHES)
   readonly #queued = new Set<string>()
-  readonly #setbacks = new Map<string, { failures: number; retryAt: number }>()
+  readonly #failures = new Map<string, { failures: number; retryAt: number }>()
 
-  constructor(store: Store, fetches: SharedFetches, onException: (error: unknown) => void) {
-    this.#store = store
+  constructor(parts: RefreshParts, fetches: SharedFetches) {
+    this.#parts = parts
     this.#fetches = fetches
-    this.#onException = onException
   }
 
   refresh(request: CacheRequest, entry: Entry): void {
     const { id } = entry
-    const isBackingOff = Date.now() < (this.#setbacks.get(id)?.retryAt ?? 0)
+    const isBackingOff = Date.now() < (this.#failures.get(id)?.retryAt ?? 0)
     if (isBackingOff || this.#queued.has(id) || this.#queue.isFull) return
     this.#queued.add(id)
     // The preloaded response is taken now, or it would be cancelled while the refresh waits for its turn.
@@ -43,7 +43,7 @@ export class Refresher {
     const event = { waitUntil: request.event.waitUntil, preload: preloading && preloadOf(preloading) }
     const turn = this.#queue
       .run(() => this.#fetches.inBackground(() => this.#run({ ...request, event }, entry)))
-      .catch(this.#onException)
+      .catch(this.#parts.reporter.exception)
     event.waitUntil(
       turn.finally(() => {
         this.#queued.delete(id)
@@ -54,16 +54,16 @@ export class Refresher {
 
   /** The network is back, so earlier failures say nothing about the next try. */
   forgive(): void {
-    this.#setbacks.clear()
+    this.#failures.clear()
   }
 
   async #run(asked: CacheRequest, entry: Entry): Promise<void> {
-    const store = this.#store
-    const wantsPause = isPaused(store.value('holds'), originOf(asked.url))
-    if (asked.owner !== store.partition || wantsPause || this.#fetches.isFetching(asked)) return
+    const { pauses, session, log } = this.#parts
+    const wantsPause = pauses.covers(originOf(asked.url))
+    if (asked.owner !== session.partition || wantsPause || this.#fetches.isFetching(asked)) return
     const aborter = new AbortController()
-    const request = wholeRead({ ...asked, isBackground: true, signal: aborter.signal, mark: store.mark() })
-    const lookup = await lookUp(store, request)
+    const request = wholeRead({ ...asked, isBackground: true, signal: aborter.signal, mark: log.mark() })
+    const lookup = await lookUp(this.#parts, request)
     // It was replaced or deleted while it waited.
     if (lookup.copy?.entry.receivedAt !== entry.receivedAt) return
 
@@ -78,11 +78,11 @@ export class Refresher {
       throw error
     }
     const succeeded = await within(TURN_MS, attempt().catch(failed))
-    if (succeeded === true) return void this.#setbacks.delete(entry.id)
+    if (succeeded === true) return void this.#failures.delete(entry.id)
     if (succeeded === LATE) aborter.abort()
-    const failures = (this.#setbacks.get(entry.id)?.failures ?? 0) + 1
+    const failures = (this.#failures.get(entry.id)?.failures ?? 0) + 1
     const retryAt = Date.now() + backoff(failures, FIRST_BACKOFF_MS)
-    setRecent(this.#setbacks, entry.id, { failures, retryAt }, MAX_SETBACKS)
+    setRecent(this.#failures, entry.id, { failures, retryAt }, MAX_FAILURES)
   }
 }
 

@@ -5,7 +5,8 @@ import { strongValidator } from '../http/validation.js'
 import type { CacheRequest } from '../request/cache-request.js'
 import { asBlob } from '../store/body.js'
 import type { Entry } from '../store/entry.js'
-import type { Store } from '../store/store.js'
+import type { Writer } from '../store/writer.js'
+import type { Uses } from './parts.js'
 
 /** An entry on its way to the disk, or the reason why it was dropped. */
 export interface Saved {
@@ -15,63 +16,71 @@ export interface Saved {
 
 export const dropped = (reason: Reason): Saved => ({ written: Promise.resolve(reason) })
 
+export type SaveParts = Uses<'reader' | 'writer' | 'log' | 'session' | 'settings'>
+
 /** Stores a complete entry, unless something overtook its request. */
 export function save(
-  store: Store,
+  { writer, log, session }: SaveParts,
   request: CacheRequest,
   entry: Entry,
   stored: Entry | undefined,
   tiers: 'both' | 'memory' = 'both',
 ): Saved {
-  const isOwnerGone = entry.owner !== null && entry.owner !== store.partition
-  if (isOwnerGone || store.overtook(request.mark, entry, entry.spans ? 'purges' : 'newer')) {
+  const isOwnerGone = entry.owner !== null && entry.owner !== session.partition
+  if (isOwnerGone || log.overtook(request.mark, entry, entry.spans ? 'purges' : 'newer')) {
     return dropped('overtaken')
   }
   if (tiers === 'both') {
     // An error page is not what the app meant to save.
     const pin = entry.status < 400 ? request.save?.pin : false
-    return { entry, written: store.put({ entry, pin, replaces: stored?.id }, request.mark) }
+    return { entry, written: writer.put({ entry, pin, replaces: stored?.id }, request.mark) }
   }
-  store.putInMemory(entry)
+  writer.putInMemory(entry)
   return { entry, written: Promise.resolve(undefined) }
 }
 
 /** RFC 9111 §3.3 and §3.4: stores a part, joined to what is held of the same representation. */
-export async function savePart(store: Store, request: CacheRequest, part: Entry, body: Blob): Promise<Saved> {
-  const read = await store.read(part.key)
+export async function savePart(
+  parts: SaveParts,
+  request: CacheRequest,
+  part: Entry,
+  body: Blob,
+): Promise<Saved> {
+  const { reader, log, settings } = parts
+  const read = await reader.read(part.key)
   // Another part may have landed during the read. From here to the write, nothing waits.
-  const held = [...store.peek(part.key), ...read].find(({ id }) => id === part.id)
+  const held = [...reader.peek(part.key), ...read].find(({ id }) => id === part.id)
   const validator = strongValidator(part)
   const isSame = !!held && !!validator && validator === strongValidator(held) && held.length === part.length
   // A whole copy is worth more than a part, unless the part proves it outdated.
   if (held && !held.spans && (held.pinned || held.native || !validator)) return dropped('not-reusable')
-  if (!isSame) return save(store, request, { ...part, body, bodyBytes: body.size }, held)
+  if (!isSame) return save(parts, request, { ...part, body, bodyBytes: body.size }, held)
 
   const spans = held.spans ?? [[0, held.length]]
   const isHeld = offsetOf(spans, part.spans![0]!) !== undefined
   const before = { spans, body: asBlob(held.body!) }
   const all = isHeld ? before : combine(before, { spans: part.spans!, body })
-  if (all.body.size > store.maxEntryBytes) return dropped('too-large')
+  if (all.body.size > settings.maxEntryBytes) return dropped('too-large')
   const entry: Entry = { ...part, ...all, bodyBytes: all.body.size, bodyId: (isHeld ? held : part).bodyId }
-  if (store.overtook(request.mark, entry, 'purges')) return dropped('overtaken')
+  if (log.overtook(request.mark, entry, 'purges')) return dropped('overtaken')
   if (entry.bodyBytes === entry.length) delete entry.spans
-  return save(store, { ...request, mark: store.mark() }, entry, held)
+  return save(parts, { ...request, mark: log.mark() }, entry, held)
 }
 
 /** Cache Storage refuses a response with `Vary: *`. */
-export function canSaveNative(store: Store, { headers }: Response): boolean {
-  return store.takesNativeBodies && !fieldNames(headers.get('vary')).includes('*')
+export function canSaveNative(writer: Writer, { headers }: Response): boolean {
+  return writer.takesNativeBodies && !fieldNames(headers.get('vary')).includes('*')
 }
 
 /** Stores the browser's own response as an entry's body, and then has `record` store the entry. */
 export function saveNative(
-  store: Store,
+  writer: Writer,
   entry: Entry,
   response: Response,
   record: (hiddenBytes: number) => Saved,
 ): Promise<Saved> {
   return new Promise((resolve, reject) => {
-    const putting = store.putNativeBody(entry, response, (hiddenBytes) => {
+    const putting = writer.putNativeBody(entry, response, (hiddenBytes) => {
       const saved = record(hiddenBytes)
       resolve(saved)
       return saved.written

@@ -1,18 +1,17 @@
-import type { Outcome } from '../api/types.js'
+import type { EventDetails, Outcome } from '../api/types.js'
 import { remainingLife } from '../http/age.js'
 import { type CacheStatus, formatCacheStatus } from '../http/cache-status.js'
 import { offsetOf, requestedSpan } from '../http/range.js'
 import { hasNoBody, readerOf } from '../http/syntax.js'
 import type { Fields, Reason } from '../http/types.js'
 import { isNotModified } from '../http/validation.js'
-import type { Fetch } from '../origin/send.js'
 import type { CacheRequest } from '../request/cache-request.js'
 import { type Body, sizeOf } from '../store/body.js'
 import type { Entry } from '../store/entry.js'
-import type { Store, Tier } from '../store/store.js'
-import { controlForPage } from './caution.js'
-import type { Delivery } from './delivery.js'
+import type { Tier } from '../store/reader.js'
 import type { Copy } from './look-up.js'
+import { controlForPage } from './page-memory.js'
+import type { Uses } from './parts.js'
 import { resumableBody } from './resumable-body.js'
 
 /** A response that is older than this on arrival has lain in another cache. */
@@ -25,17 +24,11 @@ export interface Answer {
   notStored?: Reason | undefined
   /** The copy that answered. */
   copy?: Copy
-  /** Set where a fetch that was made ahead of the request answered it. */
-  early?: 'used'
+  /** What a plugin adds to the `request` event. */
+  details?: Partial<EventDetails['request']>
 }
 
-/** Answers from a copy. Gives undefined if its body turns out to be gone. */
-export type Serve = (
-  request: CacheRequest,
-  copy: Copy,
-  reason: Reason,
-  status?: CacheStatus,
-) => Promise<Answer | undefined>
+export type ServeParts = Uses<'reader' | 'clock' | 'delivery' | 'fetch'>
 
 /** The answer where a copy may not be used, and the network can't be. */
 export function gatewayTimeout(forwarded: Reason, reason: Reason): Answer {
@@ -47,15 +40,16 @@ export function gatewayTimeout(forwarded: Reason, reason: Reason): Answer {
   return { response: new Response(text, { status: 504, headers }), outcome: 'failed', reason }
 }
 
+/** Answers from a copy. Gives undefined if its body turns out to be gone. */
 export async function serve(
-  { store, delivery, fetch }: { store: Store; delivery: Delivery; fetch: Fetch },
+  { reader, clock, delivery, fetch }: ServeParts,
   request: CacheRequest,
   copy: Copy,
   reason: Reason,
   status: CacheStatus = {},
 ): Promise<Answer | undefined> {
   const { entry, tier } = copy
-  const ageMs = store.ageOf(entry)
+  const ageMs = clock.ageOf(entry)
   const ttlMs = entry.precached ? undefined : remainingLife(entry, ageMs)
   const isPlainHit = ['fresh', 'refresh-ahead', 'precached'].includes(reason)
   const isValidated = status.forwardedStatus === 304 || !!status.collapsed
@@ -63,17 +57,14 @@ export async function serve(
   const detail: Tier | Reason | undefined = isValidated ? undefined : isPlainHit ? tier : reason
 
   let { body } = entry
-  if (store.isLost(body)) return undefined
+  if (reader.isLost(body)) return undefined
   if (!body) {
-    const native = await store.nativeBody(entry)
+    const native = await reader.nativeBody(entry)
     if (!native) return undefined
     if (entry.native !== 'code' || delivery.runsCode(request, native))
       return { response: native, outcome, reason, copy }
-    body = await store.copyOf(native)
+    body = await reader.copyOf(native)
     if (!body) return undefined
-  } else {
-    entry.body = delivery.formToHold(body)
-    body = entry.body
   }
   // Given a name twice, Chromium can lose the second value on the way to the page.
   const headers = entry.headers.filter(([name]) => name !== 'cache-status' && name !== 'cache-control')
@@ -89,17 +80,12 @@ export async function serve(
     headers.push(['age', `${Math.min(Math.floor(ageMs / 1000), 2 ** 31)}`])
   // A player asks again by itself, and may hold a body for longer than the worker lives.
   const isAtRisk =
-    store.isOnDisk(body) && request.method === 'GET' && !/^(audio|video)$/.test(request.destination)
+    reader.isOnDisk(body) && request.method === 'GET' && !/^(audio|video)$/.test(request.destination)
   const wrap = (part: Body, start: number): BodyInit =>
     isAtRisk
       ? delivery.relay(resumableBody(fetch, request, entry, part as Blob, start), sizeOf(part))
       : delivery.wrap(part)
-  return {
-    response: build(request, entry, body, headers, wrap),
-    outcome,
-    reason,
-    copy,
-  }
+  return { response: build(request, entry, body, headers, wrap), outcome, reason, copy }
 }
 
 function build(

@@ -1,22 +1,22 @@
 import { SharedCall } from '../cache/shared-call.js'
 import { TaskQueue } from '../cache/task-queue.js'
 import { LATE, within } from '../cache/wait.js'
-import { decide } from '../http/decide.js'
 import { isConditional } from '../http/validation.js'
 import type { Chunk } from '../origin/download.js'
-import { type Fetched, goesAsItCame, NetworkFailure, type Send } from '../origin/send.js'
+import { type Fetched, goesAsItCame, NetworkFailure } from '../origin/send.js'
 import type { CacheRequest } from '../request/cache-request.js'
-import type { Mark } from '../store/changes.js'
 import type { Entry } from '../store/entry.js'
-import type { Store } from '../store/store.js'
+import { isSameStaleCopy, passageFor } from './browser-cache.js'
+import { browserFacts, decideNow, type DecidingParts } from './circumstances.js'
 import { type Lookup, matches } from './look-up.js'
-import { passageFor } from './passage.js'
-import type { Update, Updater } from './update.js'
+import type { Uses } from './parts.js'
+import type { Plugins } from './plugins.js'
+import { discardBody, type Update, updateCache, type UpdateParts } from './update.js'
 
 /** How long to wait behind another request that may turn out to be a long poll. */
-const UNSURE_TIMEOUT_MS = 1000
+const UNSURE_JOIN_MS = 1000
 /** The same, where the response is likely to be reusable. */
-const TIMEOUT_MS = 5000
+const JOIN_MS = 5000
 /** Date has whole seconds, so a response can look this much older than it is. */
 const DATE_RESOLUTION_MS = 1000
 /** A fetch that has brought nothing for this long may never end. Nobody joins its body, or waits behind it. */
@@ -37,9 +37,6 @@ export interface SharedResponse {
   entry?: Entry
 }
 
-/** Gives the result of a fetch that was made ahead of a request, if that request may have it. */
-export type EarlyUpdate = () => Promise<Update | undefined>
-
 export interface PendingResponse {
   /** Rejects with a NetworkFailure, also when the request is aborted. */
   shared: Promise<SharedResponse>
@@ -47,10 +44,8 @@ export interface PendingResponse {
   moveToBackground(): void
 }
 
-export interface FetchHooks {
-  send: Send
-  /** Keeps the context running until the work has ended. */
-  hold: <T>(work: Promise<T>) => Promise<T>
+interface FetchParts extends UpdateParts, DecidingParts, Uses<'send' | 'hold'> {
+  plugins: Plugins
   /** Hears of each response from an origin, before the cache does. */
   onResponse: (request: CacheRequest, fetched: Fetched) => void
 }
@@ -58,7 +53,6 @@ export interface FetchHooks {
 interface OpenFetch {
   call: SharedCall
   updating: Promise<Update>
-  mark: Mark
   need: Need
   startedAt: number
 }
@@ -83,18 +77,14 @@ function isStalled({ need, startedAt }: OpenFetch): boolean {
 
 /** Makes one fetch for all the requests that could reuse its response. */
 export class SharedFetches {
-  readonly #store: Store
-  readonly #updater: Updater
-  readonly #hooks: FetchHooks
+  readonly #parts: FetchParts
   readonly #joinable = new Map<string, OpenFetch>()
   readonly #background = new TaskQueue(MAX_IN_BACKGROUND)
   /** For each key, the fetches that have not been stored or dropped yet, shared or not. */
   readonly #unfinished = new Map<string, OpenFetch[]>()
 
-  constructor(store: Store, updater: Updater, hooks: FetchHooks) {
-    this.#store = store
-    this.#updater = updater
-    this.#hooks = hooks
+  constructor(parts: FetchParts) {
+    this.#parts = parts
   }
 
   isFetching(request: CacheRequest): boolean {
@@ -106,34 +96,54 @@ export class SharedFetches {
     return this.#background.run(task)
   }
 
-  fetch(request: CacheRequest, lookup: Lookup, validate: boolean, early?: EarlyUpdate): PendingResponse {
-    let hasTimedOut = false
+  fetch(request: CacheRequest, lookup: Lookup, validate: boolean): PendingResponse {
+    let isLate = false
     const fetching = new AbortController()
+    const isBackground = (): boolean => request.isBackground || isLate
     return {
-      shared: this.#joinOrLead(
-        {
-          request,
-          lookup,
-          validate,
-          fetching,
-          hasTimedOut: () => hasTimedOut,
-          isBackground: () => request.isBackground || hasTimedOut,
-        },
-        early,
-      ),
+      shared: this.#joinOrLead({
+        request,
+        lookup,
+        validate,
+        fetching,
+        isBackground,
+        hasTimedOut: () => isLate,
+      }),
       moveToBackground() {
-        hasTimedOut = true
+        isLate = true
         setTimeout(() => fetching.abort(), LATE_FETCH_MS)
       },
     }
   }
 
-  async #joinOrLead(need: Need, early: EarlyUpdate | undefined): Promise<SharedResponse> {
+  /** Sends a request by itself, and leaves the cache as it is. */
+  async send(
+    request: CacheRequest,
+    lookup: Lookup,
+    validate: boolean,
+    signal: AbortSignal,
+    isCrowded = false,
+  ): Promise<Fetched> {
+    const { clock, session, send } = this.#parts
+    const passage = passageFor(request, browserFacts(this.#parts, request, lookup, isCrowded))
+    const stored = lookup.copy?.entry
+    const accepts = (response: Response): boolean =>
+      !(
+        request.isSameOrigin &&
+        session.mayBeLastUsers(request, response, (stored ?? lookup.marker)?.receivedAt)
+      ) && !(passage.cache === 'default' && stored && isSameStaleCopy(request, response, stored))
+    const requestedAt = clock.now()
+    try {
+      const received = await send(request, { ...passage, accepts, stored, validate, signal })
+      return { ...received, requestedAt, receivedAt: clock.now() }
+    } catch (error) {
+      throw new NetworkFailure(error)
+    }
+  }
+
+  async #joinOrLead(need: Need): Promise<SharedResponse> {
     const { request, lookup } = need
-    const update = early && this.#isShareable(need) && (await early())
-    const shared = update && (await this.#shareIn(update, request))
-    if (shared) return shared
-    const open = request.save || request.isEarly || early ? undefined : this.#joinable.get(fetchId(request))
+    const open = request.save ? undefined : this.#joinable.get(fetchId(request))
     const joined = open && this.#isShareable(need) && (await this.#join(open, request, lookup.copy?.entry))
     if (request.signal.aborted) throw new NetworkFailure(request.signal.reason)
     return joined || this.#lead(need)
@@ -142,8 +152,8 @@ export class SharedFetches {
   #isShareable({ request, lookup }: Need): boolean {
     const { method, headers } = request
     if (method === 'HEAD' || headers.has('range') || isConditional(headers)) return false
-    const passage = passageFor(this.#store, request, lookup, false)
-    return !goesAsItCame(request, { ...passage, stored: lookup.copy?.entry })
+    const passage = passageFor(request, browserFacts(this.#parts, request, lookup))
+    return !goesAsItCame(request, passage, lookup.copy?.entry)
   }
 
   /** The browser makes requests for one URL wait for each other, and share a body, unless they skip its cache. */
@@ -154,11 +164,11 @@ export class SharedFetches {
 
   async #lead(need: Need): Promise<SharedResponse> {
     const { fetching } = need
-    const { key, signal, mark, event } = need.request
+    const { key, signal, event } = need.request
     const call = new SharedCall()
     call.signal.onabort = () => fetching.abort(call.signal.reason)
     const updating = this.#sendAndUpdate(need, this.#isCrowded(need))
-    const open: OpenFetch = { call, updating, mark, need, startedAt: performance.now() }
+    const open: OpenFetch = { call, updating, need, startedAt: performance.now() }
     const id = fetchId(need.request)
     if (this.#isShareable(need)) this.#joinable.set(id, open)
     this.#unfinished.set(key, [...(this.#unfinished.get(key) ?? []), open])
@@ -168,7 +178,7 @@ export class SharedFetches {
       else this.#unfinished.delete(key)
       if (this.#joinable.get(id) === open) this.#joinable.delete(id)
     }
-    const saving = this.#hooks.hold(updating.then(({ saved }) => saved).finally(close))
+    const saving = this.#parts.hold(updating.then(({ saved }) => saved).finally(close))
     // A failed fetch is reported to those who wait for it.
     event.waitUntil(saving.then(({ written }) => written).catch(() => {}))
 
@@ -179,7 +189,7 @@ export class SharedFetches {
       void updating.then(discardBody, () => {})
       throw error instanceof NetworkFailure ? error : new NetworkFailure(error)
     }
-    const stream = need.isBackground() || need.request.isEarly ? undefined : update.download?.open(signal)
+    const stream = need.isBackground() ? undefined : update.download?.open(signal)
     if (!update.download) signal.addEventListener('abort', () => fetching.abort(signal.reason))
     void update.download?.run()
     return { update, stream, isCollapsed: false }
@@ -189,17 +199,11 @@ export class SharedFetches {
     { request, lookup, validate, isBackground, fetching }: Need,
     isCrowded: boolean,
   ): Promise<Update> {
-    const passage = passageFor(this.#store, request, lookup, isCrowded)
-    const requestedAt = this.#store.now()
-    let fetched: Fetched
-    try {
-      const options = { ...passage, stored: lookup.copy?.entry, validate, signal: fetching.signal }
-      fetched = { ...(await this.#hooks.send(request, options)), requestedAt, receivedAt: this.#store.now() }
-    } catch (error) {
-      throw new NetworkFailure(error)
-    }
-    if (!fetched.isRelayed && !request.isEarly) this.#hooks.onResponse(request, fetched)
-    return this.#updater.update(request, fetched, lookup, isBackground)
+    const { plugins, onResponse } = this.#parts
+    const send = (): Promise<Fetched> => this.send(request, lookup, validate, fetching.signal, isCrowded)
+    const fetched = await plugins.send(request, lookup, send)
+    if (!fetched.isRelayed) onResponse(request, fetched)
+    return updateCache(this.#parts, request, fetched, lookup, { isBackground })
   }
 
   /** Returns undefined if the request needs a fetch of its own. */
@@ -213,35 +217,25 @@ export class SharedFetches {
     if (request.cache === 'reload' || request.cache === 'no-cache') return undefined
     // The origin is in trouble, and a copy is better than a share in a body that may never end.
     if (stored && open.need.isBackground() && isStalled(open)) return undefined
-    const timeoutMs = stored || request.kind === 'subresource' ? TIMEOUT_MS : UNSURE_TIMEOUT_MS
+    const timeoutMs = stored || request.kind === 'subresource' ? JOIN_MS : UNSURE_JOIN_MS
     // The other request's failure may be its own, such as a wrong integrity hash.
     const joined = open.call.join(open.updating, request.signal).catch(() => undefined)
     const update = await within(timeoutMs, joined)
-    if (update === LATE || !update?.draft) return undefined
-    return (await this.#mayReuse(request, update.draft, open.mark))
-      ? this.#shareIn(update, request)
-      : undefined
-  }
-
-  async #shareIn(update: Update, request: CacheRequest): Promise<SharedResponse | undefined> {
+    if (update === LATE || !update?.draft || !(await this.#mayReuse(request, update.draft, open)))
+      return undefined
     if (update.download?.isStalled(STALLED_MS)) return undefined
     const stream = update.download?.open(request.signal)
     if (stream) return { update, stream, isCollapsed: true }
-    const saved = await within(TIMEOUT_MS, update.saved)
+    const saved = await within(JOIN_MS, update.saved)
     return saved !== LATE && saved.entry ? { update, entry: saved.entry, isCollapsed: true } : undefined
   }
 
-  async #mayReuse(request: CacheRequest, draft: Entry, mark: Mark): Promise<boolean> {
-    const store = this.#store
-    if (draft.spans || !(await matches(request, draft)) || store.overtook(mark, draft, 'purges')) return false
-    const { action } = decide(request, draft, Math.max(0, store.ageOf(draft) - DATE_RESOLUTION_MS))
+  async #mayReuse(request: CacheRequest, draft: Entry, { need }: OpenFetch): Promise<boolean> {
+    const { log, clock } = this.#parts
+    if (draft.spans || !(await matches(request, draft)) || log.overtook(need.request.mark, draft, 'purges'))
+      return false
+    const ageMs = Math.max(0, clock.ageOf(draft) - DATE_RESOLUTION_MS)
+    const { action } = decideNow(this.#parts, request, draft, { ageMs, isPaused: false })
     return action === 'serve' || action === 'serve-and-refresh'
   }
-}
-
-/** For a response that its own request no longer wants. One that is being stored goes on, for the others. */
-export function discardBody({ response, download }: Update): void {
-  if (download) void download.run()
-  // A body that has failed already needs no cancelling.
-  else response.body?.cancel().catch(() => {})
 }

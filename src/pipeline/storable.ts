@@ -1,13 +1,12 @@
 import { initialAge } from '../http/age.js'
 import { carafeTtl } from '../http/cache-status.js'
-import { parseDate } from '../http/date.js'
 import { parseGroups } from '../http/invalidation.js'
 import { destinationOf, isEventStream, isWrongType } from '../http/media-type.js'
 import { canonicalUrl, parseNoVarySearch } from '../http/no-vary-search.js'
 import { isPersonal, judge, type Overrides } from '../http/policy.js'
 import { parseContentRange } from '../http/range.js'
 import { answersOffline } from '../http/stale-answers.js'
-import { readerOf, reasonPhrase } from '../http/syntax.js'
+import { cancelBody, readerOf, reasonPhrase } from '../http/syntax.js'
 import type { HeaderReader, Reason } from '../http/types.js'
 import { fieldsToStore, validatorsOf } from '../http/validation.js'
 import { varyingNames } from '../http/vary.js'
@@ -15,22 +14,22 @@ import type { CacheControlRule } from '../options/types.js'
 import type { Fetched } from '../origin/send.js'
 import { type CacheRequest, withDestination } from '../request/cache-request.js'
 import { type Entry, newId, textBytes } from '../store/entry.js'
-import type { Store } from '../store/store.js'
-import { withCaution } from './caution.js'
 import { storedValue } from './look-up.js'
-import { isSigningOut } from './partitions.js'
-import { isBeingWritten } from './unseen-writes.js'
+import type { Uses } from './parts.js'
+import { withUnseenTerms } from './unseen-terms.js'
 
 const MAX_HEADER_BYTES = 65_536
 /** What an opaque response takes of the quota in Chromium, whatever its real size. */
 const OPAQUE_BYTES = 7e6
+
+export type DraftParts = Uses<'clock' | 'session' | 'distrusts'>
 
 /**
  * Decides from a response's headers whether it may be stored. Returns the entry to be, still without its body.
  * `ageHeaders` are those that have just come, where `fetched.response` also has stored ones.
  */
 export async function draftEntry(
-  store: Store,
+  { clock, session, distrusts }: DraftParts,
   asked: CacheRequest,
   fetched: Fetched,
   stored: Entry | undefined,
@@ -57,7 +56,7 @@ export async function draftEntry(
   if (typeof verdict === 'string') return verdict
   const { omit } = verdict
   const native = isOpaque ? 'opaque' : redirected ? 'redirected' : undefined
-  const policy = withCaution(request, headers, native, verdict.policy)
+  const policy = withUnseenTerms(request, headers, native, verdict.policy)
 
   let fields = fieldsToStore(headers, range ? [...omit, 'content-range', 'content-length'] : omit)
   if (range) fields = [...fields, ['content-length', `${range.length}`]]
@@ -66,7 +65,7 @@ export async function draftEntry(
   const isShared = !isPersonal(policy) && (policy.public || (kind === 'subresource' && !isOpaque))
   const owner = isShared ? null : request.owner
   // The session's cookie may have outlasted the partition.
-  if (owner === '' && isSigningOut(store) && !request.authorized && !request.save) return 'overtaken'
+  if (owner === '' && session.isSigningOut && !request.authorized && !request.save) return 'overtaken'
   const searchRule = request.key.startsWith('http')
     ? parseNoVarySearch(headers.get('no-vary-search'))
     : undefined
@@ -88,7 +87,7 @@ export async function draftEntry(
     statusText: range ? 'OK' : reasonPhrase(response.statusText),
     headers: fields,
     initialAgeMs: initialAge(ageHeaders, requestedAt, receivedAt),
-    clockEpoch: store.clockEpoch,
+    clockEpoch: clock.epoch,
     invalid: false,
     pinned: stored?.pinned ?? false,
     uses: stored?.uses ?? 1,
@@ -105,9 +104,18 @@ export async function draftEntry(
     ...(rules.region !== undefined && { region: rules.region }),
     ...(rules.keepMs !== undefined && rules.keepMs < Infinity && { deleteAt: receivedAt + rules.keepMs }),
   }
-  entry.invalid = isBeingWritten(store, entry, requestedAt)
+  entry.invalid = distrusts.wasBeingWritten(entry, requestedAt)
   if (fetched.isRelayed) return asNearCopy(entry, headers)
-  if (fetched.mayBeCached && !distrustBrowser(store, request, entry, stored)) return 'overtaken'
+  if (fetched.mayBeCached) {
+    // The browser's cache may have handed back what was meant for somebody else.
+    const date = readerOf(fields).get('date')
+    if (owner !== null && session.isFromBefore(date)) return 'overtaken'
+    // The same response again is no younger for it, whatever the device's clock says, and no more valid.
+    if (stored && date && date === readerOf(stored.headers).get('date') && request.mode === 'navigate') {
+      entry.initialAgeMs = Math.max(entry.initialAgeMs, Math.min(clock.ageOf(stored), 2 ** 31 * 1000))
+      entry.invalid ||= stored.invalid
+    }
+  }
   return request.save || isReusable(request, entry) ? entry : 'not-reusable'
 }
 
@@ -120,7 +128,7 @@ function isReusable(request: CacheRequest, entry: Entry): boolean {
   return (
     (request.method === 'GET' && validatorsOf(entry).length > 0) ||
     request.cache === 'force-cache' ||
-    answersOffline(laterRequest, entry, request.rules.offline)
+    answersOffline(laterRequest, entry)
   )
 }
 
@@ -130,25 +138,6 @@ function asNearCopy(entry: Entry, headers: Headers): Entry | Reason {
   if (!ttlMs || entry.spans || entry.native) return 'not-reusable'
   const lifetimeMs = Math.min(entry.policy.lifetimeMs, entry.initialAgeMs + ttlMs)
   return { ...entry, policy: { ...entry.policy, lifetimeMs, staleWhileRevalidateMs: 0 } }
-}
-
-/** Guards against what the browser's cache may have handed back. Returns whether the entry may be stored. */
-function distrustBrowser(
-  store: Store,
-  request: CacheRequest,
-  entry: Entry,
-  stored: Entry | undefined,
-): boolean {
-  const date = readerOf(entry.headers).get('date')
-  const { since, sinceAtOrigin = since } = store.value('partition')
-  // The same response again is no younger for it, whatever the device's clock says, and no more valid.
-  if (stored && date && date === readerOf(stored.headers).get('date') && request.mode === 'navigate') {
-    entry.initialAgeMs = Math.max(entry.initialAgeMs, Math.min(store.ageOf(stored), 2 ** 31 * 1000))
-    entry.invalid ||= stored.invalid
-  }
-  // One from before the partition changed was meant for somebody else. Dates are in whole seconds.
-  const sentBy = (parseDate(date, entry.receivedAt) ?? Infinity) + 1000
-  return entry.owner === null || sentBy >= Math.min(since, sinceAtOrigin)
 }
 
 async function overridesFor(
@@ -165,8 +154,8 @@ async function overridesFor(
       if (directives === undefined || typeof directives === 'string') return directives
       throw new TypeError('Carafe: a "cacheControl" function must return a string or undefined.')
     } finally {
-      // Unread, the copy would hold the whole body. If the function is reading it, cancelling fails harmlessly.
-      copy.body?.cancel().catch(() => {})
+      // Unread, the copy would hold the whole body.
+      cancelBody(copy)
     }
   }
   return {

@@ -1,20 +1,17 @@
-import type { Reporter } from '../api/reporter.js'
 import { hasMalformedExpires, isForBrowsersCache } from '../http/policy.js'
 import { isTransient } from '../http/stale-answers.js'
+import { cancelBody } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
 import { describesCopy, isConditional, updateFields } from '../http/validation.js'
 import type { Download } from '../origin/download.js'
 import type { Fetched } from '../origin/send.js'
 import type { CacheRequest } from '../request/cache-request.js'
 import type { Entry } from '../store/entry.js'
-import type { Store } from '../store/store.js'
 import type { Lookup } from './look-up.js'
 import { markerFor } from './marker.js'
-import { noteOutage } from './passage.js'
 import { dropped, save, type Saved } from './save.js'
-import type { BodySaver } from './save-body.js'
-import { draftEntry } from './storable.js'
-import { isBeingWritten } from './unseen-writes.js'
+import { type BodyParts, reserveBody, saveBody } from './save-body.js'
+import { draftEntry, type DraftParts } from './storable.js'
 
 const MAX_VARIANTS = 32
 
@@ -47,148 +44,156 @@ function unstored(response: Response, notStored: Reason): Update {
   return { response, notStored, saved: Promise.resolve(dropped(notStored)) }
 }
 
-/** Brings the cache up to date with responses. */
-export class Updater {
-  readonly #store: Store
-  readonly #bodies: BodySaver
-  readonly #reporter: Reporter
+export type UpdateParts = BodyParts & DraftParts
 
-  constructor(store: Store, bodies: BodySaver, reporter: Reporter) {
-    this.#store = store
-    this.#bodies = bodies
-    this.#reporter = reporter
-  }
+export interface UpdateOptions {
+  /** Whether no page waits for the response. That can change while the body arrives. */
+  isBackground?: () => boolean
+  /** Whether the response is only offered, so that one that can't be stored says nothing against the copy. */
+  keepsCopy?: boolean
+}
 
-  /** It never throws: the page is to get the response regardless. */
-  async update(
-    request: CacheRequest,
-    fetched: Fetched,
-    lookup: Omit<Lookup, 'miss'>,
-    isBackground = (): boolean => request.isBackground,
-  ): Promise<Update> {
-    const { response } = fetched
-    const stored = lookup.copy?.entry
-    const isOur304 = response.status === 304 && fetched.isValidation
-    try {
-      if (fetched.isAnonymous) return unstored(response, 'request')
-      // The page's own response may be about to renew a session.
-      if (request.isEarly && !isOur304 && response.status !== 200) return unstored(response, 'status')
-      if (isOur304) return await this.#renew(request, fetched, stored!)
-      if (request.method === 'HEAD' || response.status === 304)
-        return await this.#noteBodiless(request, fetched, stored)
-      if (stored && isTransient(response.status)) noteOutage(stored)
-      // An outage, or an answer to this request's own conditions, says nothing against the copy.
-      const isAboutRequest =
-        isTransient(response.status) || response.status === 412 || response.status === 416
-      if (stored && stored.status < 500 && isAboutRequest) return unstored(response, 'status')
+/** Brings the cache up to date with a response. It never throws: the page is to get the response regardless. */
+export async function updateCache(
+  parts: UpdateParts,
+  request: CacheRequest,
+  fetched: Fetched,
+  lookup: Omit<Lookup, 'miss'>,
+  { isBackground = () => request.isBackground, keepsCopy }: UpdateOptions = {},
+): Promise<Update> {
+  const { response } = fetched
+  const { status } = response
+  const stored = lookup.copy?.entry
+  const isOur304 = status === 304 && fetched.isValidation
+  try {
+    if (fetched.isAnonymous) return unstored(response, 'request')
+    if (isOur304) return await renew(parts, request, fetched, stored!)
+    if (request.method === 'HEAD' || status === 304)
+      return await noteBodiless(parts, request, fetched, stored)
+    if (stored && isTransient(status)) parts.distrusts.addOutage(stored)
+    // An outage, or an answer to this request's own conditions, says nothing against the copy.
+    const isAboutRequest = isTransient(status) || status === 412 || status === 416
+    if (stored && stored.status < 500 && isAboutRequest) return unstored(response, 'status')
 
-      const draft = await this.#draft(request, fetched, lookup)
-      const notStored = typeof draft === 'string' ? draft : this.#bodies.reserve(draft, response)
-      if (request.isEarly && notStored) return unstored(response, notStored)
-      // The old copy must not answer again while an error's body is still arriving.
-      const isOutdated = stored && !fetched.isRelayed && (notStored || response.status >= 400)
-      const next = isOutdated ? this.#retire(request, stored, response, notStored, isBackground) : request
-      if (notStored) {
-        this.#mark(next, fetched, lookup.marker, notStored)
-        return unstored(response, notStored)
-      }
-      const storable = { request: next, fetched, draft: draft as Entry, stored, isBackground }
-      return { response, draft: storable.draft, ...this.#bodies.start(storable) }
-    } catch (error) {
-      this.#reporter.exception(error)
-      return { ...unstored(response, 'error'), ...(isOur304 && { renewed: stored! }) }
+    const draft = await draftToKeep(parts, request, fetched, lookup)
+    const notStored = typeof draft === 'string' ? draft : reserveBody(parts, draft, response)
+    if (keepsCopy && notStored) return unstored(response, notStored)
+    // The old copy must not answer again while an error's body is still arriving.
+    const isOutdated = stored && !fetched.isRelayed && (notStored || status >= 400)
+    const next = isOutdated ? retire(parts, request, stored, status, notStored, isBackground) : request
+    if (notStored) {
+      leaveMarker(parts, next, fetched, lookup.marker, notStored)
+      return unstored(response, notStored)
     }
+    const storable = { request: next, fetched, draft: draft as Entry, stored, isBackground }
+    return { response, draft: storable.draft, ...saveBody(parts, storable) }
+  } catch (error) {
+    parts.reporter.exception(error)
+    return { ...unstored(response, 'error'), ...(isOur304 && { renewed: stored! }) }
   }
+}
 
-  async #draft(
-    request: CacheRequest,
-    fetched: Fetched,
-    lookup: Omit<Lookup, 'miss'>,
-  ): Promise<Entry | Reason> {
-    const stored = lookup.copy?.entry
-    if (lookup.variants >= MAX_VARIANTS) return 'too-many-variants'
-    // The Fetch standard takes the page's own condition for 'no-store'. A navigation's may be the browser's.
-    if (isConditional(request.headers) && request.mode !== 'navigate') return 'request'
-    const draft = await draftEntry(this.#store, request, fetched, stored)
-    const isWantedOffline = request.save || stored?.pinned || request.rules.offline === 'all'
-    return typeof draft !== 'string' && isForBrowsersCache(draft) && !isWantedOffline ? 'personal' : draft
-  }
+/** For a response that its own request no longer wants. One that is being stored goes on, for the others. */
+export function discardBody({ response, download }: Update): void {
+  if (download) void download.run()
+  else cancelBody(response)
+}
 
-  /** Notes that the browser's cache may have a response that we don't keep, and whether it may answer with it. */
-  #mark(request: CacheRequest, fetched: Fetched, marker: Entry | undefined, notStored: Reason): void {
-    const store = this.#store
-    const isPersonal = notStored === 'personal'
-    // Until something has been purged, that cache is trusted without a marker.
-    const isBeyondUs = ['redirect', 'too-large'].includes(notStored) && request.mode !== 'navigate'
-    const isMisread = notStored === 'not-reusable' && hasMalformedExpires(fetched.response.headers)
-    if (!isPersonal && !isMisread && !(isBeyondUs && store.value('purged') && !request.owner)) return
-    if (marker && !marker.invalid && marker.receivedAt > store.value('partition').since) return
-    const entry = markerFor(store, request, fetched.response.headers, isPersonal)
-    entry.invalid = isMisread || isBeingWritten(store, entry, fetched.requestedAt)
-    request.event.waitUntil(save(store, request, entry, undefined).written)
-  }
+async function draftToKeep(
+  parts: UpdateParts,
+  request: CacheRequest,
+  fetched: Fetched,
+  { copy, variants }: Omit<Lookup, 'miss'>,
+): Promise<Entry | Reason> {
+  if (variants >= MAX_VARIANTS) return 'too-many-variants'
+  // The Fetch standard takes the page's own condition for 'no-store'. A navigation's may be the browser's.
+  if (isConditional(request.headers) && request.mode !== 'navigate') return 'request'
+  const draft = await draftEntry(parts, request, fetched, copy?.entry)
+  const isWantedOffline = request.save || copy?.entry.pinned || request.rules.offline === 'all'
+  return typeof draft !== 'string' && isForBrowsersCache(draft) && !isWantedOffline ? 'personal' : draft
+}
 
-  /** Returns the request to store the response under. Our own deletion must not count as having overtaken it. */
-  #retire(
-    request: CacheRequest,
-    stored: Entry,
-    { status }: Response,
-    notStored: Reason | undefined,
-    isBackground: () => boolean,
-  ): CacheRequest {
-    const store = this.#store
-    if (store.overtook(request.mark, stored, 'newer')) return request
-    // A login screen or a limit of ours is no reason to lose what was saved for offline use.
-    const isGone =
-      status >= 400 || (SUPERSEDING.includes(notStored!) && !(stored.pinned && notStored === 'redirect'))
-    const announce = (): void => {
-      if (isGone && isBackground()) this.#reporter.emit('entrychange', { url: request.url })
-    }
-    request.event.waitUntil(store.discard(stored, isGone ? 'delete' : 'invalidate').then(announce))
-    const wasPurged = store.overtook(request.mark, { ...stored, id: '' }, 'purges')
-    return wasPurged ? request : { ...request, mark: store.mark() }
-  }
+/** Notes that the browser's cache may have a response that we don't keep, and whether it may answer with it. */
+function leaveMarker(
+  parts: UpdateParts,
+  request: CacheRequest,
+  { response, requestedAt }: Fetched,
+  marker: Entry | undefined,
+  notStored: Reason,
+): void {
+  const { distrusts, clock } = parts
+  const isDistrusted = (): boolean => distrusts.about(request, marker).some((why) => why !== 'after-form')
+  const isPersonal = notStored === 'personal'
+  const isMisread = notStored === 'not-reusable' && hasMalformedExpires(response.headers)
+  const isBeyondUs =
+    ['redirect', 'too-large'].includes(notStored) && request.mode !== 'navigate' && !request.owner
+  // Until there is a reason not to, that cache is trusted with those that are beyond us, even without a marker.
+  const isDue = isPersonal || isMisread ? !marker || isDistrusted() : isBeyondUs && isDistrusted()
+  if (!isDue) return
+  const entry = markerFor(clock, request, response.headers, isPersonal)
+  entry.invalid = isMisread || distrusts.wasBeingWritten(entry, requestedAt)
+  request.event.waitUntil(save(parts, request, entry, undefined).written)
+}
 
-  /** RFC 9111 §4.3.4 */
-  async #renew(request: CacheRequest, fetched: Fetched, stored: Entry): Promise<Update> {
-    const store = this.#store
-    const { response, isRelayed } = fetched
-    const { status, statusText, body, bodyId, bodyBytes, length, fetchMs, spans, native, integrity } = stored
-    const headers = updateFields(stored.headers, response.headers)
-    // Only an app's function reads the body, and giving a response one is a call to another process.
-    const isRead = [request.rules.cacheControl, request.rules.defaultCacheControl].some(
-      (rule) => typeof rule === 'function',
-    )
-    const updated = new Response(bodyBytes && isRead ? body : null, { status, statusText, headers })
-    const draft = await draftEntry(
-      store,
-      request,
-      { ...fetched, response: updated },
-      stored,
-      response.headers,
-    )
-    if (typeof draft === 'string') {
-      // A native body has to outlast this answer, so its entry only stops being trusted.
-      if (!isRelayed) request.event.waitUntil(store.discard(stored, native ? 'invalidate' : 'delete'))
-      return { ...unstored(response, draft), renewed: { ...stored, headers } }
-    }
-    const renewed: Entry = { ...draft, bodyId, bodyBytes, length, fetchMs, integrity }
-    Object.assign(renewed, body && { body }, spans && { spans }, native && { native })
-    const saved = save(store, request, renewed, stored, isRelayed ? 'memory' : 'both')
-    return { response, renewed, draft: renewed, saved: Promise.resolve(saved) }
+/** Returns the request to store the response under. Our own deletion must not count as having overtaken it. */
+function retire(
+  { log, writer, reporter }: UpdateParts,
+  request: CacheRequest,
+  stored: Entry,
+  status: number,
+  notStored: Reason | undefined,
+  isBackground: () => boolean,
+): CacheRequest {
+  if (log.overtook(request.mark, stored, 'newer')) return request
+  // A login screen or a limit of ours is no reason to lose what was saved for offline use.
+  const isGone =
+    status >= 400 || (SUPERSEDING.includes(notStored!) && !(stored.pinned && notStored === 'redirect'))
+  const announce = (): void => {
+    if (isGone && isBackground()) reporter.emit('entrychange', { url: request.url })
   }
+  request.event.waitUntil(writer.discard(stored, isGone ? 'delete' : 'invalidate').then(announce))
+  const wasPurged = log.overtook(request.mark, { ...stored, id: '' }, 'purges')
+  return wasPurged ? request : { ...request, mark: log.mark() }
+}
 
-  /** RFC 9111 §4.3.4 and §4.3.5: a HEAD's response, or a 304 to the page's own condition, can renew or outdate a copy. */
-  async #noteBodiless(request: CacheRequest, fetched: Fetched, stored: Entry | undefined): Promise<Update> {
-    const { response } = fetched
-    const update = unstored(response, request.method === 'HEAD' ? 'method' : 'status')
-    if (!stored || fetched.isRelayed || isTransient(response.status)) return update
-    const isAboutCopy = response.status === 304 || response.status === stored.status
-    if (isAboutCopy && !response.redirected && describesCopy(response.headers, stored)) {
-      const { saved } = await this.#renew({ ...request, method: 'GET' }, fetched, stored)
-      return { ...update, saved }
-    }
-    request.event.waitUntil(this.#store.discard(stored, 'invalidate'))
-    return update
+/** RFC 9111 §4.3.4 */
+async function renew(
+  parts: UpdateParts,
+  request: CacheRequest,
+  fetched: Fetched,
+  stored: Entry,
+): Promise<Update> {
+  const { response, isRelayed } = fetched
+  const { status, statusText, body, bodyId, bodyBytes, length, fetchMs, spans, native, integrity } = stored
+  const { cacheControl, defaultCacheControl } = request.rules
+  const headers = updateFields(stored.headers, response.headers)
+  // Only an app's function reads the body, and giving a response one is a call to another process.
+  const isRead = typeof cacheControl === 'function' || typeof defaultCacheControl === 'function'
+  const updated = new Response(bodyBytes && isRead ? body : null, { status, statusText, headers })
+  const draft = await draftEntry(parts, request, { ...fetched, response: updated }, stored, response.headers)
+  if (typeof draft === 'string') {
+    // A native body has to outlast this answer, so its entry only stops being trusted.
+    if (!isRelayed) request.event.waitUntil(parts.writer.discard(stored, native ? 'invalidate' : 'delete'))
+    return { ...unstored(response, draft), renewed: { ...stored, headers } }
   }
+  const renewed: Entry = { ...draft, bodyId, bodyBytes, length, fetchMs, integrity }
+  Object.assign(renewed, body && { body }, spans && { spans }, native && { native })
+  const saved = save(parts, request, renewed, stored, isRelayed ? 'memory' : 'both')
+  return { response, renewed, draft: renewed, saved: Promise.resolve(saved) }
+}
+
+/** RFC 9111 §4.3.4 and §4.3.5: a HEAD's response, or a 304 to the page's own condition, can renew or outdate a copy. */
+async function noteBodiless(
+  parts: UpdateParts,
+  request: CacheRequest,
+  fetched: Fetched,
+  stored: Entry | undefined,
+): Promise<Update> {
+  const { status, redirected, headers } = fetched.response
+  const update = unstored(fetched.response, request.method === 'HEAD' ? 'method' : 'status')
+  if (!stored || fetched.isRelayed || isTransient(status)) return update
+  if ((status === 304 || status === stored.status) && !redirected && describesCopy(headers, stored))
+    return { ...update, saved: (await renew(parts, { ...request, method: 'GET' }, fetched, stored)).saved }
+  request.event.waitUntil(parts.writer.discard(stored, 'invalidate'))
+  return update
 }

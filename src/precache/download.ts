@@ -65,8 +65,8 @@ export async function download(
     const response = await fetchHeaders(file, aborter.signal)
     const isHtml = destinationOf(response.headers.get('content-type')) === 'document'
     // A redirected stylesheet or module needs its final address. A page must lose it, to answer a navigation.
-    const keepsAddress = response.redirected && !isHtml && canSaveNative(store, response)
-    const isCode = delivery.mayCompile(response) && canSaveNative(store, response)
+    const keepsAddress = response.redirected && !isHtml && canSaveNative(store.writer, response)
+    const isCode = delivery.mayCompile(response) && canSaveNative(store.writer, response)
     const original = keepsAddress || isCode ? response.clone() : undefined
     const body = await readWhole(response)
     const hash = file.hash && (await revisionOf(body))
@@ -81,7 +81,7 @@ export async function download(
     const isDynamic = /no-store/i.test(response.headers.get('cache-control') ?? '')
     const entry: Entry = {
       ...entryFor(file, response, body.size),
-      clockEpoch: store.clockEpoch,
+      clockEpoch: store.clock.epoch,
       fetchMs: Date.now() - requestedAt,
       ...(hash && { check: isExact ? 'exact' : isDynamic ? 'dynamic' : 'rewritten' }),
       ...(hash && isHtml && { confirmedIn: manifest.version }),
@@ -90,7 +90,7 @@ export async function download(
     const native: Entry = { ...entry, native: keepsAddress ? 'redirected' : 'code' }
     const isNative = original && (keepsAddress || body.size >= MIN_CODE_BYTES)
     const saved = isNative
-      ? await saveNative(store, native, original, () => record(native))
+      ? await saveNative(store.writer, native, original, () => record(native))
       : record({ ...entry, body })
     if (await saved.written) throw new Unobtainable('storage-error', 'storage failed, or is full.')
     return body.size

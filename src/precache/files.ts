@@ -1,17 +1,16 @@
-import type { Reporter } from '../api/reporter.js'
+import type { Reason } from '../http/types.js'
 import type { Manifest } from '../options/manifest.js'
-import type { Settings } from '../options/settings.js'
-import type { Delivery } from '../pipeline/delivery.js'
 import type { Copy } from '../pipeline/look-up.js'
-import type { Entry } from '../store/entry.js'
+import type { Uses } from '../pipeline/parts.js'
+import type { ServeParts } from '../pipeline/serve.js'
+import { type Entry, tag } from '../store/entry.js'
 import type { Store } from '../store/store.js'
+import type { PrecacheState } from './state.js'
 
-export interface PrecacheParts {
+export interface PrecacheParts extends ServeParts, Uses<'reporter' | 'settings'> {
   store: Store
-  reporter: Reporter
-  delivery: Delivery
+  state: PrecacheState
   manifest: Manifest
-  settings: Settings
 }
 
 /** A few rewritten files may have been a host that lagged. Many are a host that rewrites. */
@@ -28,19 +27,24 @@ export const isPage = (url: string): boolean => /\.x?html?$/i.test(url)
 
 export const isScriptOrStyle = (url: string): boolean => /\.([cm]?js|css)$/i.test(url)
 
+/** The ids of the files on disk, or of those whose bytes compared with the build's in this way. */
+export function precachedIds(store: Store, check?: Entry['check']): Promise<string[]> {
+  return store.reader.idsTagged(check ? tag.check(check) : tag.precached)
+}
+
 export async function readFile(store: Store, key: string): Promise<Copy | undefined> {
-  const mark = store.mark()
-  const [held] = store.peek(key)
+  const mark = store.log.mark()
+  const [held] = store.reader.peek(key)
   if (held) return { entry: held, tier: held.body ? 'memory' : 'disk' }
   // The network may have moved on to another version, so the disk is worth waiting for.
-  const [read] = await store.read(key, 'last-resort')
-  const entry = read && (await store.promote(read, mark, 'last-resort'))
+  const [read] = await store.reader.read(key, 'last-resort')
+  const entry = read && (await store.reader.promote(read, mark, 'last-resort'))
   return entry && { entry, tier: 'disk' }
 }
 
 /** Resolves once the entry is on disk, or with the reason why it is not. */
-export function writeFile(store: Store, entry: Entry): ReturnType<Store['put']> {
-  return store.flushed(store.put({ entry, pin: true }))
+export function writeFile(store: Store, entry: Entry): Promise<Reason | undefined> {
+  return store.writer.flushed(store.writer.put({ entry, pin: true }))
 }
 
 /** Runs a few at a time, and takes no more once one has thrown. */

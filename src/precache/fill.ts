@@ -12,6 +12,7 @@ import {
   isScriptOrStyle,
   isPage,
   MAX_RECHECKED,
+  precachedIds,
   type PrecacheParts,
   readFile,
   writeFile,
@@ -65,9 +66,9 @@ export class Filler {
   }
 
   async mend(isOnHost: boolean): Promise<void> {
-    await this.#parts.store.discardBodiless()
+    await this.#parts.store.writer.discardBodiless()
     const files = await this.#begin()
-    const rewritten = new Set(await this.#parts.store.precachedIds('rewritten'))
+    const rewritten = new Set(await precachedIds(this.#parts.store, 'rewritten'))
     const isWanted = ({ key, hash }: PrecacheFile): boolean =>
       (isOnHost || !!hash) &&
       (!this.#held.has(idOf(key)) || (rewritten.size <= MAX_RECHECKED && rewritten.has(idOf(key))))
@@ -81,8 +82,8 @@ export class Filler {
 
   async #begin(): Promise<PrecacheFile[]> {
     const { store, manifest } = this.#parts
-    this.#held = new Set(await store.precachedIds())
-    this.#room = await store.diskBudget()
+    this.#held = new Set(await precachedIds(store))
+    this.#room = await store.reader.diskBudget()
     // What is needed comes first, so that an install that has to fail does so early.
     return [...manifest.all().values()].sort((a, b) => Number(b.isNeeded) - Number(a.isNeeded))
   }
@@ -91,7 +92,7 @@ export class Filler {
   async #unchecked(files: PrecacheFile[]): Promise<Set<string>> {
     const checks = ['exact', 'rewritten', 'dynamic'] as const
     const checked = new Set(
-      (await Promise.all(checks.map((check) => this.#parts.store.precachedIds(check)))).flat(),
+      (await Promise.all(checks.map((check) => precachedIds(this.#parts.store, check)))).flat(),
     )
     return new Set(files.filter(({ key, hash }) => hash && !checked.has(idOf(key))).map(({ key }) => key))
   }
@@ -99,7 +100,8 @@ export class Filler {
   async #checkHeld({ key, hash }: PrecacheFile): Promise<boolean> {
     const { store } = this.#parts
     const entry = (await readFile(store, key))?.entry
-    const body = entry && (entry.body ? asBlob(entry.body) : await (await store.nativeBody(entry))?.blob())
+    const body =
+      entry && (entry.body ? asBlob(entry.body) : await (await store.reader.nativeBody(entry))?.blob())
     return (
       !!body && (await revisionOf(body)) === hash && !(await writeFile(store, { ...entry, check: 'exact' }))
     )
@@ -146,6 +148,6 @@ export class Filler {
 
   #saveErrors(): Promise<void> {
     const { store, reporter } = this.#parts
-    return store.setMeta('precacheErrors', this.#errors).catch(reporter.storageFault)
+    return store.meta.set('precacheErrors', this.#errors).catch(reporter.storageFault)
   }
 }

@@ -1,7 +1,7 @@
 import { withLock } from '../store/locks.js'
-import type { OldVersion } from '../store/state.js'
+import type { OldVersion } from './state.js'
 import { Filler } from './fill.js'
-import { lockOf, type PrecacheParts } from './files.js'
+import { lockOf, precachedIds, type PrecacheParts } from './files.js'
 import { keysOf, type Versions } from './versions.js'
 
 declare const self: ServiceWorkerGlobalScope
@@ -10,7 +10,7 @@ declare const self: ServiceWorkerGlobalScope
 export async function install(parts: PrecacheParts, versions: Versions): Promise<void> {
   const { store, reporter } = parts
   await withLock(lockOf(store), 'exclusive', async () => {
-    await store.setMeta('precacheTried', true)
+    await store.meta.set('precacheTried', true)
     try {
       await new Filler(parts).install()
     } catch (error) {
@@ -18,13 +18,17 @@ export async function install(parts: PrecacheParts, versions: Versions): Promise
       throw error
     }
     await prune(parts, versions, true)
-    await store.setMeta('precacheWaiting', versions.ownKeys())
+    await store.meta.set('precacheWaiting', versions.ownKeys())
   })
 }
 
 /** Versions that failed, or that this one replaces while they wait, leave nothing behind. */
-async function prune({ store }: PrecacheParts, versions: Versions, hasSucceeded: boolean): Promise<void> {
-  const [active, waiting] = await Promise.all([store.meta('precache'), store.meta('precacheWaiting')])
+async function prune(
+  { store, state }: PrecacheParts,
+  versions: Versions,
+  hasSucceeded: boolean,
+): Promise<void> {
+  const [active, waiting] = await Promise.all([store.meta.get('precache'), store.meta.get('precacheWaiting')])
   const isReplaced = hasSucceeded && self.registration.waiting?.state === 'installed'
   // An earlier release keeps no list of a version that waits, and a wipe takes the active one's.
   if (
@@ -35,8 +39,8 @@ async function prune({ store }: PrecacheParts, versions: Versions, hasSucceeded:
   await versions.deleteAllBut([
     ...(active instanceof Map ? (active as OldVersion['files']).values() : []),
     ...(Array.isArray(waiting) && !isReplaced ? (waiting as string[]) : []),
-    ...keysOf(store.value('oldVersions')),
+    ...keysOf(state.oldVersions.get()),
     // The active version's fallbacks are in no list.
-    ...(await store.precachedIds()).filter((id) => id.startsWith('fallback ')).map((id) => id.slice(0, -1)),
+    ...(await precachedIds(store)).filter((id) => id.startsWith('fallback ')).map((id) => id.slice(0, -1)),
   ])
 }

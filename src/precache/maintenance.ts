@@ -50,7 +50,7 @@ export class Maintenance {
     if (!this.#staticFiles || !store.isWritable) return undefined
     const plan = await this.#staticFiles.install()
     const clients = await self.clients.matchAll({ type: 'all', includeUncontrolled: true })
-    await store.setMeta(
+    await store.meta.set(
       'precacheTabs',
       clients.map(({ id }) => id),
     )
@@ -69,13 +69,13 @@ export class Maintenance {
 
   /** Asks whether the origin still serves a page to this visitor. */
   ask(page: PrecacheFile): Promise<void> {
-    const { store, reporter } = this.#parts
+    const { state, reporter } = this.#parts
     return (this.#asking ??= confirmPage(this.#parts, page, false)
       .then(async (verdict) => {
-        const status = store.value('precache')
+        const status = state.status.get()
         const isRefused = verdict === 'refused'
         if (verdict !== 'unknown' && isRefused !== status.isRefused)
-          await store.share('precache', { ...status, isRefused })
+          await state.status.share({ ...status, isRefused })
         if (verdict !== 'unknown') await this.#staticFiles?.renew(page)
       })
       .catch(reporter.storageFault)
@@ -85,7 +85,7 @@ export class Maintenance {
   /** For a file that should have been on disk. */
   noteLoss(event: RequestEvent): void {
     // What an install could not get has its own schedule.
-    this.#hasLostFiles ||= this.#parts.store.value('precache').mendAt === Infinity
+    this.#hasLostFiles ||= this.#parts.state.status.get().mendAt === Infinity
     if (this.#hasLostFiles) this.check(event)
   }
 
@@ -108,22 +108,22 @@ export class Maintenance {
   }
 
   async #mend(isOnHost: boolean): Promise<void> {
-    const { store } = this.#parts
+    const { store, state } = this.#parts
     if (!store.isWritable) return
     await this.restoreStaticFiles()
     // After a wipe the list of this version's files is gone too.
-    const isWiped = this.#hasLostFiles && !(await store.meta('precache'))
-    const isDue = this.#hasLostFiles || Date.now() >= store.value('precache').mendAt
+    const isWiped = this.#hasLostFiles && !(await store.meta.get('precache'))
+    const isDue = this.#hasLostFiles || Date.now() >= state.status.get().mendAt
     this.#hasLostFiles = false
     if (isWiped) await this.#versions.activate(true)
     if (isDue) {
       await withLock(lockOf(store), 'exclusive', () => new Filler(this.#parts).mend(isOnHost))
-      await this.#versions.assess(store.value('precache').mends + 1)
+      await this.#versions.assess(state.status.get().mends + 1)
       await this.#staticFiles?.sync(true)
     }
-    if (!isOnHost || !(await store.meta('precacheTried'))) return
+    if (!isOnHost || !(await store.meta.get('precacheTried'))) return
     // The host has gone back to this version, so why another one failed no longer matters.
     await this.#versions.tidy()
-    if (!isDue) await store.setMeta('precacheErrors', [])
+    if (!isDue) await store.meta.set('precacheErrors', [])
   }
 }

@@ -7,9 +7,10 @@ import { findFile, type PrecacheFile } from '../options/manifest.js'
 import { NetworkFailure } from '../origin/send.js'
 import type { Copy } from '../pipeline/look-up.js'
 import type { Next, Plugin } from '../pipeline/plugins.js'
-import type { Answer, Serve } from '../pipeline/serve.js'
+import { type Answer, serve } from '../pipeline/serve.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
 import { isScriptOrStyle, isRewritten, type PrecacheParts, readFile } from './files.js'
+import { declarePrecacheState } from './state.js'
 import type { StaticPlan } from './static-files.js'
 import type { Maintenance } from './maintenance.js'
 import { Versions } from './versions.js'
@@ -19,23 +20,19 @@ declare const self: ServiceWorkerGlobalScope
 const TIMEOUT_MS = 3000
 const MAX_NETWORK_PAGES = 100
 
-interface Parts extends PrecacheParts {
-  serve: Serve
-}
-
 /** Such a URL means the same in every version. */
 const isVersioned = ({ url, rules }: CacheRequest): boolean => rules.versioned ?? isHashed(url)
 
 /** Serves each page the files of the version that it came from. */
 export class Precache implements Plugin {
-  readonly #parts: Parts
+  readonly #parts: PrecacheParts
   readonly #versions: Versions
   readonly #maintenance: Maintenance | undefined
   #activation: Promise<unknown> | undefined
 
   /** A worker with no files of its own needs no `Maintenance`, but may still have old tabs to serve. */
-  constructor(parts: Parts, OwnMaintenance: typeof Maintenance | undefined) {
-    this.#parts = parts
+  constructor(given: Omit<PrecacheParts, 'state'>, OwnMaintenance: typeof Maintenance | undefined) {
+    const parts = (this.#parts = { ...given, state: declarePrecacheState(given.store.values) })
     this.#versions = new Versions(parts)
     this.#maintenance =
       OwnMaintenance && !parts.manifest.isEmpty ? new OwnMaintenance(parts, this.#versions) : undefined
@@ -65,8 +62,12 @@ export class Precache implements Plugin {
   async errors(): Promise<PrecacheError[]> {
     const { store } = this.#parts
     await store.ready()
-    const errors = store.isWritable && (await store.meta('precacheErrors'))
+    const errors = store.isWritable && (await store.meta.get('precacheErrors'))
     return Array.isArray(errors) ? (errors as PrecacheError[]) : []
+  }
+
+  get isMendDue(): boolean {
+    return this.#parts.state.status.get().mendAt <= Date.now()
   }
 
   /** A page has found the network back, or its look for a new version refused. */
@@ -81,7 +82,7 @@ export class Precache implements Plugin {
 
   /** For a page that a static route has answered, this is the first that we hear of it. */
   async noteLoaded(clientId: string, { url, isReload }: LoadReport, event: RequestEvent): Promise<void> {
-    const { store, manifest } = this.#parts
+    const { store, state, manifest } = this.#parts
     const file = findFile(manifest, withoutFragment(url), true)?.file
     if (!file?.isListed || this.#versions.ownClients.has(clientId)) return
     await store.ready()
@@ -89,7 +90,7 @@ export class Precache implements Plugin {
     await this.#activation
     this.#versions.tidySoon(event)
     this.#maintenance?.check(event, file)
-    if (isReload || store.value('precache').isRefused) await this.#maintenance?.ask(file)
+    if (isReload || state.status.get().isRefused) await this.#maintenance?.ask(file)
   }
 
   covers(url: string, isPage: boolean): boolean {
@@ -97,9 +98,9 @@ export class Precache implements Plugin {
   }
 
   async answer(request: CacheRequest, next: Next): Promise<Answer | undefined> {
-    const { store, manifest } = this.#parts
+    const { state, manifest } = this.#parts
     this.#resumeActivation()
-    if (manifest.isEmpty && !this.#activation && !store.value('oldVersions').length) return undefined
+    if (manifest.isEmpty && !this.#activation && !state.oldVersions.get().length) return undefined
     await (this.#activation ??= Promise.resolve())
     this.#versions.tidySoon(request.event)
     const { method, kind, cache } = request
@@ -122,13 +123,13 @@ export class Precache implements Plugin {
 
   /** The browser takes a worker for activated even if it was killed on the way. */
   #resumeActivation(): void {
-    const { store, manifest } = this.#parts
-    if (!this.#activation && store.isWritable && store.value('precache').version !== manifest.version)
+    const { store, state, manifest } = this.#parts
+    if (!this.#activation && store.isWritable && state.status.get().version !== manifest.version)
       void this.activate(true)
   }
 
   async #answerPage(request: CacheRequest, next: Next): Promise<Answer | undefined> {
-    const { store, manifest } = this.#parts
+    const { store, state, manifest } = this.#parts
     const { event } = request
     const found = this.#find(request)
     const { preferNetwork } = request.rules
@@ -139,14 +140,14 @@ export class Precache implements Plugin {
     }
     const file = found?.file ?? this.#shellFor(request)
     if (!file) {
-      if (!manifest.isEmpty && store.value('precache').mendAt <= Date.now()) this.#maintenance?.check(event)
+      if (!manifest.isEmpty && this.isMendDue) this.#maintenance?.check(event)
       return undefined
     }
     if (isReload(request)) await this.#maintenance?.verdict()
     const restoring = this.#maintenance && within(TIMEOUT_MS, this.#maintenance.restoreStaticFiles())
     const [copy] = await Promise.all([readFile(store, file.key), restoring])
     if (!copy) this.#maintenance?.noteLoss(event)
-    const { isRefused, isForOffline } = store.value('precache')
+    const { isRefused, isForOffline } = state.status.get()
     const isUsable =
       copy && !isRewritten(copy.entry) && !isRefused && !isForOffline && !(found && preferNetwork)
     const answer =
@@ -162,16 +163,16 @@ export class Precache implements Plugin {
   }
 
   async #answerFile(request: CacheRequest, next: Next): Promise<Answer | undefined> {
-    const { store, manifest } = this.#parts
+    const { store, state, manifest } = this.#parts
     const { url, event } = request
-    const oldVersions = store.value('oldVersions')
+    const oldVersions = state.oldVersions.get()
     const old = oldVersions.find(({ clientIds }) => clientIds.includes(event.clientId ?? ''))
     const isNetworkPage = this.#isNetworkPage(request)
     // A worker that a tab starts is a new client, of the tab's version.
     if (event.resultingClientId && isNetworkPage) this.#noteClient(event, false)
     else if (event.resultingClientId && old) {
       old.clientIds.push(event.resultingClientId)
-      event.waitUntil(store.note('oldVersions', [...oldVersions]))
+      event.waitUntil(state.oldVersions.set([...oldVersions]))
     }
 
     const variant = manifest.variantFor(url, request.headers)
@@ -220,7 +221,7 @@ export class Precache implements Plugin {
 
   /** A page from the network may be of an earlier version, whoever else has that open. */
   #keptFor(request: CacheRequest): string | undefined {
-    const versions = this.#parts.store.value('oldVersions')
+    const versions = this.#parts.state.oldVersions.get()
     if (!versions.length || !this.#isNetworkPage(request) || !isVersioned(request)) return undefined
     return versions.map(({ files }) => findFile(files, request.url, false)?.file).find(Boolean)
   }
@@ -231,16 +232,16 @@ export class Precache implements Plugin {
   }
 
   #isNetworkPage({ event }: CacheRequest): boolean {
-    return this.#parts.store.value('strays').includes(event.clientId ?? '')
+    return this.#parts.state.networkPages.get().includes(event.clientId ?? '')
   }
 
   #noteClient({ resultingClientId: id, waitUntil }: RequestEvent, isOfThisVersion: boolean): void {
     if (!id) return
-    const { store } = this.#parts
+    const { state } = this.#parts
     // After a redirect, the same client may have been noted for another page.
-    const others = store.value('strays').filter((other) => other !== id)
-    if (!isOfThisVersion) waitUntil(store.note('strays', [...others.slice(-MAX_NETWORK_PAGES), id]))
-    else if (others.length < store.value('strays').length) waitUntil(store.note('strays', others))
+    const others = state.networkPages.get().filter((other) => other !== id)
+    if (!isOfThisVersion) waitUntil(state.networkPages.set([...others.slice(-MAX_NETWORK_PAGES), id]))
+    else if (others.length < state.networkPages.get().length) waitUntil(state.networkPages.set(others))
     this.#versions.ownClients.add(id)
     // The next version activates only after this event, and has to find the page among the clients then.
     waitUntil(within(TIMEOUT_MS, self.clients.get(id)))
@@ -248,6 +249,6 @@ export class Precache implements Plugin {
 
   async #serve(request: CacheRequest, copy: Copy | undefined): Promise<Answer | undefined> {
     if (!copy || (copy.entry.native === 'redirected' && request.raw.redirect !== 'follow')) return undefined
-    return this.#parts.serve(request, copy, 'precached')
+    return serve(this.#parts, request, copy, 'precached')
   }
 }

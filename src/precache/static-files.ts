@@ -5,8 +5,8 @@ import { isHashed } from '../http/url.js'
 import { findFile, type PrecacheFile, spelling } from '../options/manifest.js'
 import type { Entry } from '../store/entry.js'
 import { deleteMirrors, Mirror } from '../store/mirror.js'
-import type { OldVersion } from '../store/state.js'
-import { idOf, isPage, type PrecacheParts, readFile } from './files.js'
+import type { OldVersion } from './state.js'
+import { idOf, isPage, precachedIds, type PrecacheParts, readFile } from './files.js'
 
 const MAX_FILES = 150
 const MAX_PAGES = 50
@@ -42,22 +42,22 @@ export class StaticFiles {
 
   /** Fills the mirror of a version that has just been installed. */
   async install(): Promise<StaticPlan> {
-    const { store, manifest, settings } = this.#parts
-    const inUse = [store.value('precache').version, ...store.value('oldVersions').map(({ name }) => name)]
+    const { store, state, manifest, settings } = this.#parts
+    const inUse = [state.status.get().version, ...state.oldVersions.get().map(({ name }) => name)]
     await deleteMirrors(store.name, [manifest.version, ...inUse])
-    const exact = new Set(await store.precachedIds('exact'))
+    const exact = new Set(await precachedIds(store, 'exact'))
     const files = [...manifest.all().values()].filter(({ hash }) => hash)
     const areExact = (list: PrecacheFile[]): boolean => list.every(({ key }) => exact.has(idOf(key)))
     const cacheName = this.#mirror.name
     if (!areExact(files.filter(({ isNeeded }) => isNeeded))) return { cacheName, routed: [] }
 
     // Routes may apply to any tab: to old ones, and to pages that the host rewrites, which may be of any version.
-    const active = await store.meta('precache')
-    const earlier = store.value('oldVersions').map(({ files }) => files)
+    const active = await store.meta.get('precache')
+    const earlier = state.oldVersions.get().map(({ files }) => files)
     if (active instanceof Map) earlier.push(active as OldVersion['files'])
     const rewritten = new Set([
-      ...(await store.precachedIds('rewritten')),
-      ...(await store.precachedIds('dynamic')),
+      ...(await precachedIds(store, 'rewritten')),
+      ...(await precachedIds(store, 'dynamic')),
     ])
     const hasNetworkPages =
       settings.hasRule('preferNetwork') ||
@@ -77,9 +77,9 @@ export class StaticFiles {
    * with whether it had gone, as other bodies in Cache Storage may have too.
    */
   sync(hasChanged = false): Promise<boolean | void> {
-    const { store, reporter } = this.#parts
+    const { store, state, reporter } = this.#parts
     const sync = async (): Promise<boolean | void> => {
-      const { isRefused, isForOffline, version } = store.value('precache')
+      const { isRefused, isForOffline, version } = state.status.get()
       if (!store.isWritable || version !== this.#parts.manifest.version) return
       if (isRefused || isForOffline) return this.#mirror.delete()
       const wasGone = !(await this.#mirror.isSealed())
@@ -100,7 +100,7 @@ export class StaticFiles {
 
   async #fill(share: number): Promise<[PrecacheFile, destination: string][]> {
     const { store } = this.#parts
-    let room = share * Math.min(MAX_BYTES, (await store.diskBudget()) / 10)
+    let room = share * Math.min(MAX_BYTES, (await store.reader.diskBudget()) / 10)
     const held: [PrecacheFile, string][] = []
     for (const file of this.#candidates()) {
       const entry = (await readFile(store, file.key))?.entry
@@ -138,7 +138,7 @@ export class StaticFiles {
     const fields = entry.headers.filter(([name]) => name !== 'vary' && name !== 'cache-status')
     fields.push(['cache-status', formatCacheStatus({ detail: 'disk' })])
     for (const url of this.#urlsOf(file)) {
-      const native = entry.native && (await store.nativeBody(entry))
+      const native = entry.native && (await store.reader.nativeBody(entry))
       const body = native ? native.body : entry.body
       if (!body) return undefined
       await this.#mirror.put(url, native && staysNative ? native : new Response(body, { headers: fields }))

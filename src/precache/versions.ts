@@ -4,8 +4,8 @@ import type { RequestEvent } from '../request/cache-request.js'
 import { only } from '../store/changes.js'
 import { ifUnlocked } from '../store/locks.js'
 import { deleteMirrors, hasMirror } from '../store/mirror.js'
-import type { OldVersion, PrecacheStatus } from '../store/state.js'
-import { idOf, isScriptOrStyle, lockOf, MAX_RECHECKED, type PrecacheParts } from './files.js'
+import type { OldVersion, PrecacheStatus } from './state.js'
+import { idOf, isScriptOrStyle, lockOf, MAX_RECHECKED, precachedIds, type PrecacheParts } from './files.js'
 
 declare const self: ServiceWorkerGlobalScope
 
@@ -34,18 +34,18 @@ export class Versions {
 
   /** Hands the open tabs to the version that they were loaded from. It can be run again if it is cut short. */
   async activate(isResumed: boolean): Promise<void> {
-    const { store, manifest, reporter } = this.#parts
+    const { store, state, manifest, reporter } = this.#parts
     await store.ready('last-resort')
     if (!store.isWritable) return
-    const previous = await store.meta('precache')
+    const previous = await store.meta.get('precache')
     const listed = [...manifest.all()].filter(([, file]) => file.isListed)
     const files = new Map(listed.map(([name, { key }]) => [name, key]))
     if (previous instanceof Map && previous.size) {
-      const { version: name } = store.value('precache')
+      const { version: name } = state.status.get()
       if (await hasMirror(store.name, name).catch(reporter.storageFault)) await pause(COMMIT_MS)
       // Static routes may have given pages of this version to tabs that we never heard of.
-      const earlier = isResumed && (await store.meta('precacheTabs'))
-      const oldVersions = store.value('oldVersions')
+      const earlier = isResumed && (await store.meta.get('precacheTabs'))
+      const oldVersions = state.oldVersions.get()
       const isKnown = (id: string): boolean =>
         this.ownClients.has(id) ||
         (Array.isArray(earlier) && !earlier.includes(id)) ||
@@ -56,40 +56,40 @@ export class Versions {
         previous.size === files.size &&
         [...files].every(([name, key]) => previous.get(name) === key)
       const version = { files: previous as OldVersion['files'], clientIds, name }
-      if (!isSame && clientIds.length) await store.share('oldVersions', [version, ...oldVersions])
+      if (!isSame && clientIds.length) await state.oldVersions.share([version, ...oldVersions])
     }
-    await store.setMeta('precache', files)
-    await store.setMeta('precacheTabs', undefined)
+    await store.meta.set('precache', files)
+    await store.meta.set('precacheTabs', undefined)
     await this.assess(0)
     await this.tidy()
   }
 
   /** Deletes the files that neither this version nor an open tab's has. */
   async tidy(): Promise<void> {
-    const { store, manifest } = this.#parts
+    const { store, state, manifest } = this.#parts
     await ifUnlocked(lockOf(store), async () => {
       // A newer worker's files are in no list of ours. It tidies when it activates.
       if (hasSuccessor()) return
       const live = await liveClientIds()
-      const kept = store
-        .value('oldVersions')
+      const kept = state.oldVersions
+        .get()
         .filter(({ clientIds }) => clientIds.some((id) => live.includes(id)))
       await this.deleteAllBut(keysOf(kept))
-      await store.share('oldVersions', kept)
-      await store.setMeta('precacheTried', false)
+      await state.oldVersions.share(kept)
+      await store.meta.set('precacheTried', false)
       await deleteMirrors(store.name, [manifest.version, ...kept.map(({ name }) => name)])
     })
   }
 
   /** A page that reloads is still a client during its navigation, so the look for closed tabs comes a little later. */
   tidySoon({ waitUntil }: RequestEvent): void {
-    const { store, reporter } = this.#parts
-    if (this.#isTidyDue || !store.value('oldVersions').length) return
+    const { state, reporter } = this.#parts
+    if (this.#isTidyDue || !state.oldVersions.get().length) return
     this.#isTidyDue = true
     const tidying = pause(TIDY_DELAY_MS).then(async () => {
       this.#isTidyDue = false
       const live = await liveClientIds()
-      if (store.value('oldVersions').some(({ clientIds }) => !clientIds.some((id) => live.includes(id))))
+      if (state.oldVersions.get().some(({ clientIds }) => !clientIds.some((id) => live.includes(id))))
         await this.tidy()
     })
     waitUntil(tidying.catch(reporter.storageFault))
@@ -99,16 +99,16 @@ export class Versions {
   async deleteAllBut(keys: string[]): Promise<void> {
     const { store } = this.#parts
     const wanted = new Set([...this.ownKeys(), ...keys].map(idOf))
-    const unwanted = (await store.precachedIds()).filter((id) => !wanted.has(id))
-    await store.change(
+    const unwanted = (await precachedIds(store)).filter((id) => !wanted.has(id))
+    await store.writer.change(
       unwanted.map((id) => ({ action: 'delete', selection: only({ id, key: id.slice(0, -1) }) })),
     )
   }
 
   async assess(mends: number): Promise<void> {
-    const { store, manifest } = this.#parts
-    const held = new Set(await store.precachedIds())
-    const rewritten = new Set(await store.precachedIds('rewritten'))
+    const { store, state, manifest } = this.#parts
+    const held = new Set(await precachedIds(store))
+    const rewritten = new Set(await precachedIds(store, 'rewritten'))
     const files = [...manifest.all().values()]
     const missing = files.filter(({ key }) => !held.has(idOf(key)))
     const changed = files.filter(({ key }) => rewritten.has(idOf(key)))
@@ -120,11 +120,11 @@ export class Versions {
       isForOffline: [...missing, ...changed].some(
         ({ url, isNeeded, hash }) => hash && isNeeded && isScriptOrStyle(url),
       ),
-      isRefused: mends > 0 && store.value('precache').isRefused,
+      isRefused: mends > 0 && state.status.get().isRefused,
       mendAt: isWhole ? Infinity : Date.now() + delayMs,
       mends: isWhole ? 0 : mends,
     }
-    await store.share('precache', status)
+    await state.status.share(status)
   }
 
   ownKeys(): string[] {

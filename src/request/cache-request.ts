@@ -42,8 +42,6 @@ export interface CacheRequest extends Readonly<RequestFacts> {
   readonly isBackground: boolean
   /** Set once the network has failed: a copy made for another screen, or an older browser, is better than none. */
   readonly takesAnyHints?: boolean
-  /** Set where it is made ahead of a page's own. Any answer but a 200 or a 304 that can be stored is then ignored. */
-  readonly isEarly?: boolean
   /** Set where the app asked for the response to be saved, without saying what it is for. */
   readonly save?: { pin: boolean | undefined }
 }

@@ -4,6 +4,7 @@ import type { Reason } from '../http/types.js'
 import { withoutFragment } from '../http/url.js'
 import type { Settings } from '../options/settings.js'
 import type { Rules } from '../options/types.js'
+import type { Session } from '../session/session.js'
 import type { Store } from '../store/store.js'
 import { type CacheRequest, type RequestEvent, withDestination } from './cache-request.js'
 import { audienceOf, keyOf, urlKey } from './keys.js'
@@ -13,11 +14,13 @@ const MAX_URL_LENGTH = 16_384
 /** Describes requests. Where one can't be cached, it gives the reason. */
 export class Describer {
   readonly #settings: Settings
-  readonly #store: Store
+  readonly #store: Pick<Store, 'log' | 'values' | 'ready'>
+  readonly #session: Session
 
-  constructor(settings: Settings, store: Store) {
+  constructor(settings: Settings, store: Pick<Store, 'log' | 'values' | 'ready'>, session: Session) {
     this.#settings = settings
     this.#store = store
+    this.#session = session
   }
 
   async describe(raw: Request, rules: Rules, event: RequestEvent): Promise<CacheRequest | Reason> {
@@ -26,7 +29,7 @@ export class Describer {
     const cache = raw.cache === 'no-cache' && headers.has('if-range') ? 'default' : raw.cache
     const url = withoutFragment(raw.url)
     if (url.length > MAX_URL_LENGTH) return 'url-too-long'
-    const mark = this.#store.mark()
+    const mark = this.#store.log.mark()
     const hasOwnKey = rules.key || (method !== 'GET' && method !== 'HEAD')
     const keyed = hasOwnKey ? await keyOf(raw, url, rules) : { key: urlKey(url, rules) }
     if (typeof keyed === 'string') return keyed
@@ -34,7 +37,7 @@ export class Describer {
     const authorized = headers.has('authorization')
     const isUsual = isSameOrigin && !authorized && raw.credentials !== 'omit'
     const audience = isUsual ? '' : await audienceOf(raw, isSameOrigin)
-    if (!this.#store.isReady) await this.#store.ready()
+    if (!this.#store.values.isLoaded) await this.#store.ready()
     return {
       raw,
       event,
@@ -55,7 +58,7 @@ export class Describer {
       mark,
       kind: kindOf(destination),
       directives: directivesOf(headers),
-      owner: this.#store.partition,
+      owner: this.#session.partition,
       isBackground: false,
     }
   }

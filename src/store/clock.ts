@@ -1,6 +1,6 @@
 import { currentAge } from '../http/age.js'
 import type { StoredFacts } from '../http/types.js'
-import type { State } from './state.js'
+import type { Value, Values } from './values.js'
 
 /** Smaller steps back are a clock being corrected, and contexts disagreeing. */
 const TOLERANCE_MS = 2000
@@ -11,29 +11,27 @@ const SAVE_EVERY_MS = 10_000
  * in which the age of everything stored before is unknown.
  */
 export class Clock {
-  readonly #state: State
+  readonly #saved: Value<{ epoch: number; seenAt: number }>
   /** The wall clock less the monotonic one. Sleep can raise it; only setting the clock back lowers it. */
   #offset = -Infinity
 
-  constructor(state: State) {
-    this.#state = state
+  constructor(values: Values) {
+    this.#saved = values.declare('clock', { epoch: 0, seenAt: 0 })
   }
 
   get epoch(): number {
-    return this.#state.values.clock.epoch
+    return this.#saved.get().epoch
   }
 
+  /** The device's time. Asking for it here is how a clock that was set back is noticed. */
   now(): number {
     const now = Date.now()
-    const state = this.#state
-    const { epoch, seenAt } = state.values.clock
+    const { epoch, seenAt } = this.#saved.get()
     const offset = now - performance.now()
     const wasSetBack = offset < this.#offset - TOLERANCE_MS || now < seenAt - TOLERANCE_MS
     this.#offset = offset
-    if (wasSetBack || (state.isLoaded && now > seenAt + SAVE_EVERY_MS)) {
-      // It goes to disk with the next batch of uses.
-      state.stage('clock', { epoch: wasSetBack ? epoch + 1 : epoch, seenAt: now })
-    }
+    if (wasSetBack || (this.#saved.isKnown() && now > seenAt + SAVE_EVERY_MS))
+      this.#saved.stage({ epoch: wasSetBack ? epoch + 1 : epoch, seenAt: now })
     return now
   }
 

@@ -75,11 +75,6 @@ export class DiskReader {
     return heads
   }
 
-  precachedIds(check?: Head['check']): Promise<string[]> {
-    const query = check ? tag.check(check) : tag.precached
-    return this.#database.read('heads', (store) => store.index('tags').getAllKeys(query))
-  }
-
   async hasNativeBody(bodyId: string): Promise<boolean> {
     return !!(await this.#database.read('heads', (store) =>
       store.index('tags').getKey(tag.nativeBody(bodyId)),

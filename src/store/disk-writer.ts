@@ -5,10 +5,9 @@ import { type Database, Unavailable } from './database.js'
 import { MAX_SMALL_BYTES, readBody } from './body.js'
 import { weigh } from './entry.js'
 import { BATCH, type Budgets, evict } from './eviction.js'
-import { historiesDeletedBy } from './histories.js'
 import { Ledger } from './ledger.js'
 import type { NativeBodies } from './native-bodies.js'
-import { candidateIds } from './queries.js'
+import { candidateIds, metaDeletedBy } from './queries.js'
 
 const DEFAULT_DISK_BYTES = 250e6
 const QUOTA_ATTEMPTS = 4
@@ -96,8 +95,8 @@ export class DiskWriter {
 
   /** Deletes or invalidates what the change selects, a batch at a time. */
   async apply(change: Change): Promise<void> {
-    const histories = historiesDeletedBy(change)
-    if (histories) await this.#database.run((db) => db.delete('meta', histories))
+    const names = metaDeletedBy(change)
+    if (names) await this.#database.run((db) => db.delete('meta', names))
     const ids = await this.#database.read('heads', (store) => candidateIds(store, change.selection))
     for (let i = 0; i < ids.length; i += BATCH) {
       const batch = ids.slice(i, i + BATCH)
@@ -118,10 +117,6 @@ export class DiskWriter {
         await this.#remove('strict', work('delete'))
       }
     }
-  }
-
-  async setMeta(name: string, value: unknown): Promise<void> {
-    await this.makingRoom(1000, () => this.#database.run((db) => db.put('meta', value, name)))
   }
 
   /** Evicts the given bytes, or a share of what is unpinned if that is more. Returns whether anything went. */

@@ -116,3 +116,11 @@ export function isSound(value: unknown): value is HeadRecord {
 export function newId(): string {
   return [...crypto.getRandomValues(new Uint32Array(3))].map((n) => n.toString(36)).join('-')
 }
+
+/** The owner while the disk has not said which partition is the current one. Nothing of its is written. */
+export const UNKNOWN_OWNER = newId()
+
+/** Stands for a response that has no entry yet, to ask whether a change would select it. */
+export function standInHead(url: string, owner: string | null): Head {
+  return { id: '', key: url, url, owner, groups: [] as string[] } as Head
+}

@@ -1,5 +1,8 @@
 import { within } from '../cache/wait.js'
+import { newId } from './entry.js'
 import { lockManager } from './locks.js'
+
+const CONFIRM_TIMEOUT_MS = 2000
 
 interface Envelope<M> {
   from: string
@@ -22,9 +25,9 @@ export class Peers<M> {
   #tickets = 0
   #leave: (() => void) | undefined
 
-  constructor(name: string, id: string, onMessage: (message: M) => void) {
+  constructor(name: string, onMessage: (message: M) => void) {
     this.#prefix = `${name} peer `
-    this.#id = this.#prefix + id
+    this.#id = this.#prefix + newId()
     this.#name = name
     this.#onMessage = onMessage
     this.join()
@@ -56,8 +59,8 @@ export class Peers<M> {
     this.#post({ message })
   }
 
-  /** Resolves once every peer has acted on the message or stopped, or `timeoutMs` have passed. Says if there were any. */
-  async confirm(message: M, timeoutMs: number): Promise<boolean> {
+  /** Resolves once every peer has acted on the message or stopped, or is too slow. Says if there were any. */
+  async confirm(message: M): Promise<boolean> {
     const locks = lockManager()
     const held = (await locks?.query().catch(() => undefined))?.held ?? []
     const peers = held
@@ -81,7 +84,7 @@ export class Peers<M> {
         locks!.request(peer, { signal: over.signal }, () => hear(peer)).catch(() => {})
     })
     this.#post({ message, ticket })
-    await within(timeoutMs, answered)
+    await within(CONFIRM_TIMEOUT_MS, answered)
     over.abort()
     this.#answers.delete(ticket)
     return true

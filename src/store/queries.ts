@@ -1,6 +1,6 @@
 import type { IDBPObjectStore, StoreNames } from 'idb'
 import { canonicalUrl } from '../http/no-vary-search.js'
-import type { Selection } from './changes.js'
+import type { Change, Selection } from './changes.js'
 import type { Schema } from './database.js'
 import { isSound, tag } from './entry.js'
 
@@ -47,4 +47,13 @@ export async function candidateIds(heads: Heads, selection: Selection): Promise<
     default:
       return heads.getAllKeys()
   }
+}
+
+/** The name in `meta` of the value that goes with a partition's entries. Null stands for what all partitions share. */
+export const ownedMeta = (owner: string | null): string => (owner === null ? 'history' : `history ${owner}`)
+
+export function metaDeletedBy({ action, selection }: Change): IDBKeyRange | undefined {
+  if (action !== 'delete' || typeof IDBKeyRange === 'undefined') return undefined
+  if (selection.by === 'all') return startingWith(ownedMeta(null))
+  return selection.by === 'owner' ? IDBKeyRange.only(ownedMeta(selection.owner)) : undefined
 }

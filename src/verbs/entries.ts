@@ -7,23 +7,22 @@ import { readerOf } from '../http/syntax.js'
 import type { RequestFacts } from '../http/types.js'
 import type { Settings } from '../options/settings.js'
 import { isMarker } from '../pipeline/marker.js'
+import type { Uses } from '../pipeline/parts.js'
 import type { Selection } from '../store/changes.js'
 import { type Head, weigh } from '../store/entry.js'
-import type { Store } from '../store/store.js'
 
 export function destinationOfHead(head: Head): string {
   return head.native === 'opaque' ? 'image' : destinationOf(readerOf(head.headers).get('content-type'))
 }
 
 export async function listEntries(
-  store: Store,
-  settings: Settings,
+  { reader, clock, session, settings }: Uses<'reader' | 'clock' | 'session' | 'settings'>,
   selection: Selection,
 ): Promise<EntryInfo[]> {
-  const listed = (await store.list(selection)).filter(({ head }) => !isMarker(head))
-  return listed.map(({ head, isInMemory }) => {
+  const listed = (await reader.list(selection, session.partition)).filter(({ head }) => !isMarker(head))
+  return listed.map(({ head, tier }) => {
     const { url, status, uses, pinned, region, headers, precached = false } = head
-    const ageMs = store.ageOf(head)
+    const ageMs = clock.ageOf(head)
     const isFresh = precached || (remainingLife(head, ageMs) > 0 && !isForBrowsersCache(head))
     return {
       url,
@@ -33,7 +32,7 @@ export async function listEntries(
       region,
       headers,
       precached,
-      tier: isInMemory ? 'memory' : 'disk',
+      tier,
       bytes: weigh(head),
       ageMs: ageMs < Infinity ? ageMs : Math.max(head.policy.lifetimeMs, head.initialAgeMs),
       lifetimeMs: head.policy.noCache || head.policy.variesByCookie ? 0 : head.policy.lifetimeMs,
@@ -48,12 +47,13 @@ function worksOffline(settings: Settings, head: Head): boolean {
     kind: kindOf(destinationOfHead(head)),
     cache: 'default',
     directives: new Map(),
+    rules: settings.rulesFor(head.url),
   } as RequestFacts
-  return answersOffline(request, head, settings.rulesFor(head.url).offline)
+  return answersOffline(request, head)
 }
 
-export async function readStats(store: Store, settings: Settings): Promise<Stats> {
-  const { counts, memory, disk } = await store.holdings()
+export async function readStats({ reader, settings }: Uses<'reader' | 'settings'>): Promise<Stats> {
+  const { counts, memory, disk } = await reader.holdings()
   const { memoryHits, diskHits, earlyAsked, earlyUnused, ...otherCounts } = counts
   const regions = [...settings.regionBytes].map(([name, budgetBytes]) => {
     const { entries = 0, bytes = 0 } = disk.regions.get(name) ?? {}
@@ -65,7 +65,7 @@ export async function readStats(store: Store, settings: Settings): Promise<Stats
     hits: { memory: memoryHits, disk: diskHits },
     lookAhead: { asked: earlyAsked, unused: earlyUnused },
     memory: { ...memory, budgetBytes: settings.memoryBytes },
-    disk: { entries, bytes, pinnedBytes, budgetBytes: await store.diskBudget() },
+    disk: { entries, bytes, pinnedBytes, budgetBytes: await reader.diskBudget() },
     regions: Object.fromEntries(regions),
   }
 }

@@ -1,13 +1,12 @@
 import type { Reason } from '../http/types.js'
 import type { Lookup } from '../pipeline/look-up.js'
-import { discardBody, type SharedFetches } from '../pipeline/shared-fetches.js'
+import type { Pipeline } from '../pipeline/pipeline.js'
+import { discardBody } from '../pipeline/update.js'
 import type { CacheRequest } from '../request/cache-request.js'
-import type { Store } from '../store/store.js'
 
 /** Fetches with no page waiting, and resolves once the outcome is on disk. */
 export async function fetchToSave(
-  store: Store,
-  fetches: SharedFetches,
+  { writer, fetches }: Pick<Pipeline, 'writer' | 'fetches'>,
   request: CacheRequest,
   lookup: Lookup,
 ): Promise<{ reason: Reason | undefined; status: number; redirectedTo?: string }> {
@@ -20,7 +19,7 @@ export async function fetchToSave(
     request.signal.removeEventListener('abort', stop)
     return { response: update.response, written }
   })
-  const refusal = await store.flushed(written)
+  const refusal = await writer.flushed(written)
   const { status } = response
   return {
     reason: status >= 400 ? 'status' : refusal,

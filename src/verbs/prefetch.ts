@@ -1,28 +1,19 @@
 import { explain } from '../api/explain.js'
-import type { Reporter } from '../api/reporter.js'
 import type { PrefetchOptions, PrefetchResult } from '../api/types.js'
 import { TaskQueue } from '../cache/task-queue.js'
-import { decide } from '../http/decide.js'
 import type { Reason } from '../http/types.js'
-import type { Settings } from '../options/settings.js'
 import { NetworkFailure } from '../origin/send.js'
+import { decideNow } from '../pipeline/circumstances.js'
 import { lookUp } from '../pipeline/look-up.js'
 import type { Pipeline } from '../pipeline/pipeline.js'
 import { save } from '../pipeline/save.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
-import type { Store } from '../store/store.js'
 import { fetchToSave } from './fetch-to-save.js'
 
 const PARALLEL = 4
 
-interface Parts extends Pick<Pipeline, 'describer' | 'fetches' | 'plugins'> {
-  store: Store
-  settings: Settings
-  reporter: Reporter
-}
-
 export async function prefetch(
-  parts: Parts,
+  parts: Pipeline,
   urls: string[],
   options: PrefetchOptions,
   event: RequestEvent,
@@ -55,12 +46,12 @@ export async function prefetch(
 }
 
 async function prefetchOne(
-  parts: Parts,
+  parts: Pipeline,
   url: string,
   options: PrefetchOptions,
   event: RequestEvent,
 ): Promise<Reason | undefined> {
-  const { store, settings, reporter, describer, fetches, plugins } = parts
+  const { writer, settings, reporter, describer, plugins } = parts
   const { pin, signal = null } = options
   const onDisk = (reason: Reason | undefined): Reason | undefined =>
     reason === 'over-budget' && !pin && settings.diskBytes === 0 ? undefined : reason
@@ -69,14 +60,13 @@ async function prefetchOne(
     const described = await describer.describeOwn(url, '', event, { signal })
     if (typeof described === 'string') return described
     const request: CacheRequest = { ...described, save: { pin } }
-    const lookup = await lookUp(store, request, 'last-resort')
+    const lookup = await lookUp(parts, request, 'last-resort')
     const entry = lookup.copy?.entry
-    const isFresh =
-      entry && entry.status < 300 && decide(request, entry, store.ageOf(entry)).action === 'serve'
+    const isFresh = entry && entry.status < 300 && decideNow(parts, request, entry).reason === 'fresh'
     // Unpinning needs no network.
     if (entry && (isFresh || (pin === false && entry.pinned)))
-      return onDisk(await store.flushed(save(store, request, entry, entry).written))
-    const { reason, redirectedTo } = await fetchToSave(store, fetches, request, lookup)
+      return onDisk(await writer.flushed(save(parts, request, entry, entry).written))
+    const { reason, redirectedTo } = await fetchToSave(parts, request, lookup)
     // Offline, /docs leads to a stored /docs/.
     return redirectedTo === `${url}/`
       ? await prefetchOne(parts, redirectedTo, options, event)

@@ -9,17 +9,12 @@ import { MAX_REFRESHES } from '../pipeline/refresh.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
 import type { Selection } from '../store/changes.js'
 import type { Head } from '../store/entry.js'
-import type { Store } from '../store/store.js'
 import { destinationOfHead } from './entries.js'
 import { fetchToSave } from './fetch-to-save.js'
 
-interface Parts extends Pick<Pipeline, 'describer' | 'fetches'> {
-  store: Store
-}
-
-export async function refresh(parts: Parts, selection: Selection, event: RequestEvent): Promise<void> {
+export async function refresh(parts: Pipeline, selection: Selection, event: RequestEvent): Promise<void> {
   const byUrl = new Map<string, Head[]>(selection.by === 'url' ? [[selection.url, []]] : [])
-  for (const { head } of await parts.store.list(selection)) {
+  for (const { head } of await parts.reader.list(selection, parts.session.partition)) {
     const url = selection.by === 'url' ? selection.url : head.url
     if (!head.precached) byUrl.set(url, [...(byUrl.get(url) ?? []), head])
   }
@@ -28,20 +23,15 @@ export async function refresh(parts: Parts, selection: Selection, event: Request
 }
 
 /** Only a plain GET can be repeated. Variants that took a credential, headers or a body are invalidated instead. */
-async function refreshUrl(
-  { store, describer, fetches }: Parts,
-  url: string,
-  heads: Head[],
-  event: RequestEvent,
-): Promise<void> {
-  const described = await describer.describeOwn(url, heads[0] ? destinationOfHead(heads[0]) : '', event)
+async function refreshUrl(parts: Pipeline, url: string, heads: Head[], event: RequestEvent): Promise<void> {
+  const described = await parts.describer.describeOwn(url, heads[0] ? destinationOfHead(heads[0]) : '', event)
   if (typeof described === 'string') throw new Error(explain(url, described))
   const request: CacheRequest = { ...described, cache: 'no-cache', save: { pin: undefined } }
-  const lookup = await lookUp(store, request, 'last-resort')
+  const lookup = await lookUp(parts, request, 'last-resort')
   const others = heads.filter(({ id }) => id !== lookup.copy?.entry.id)
-  await Promise.all(others.map((head) => store.discard(head, 'invalidate')))
+  await Promise.all(others.map((head) => parts.writer.discard(head, 'invalidate')))
   if (others.some((head) => !isMarker(head)) && !lookup.copy) return
-  const { status } = await fetchToSave(store, fetches, request, lookup).catch((error: unknown) => {
+  const { status } = await fetchToSave(parts, request, lookup).catch((error: unknown) => {
     throw error instanceof NetworkFailure
       ? new Error(`Carafe: ${url} could not be reached.`, { cause: error.cause })
       : error

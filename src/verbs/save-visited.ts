@@ -1,11 +1,12 @@
 import { hashOf } from '../cache/hash.js'
 import { destinationOf } from '../http/media-type.js'
 import { lookUp } from '../pipeline/look-up.js'
-import { discardBody } from '../pipeline/shared-fetches.js'
+import type { Pipeline } from '../pipeline/pipeline.js'
+import { discardBody, updateCache } from '../pipeline/update.js'
 import type { RequestEvent } from '../request/cache-request.js'
 import { savesData } from '../request/page-headers.js'
-import { isSignOut } from '../request/sign-out.js'
-import type { WarmParts } from './warm.js'
+import { isSignOut } from '../session/addresses.js'
+import type { Value, Values } from '../store/values.js'
 
 /** A copy that is younger than this is not fetched again. */
 const RENEW_AFTER_MS = 600_000
@@ -14,21 +15,28 @@ const MAX_UNSAVABLE = 200
 /** A link that works only once. */
 const ONE_TIME = /[?&][^=&]*(token|code|key|secret|sig|otp|nonce|ticket)[^=&]*=/i
 
+/** Hashes of the URLs that turned out not to be storable. */
+export const declareUnsavable = (values: Values): Value<number[]> => values.declare<number[]>('unsavable', [])
+
 /** Stores the HTML of a page that a router has shown without loading it, so that it can be reloaded offline. */
-export async function saveVisited(parts: WarmParts, url: string, event: RequestEvent): Promise<void> {
-  const { store, settings, describer, updater, plugins } = parts
+export async function saveVisited(
+  parts: Pipeline,
+  unsavable: Value<number[]>,
+  url: string,
+  event: RequestEvent,
+): Promise<void> {
+  const { writer, clock, settings, describer, plugins } = parts
   if (!settings.isSameOrigin(url) || plugins.covers(url, true) || ONE_TIME.test(url)) return
   const request = await describer.describeOwn(url, 'document', event, { headers: { accept: 'text/html' } })
   if (typeof request === 'string' || !request.rules.saveVisited) return
-  if (isSignOut(request.raw) || savesData(request.headers) || store.value('unsavable').includes(hashOf(url)))
-    return
-  const lookup = await lookUp(store, request, 'last-resort')
+  if (isSignOut(request.raw) || savesData(request.headers) || unsavable.get().includes(hashOf(url))) return
+  const lookup = await lookUp(parts, request, 'last-resort')
   const stored = lookup.copy?.entry
   if (stored && Date.now() - stored.receivedAt < RENEW_AFTER_MS) return
 
   // With no partition nothing says whose the page would be, so it is the one that anybody would get.
   const isAnonymous = !request.owner
-  const requestedAt = store.now()
+  const requestedAt = clock.now()
   const response = await fetch(request.raw, {
     credentials: isAnonymous ? 'omit' : 'same-origin',
     cache: 'no-store',
@@ -38,16 +46,14 @@ export async function saveVisited(parts: WarmParts, url: string, event: RequestE
   // It is tried again at the next visit.
   if (!response || response.status >= 500) return
   const isPage = response.status === 200 && destinationOf(response.headers.get('content-type')) === 'document'
-  const fetched = { response, requestedAt, receivedAt: store.now() }
-  // Early, so that an answer that can't be stored takes no copy with it.
+  const fetched = { response, requestedAt, receivedAt: clock.now() }
   const update = isPage
-    ? await updater.update({ ...request, isEarly: true, isBackground: false }, fetched, lookup)
+    ? await updateCache(parts, { ...request, isBackground: false }, fetched, lookup, { keepsCopy: true })
     : undefined
   if (update) discardBody(update)
   else await response.body?.cancel()
   const entry = (await update?.saved)?.entry
   // It must never answer a user who is signed in, unless the network fails.
-  if (entry && isAnonymous) await store.discard(entry, 'invalidate')
-  if (!update?.draft)
-    await store.note('unsavable', [...store.value('unsavable').slice(-MAX_UNSAVABLE), hashOf(url)])
+  if (entry && isAnonymous) await writer.discard(entry, 'invalidate')
+  if (!update?.draft) await unsavable.set([...unsavable.get().slice(-MAX_UNSAVABLE), hashOf(url)])
 }

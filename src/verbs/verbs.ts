@@ -1,24 +1,15 @@
-import type { Reporter } from '../api/reporter.js'
 import type { CacheVerbs, Selector } from '../api/types.js'
 import { callback, fail, flag, mustBe, shape } from '../cache/checks.js'
 import { absolute } from '../http/url.js'
 import { address, checkRegion, checkSelector } from '../options/checks.js'
-import type { Settings } from '../options/settings.js'
 import type { Pipeline } from '../pipeline/pipeline.js'
 import type { RequestEvent } from '../request/cache-request.js'
 import { select } from '../request/selection.js'
 import type { Change, Selection } from '../store/changes.js'
-import type { Store } from '../store/store.js'
 import { listEntries, readStats } from './entries.js'
 import { prefetch } from './prefetch.js'
 import { put } from './put.js'
 import { refresh } from './refresh.js'
-
-export interface VerbParts extends Pick<Pipeline, 'describer' | 'fetches' | 'plugins' | 'partitions'> {
-  store: Store
-  settings: Settings
-  reporter: Reporter
-}
 
 const checkPartition = mustBe(
   'a non-empty string, or null for nobody',
@@ -31,8 +22,8 @@ const checkPrefetchOptions = shape({
 })
 
 /** The verbs that manage a cache. Relative URLs are resolved against `base`. */
-export function createVerbs(parts: VerbParts, base: string, event: RequestEvent): CacheVerbs {
-  const { store, settings, partitions, plugins } = parts
+export function createVerbs(parts: Pipeline, base: string, event: RequestEvent): CacheVerbs {
+  const { ready, settings, session, distrusts, plugins } = parts
 
   function resolve(selector: Selector): Promise<Selection> {
     checkSelector(selector, 'selector')
@@ -47,7 +38,7 @@ export function createVerbs(parts: VerbParts, base: string, event: RequestEvent)
   }
 
   const purge = (action: Change['action'], selection: Selection): Promise<void> =>
-    store.purge([{ action, selection }])
+    distrusts.purge([{ action, selection }])
 
   return {
     invalidate: async (selector) => purge('invalidate', await resolve(selector)),
@@ -56,7 +47,7 @@ export function createVerbs(parts: VerbParts, base: string, event: RequestEvent)
 
     async refresh(selector) {
       const selection = await resolve(selector)
-      await store.ready('last-resort')
+      await ready('last-resort')
       await refresh(parts, selection, event)
     },
 
@@ -64,7 +55,7 @@ export function createVerbs(parts: VerbParts, base: string, event: RequestEvent)
       if (typeof urls === 'string' || !urls?.[Symbol.iterator]) fail('"urls" must be a list of URLs.')
       checkPrefetchOptions(options, '')
       const list = [...urls].map((url, i) => urlOf(url, `urls[${i}]`))
-      await store.ready('last-resort')
+      await ready('last-resort')
       return prefetch(parts, list, options, event)
     },
 
@@ -76,23 +67,26 @@ export function createVerbs(parts: VerbParts, base: string, event: RequestEvent)
 
     async setPartition(id) {
       checkPartition(id, 'id')
-      await plugins.noteUser(await partitions.set(id ?? ''))
+      await plugins.noteUser(await session.setPartition(id ?? ''))
     },
 
     async deletePartition(id) {
       checkPartition(id, 'id')
-      await Promise.all([partitions.delete(id ?? ''), plugins.noteUser(true, id ?? '')])
+      await Promise.all([
+        session.deletePartition(id ?? '', distrusts.purge),
+        plugins.noteUser(true, id ?? ''),
+      ])
     },
 
     async entries(selector) {
       const selection: Selection = selector === undefined ? { by: 'all' } : await resolve(selector)
-      await store.ready('last-resort')
-      return listEntries(store, settings, selection)
+      await ready('last-resort')
+      return listEntries(parts, selection)
     },
 
     async stats() {
-      await store.ready('last-resort')
-      return readStats(store, settings)
+      await ready('last-resort')
+      return readStats(parts)
     },
   }
 }

@@ -1,23 +1,14 @@
-import type { Reporter } from '../api/reporter.js'
 import { TaskQueue } from '../cache/task-queue.js'
 import { destinationOf, kindOf } from '../http/media-type.js'
 import { absolute, withoutQuery } from '../http/url.js'
-import type { Settings } from '../options/settings.js'
 import { fromBrowsersCache } from '../origin/browser-cache.js'
 import { NetworkFailure } from '../origin/send.js'
 import { lookUp } from '../pipeline/look-up.js'
 import type { Pipeline } from '../pipeline/pipeline.js'
-import { discardBody } from '../pipeline/shared-fetches.js'
+import { discardBody, updateCache } from '../pipeline/update.js'
 import { type RequestEvent, withDestination } from '../request/cache-request.js'
 import { selectUrl } from '../request/selection.js'
-import type { Store } from '../store/store.js'
 import { fetchToSave } from './fetch-to-save.js'
-
-export interface WarmParts extends Pick<Pipeline, 'describer' | 'fetches' | 'updater' | 'plugins'> {
-  store: Store
-  settings: Settings
-  reporter: Reporter
-}
 
 const PARALLEL = 6
 /** Asking for these again can have no side effect. An image might be a counter. */
@@ -36,8 +27,8 @@ export interface Missed {
 }
 
 /** Stores a page and its subresources that loaded past the worker, from the browser's own cache. */
-export async function warm(parts: WarmParts, missed: Missed, event: RequestEvent): Promise<void> {
-  const { store, settings, reporter, plugins } = parts
+export async function warm(parts: Pipeline, missed: Missed, event: RequestEvent): Promise<void> {
+  const { writer, settings, reporter, plugins } = parts
   const { page, subresources, reloadedData } = missed
   const references = [...new Set([...(page === null ? [] : [page]), ...subresources])]
   if (reloadedData) await outdate(parts, [...references, ...reloadedData])
@@ -55,43 +46,43 @@ export async function warm(parts: WarmParts, missed: Missed, event: RequestEvent
     }),
   )
   await Promise.all(jobs)
-  await store.flush()
+  await writer.flush()
 }
 
-async function outdate({ store, settings, reporter }: WarmParts, references: string[]): Promise<void> {
+async function outdate({ writer, settings, reporter }: Pipeline, references: string[]): Promise<void> {
   const selections = await Promise.all(
     references.map((url) => selectUrl(settings, absolute(url, settings.base))),
   )
-  await store
+  await writer
     .change(selections.map((selection) => ({ action: 'invalidate', selection })))
     .catch(reporter.storageFault)
 }
 
 async function warmOne(
-  parts: WarmParts,
+  parts: Pipeline,
   url: string,
   isPage: boolean,
   isNewer: boolean,
   event: RequestEvent,
 ): Promise<void> {
-  const { store, describer, fetches, updater } = parts
+  const { clock, describer } = parts
   const guess = isPage ? 'document' : (STATIC.find(([ending]) => ending.test(withoutQuery(url)))?.[1] ?? '')
   const request = await describer.describeOwn(url, guess, event)
   if (typeof request === 'string') return
-  const lookup = await lookUp(store, request, 'last-resort')
+  const lookup = await lookUp(parts, request, 'last-resort')
   if (lookup.copy && !isNewer) return
 
-  const now = store.now()
+  const now = clock.now()
   const response = await fromBrowsersCache(url)
   if (!response?.ok) {
-    if (guess && !isPage && !lookup.copy) await fetchToSave(store, fetches, request, lookup)
+    if (guess && !isPage && !lookup.copy) await fetchToSave(parts, request, lookup)
     return
   }
   // The browser's cache ignores who fetched a copy, so data is never taken from it.
   const destination = destinationOf(response.headers.get('content-type'))
   if (kindOf(destination) !== (isPage ? 'page' : 'subresource')) return response.body?.cancel()
   const fetched = { response, requestedAt: now, receivedAt: now, mayBeCached: true }
-  const update = await updater.update(withDestination(request, destination), fetched, lookup)
+  const update = await updateCache(parts, withDestination(request, destination), fetched, lookup)
   discardBody(update)
   await update.saved
 }

@@ -14,9 +14,10 @@ import { createPipeline } from '../pipeline/pipeline.js'
 import { Precache } from '../precache/precache.js'
 import type { Maintenance } from '../precache/maintenance.js'
 import { Store } from '../store/store.js'
+import { declareUnsavable } from '../verbs/save-visited.js'
 import { createVerbs } from '../verbs/verbs.js'
 import { Csp } from './csp.js'
-import { workerDelivery } from './delivery.js'
+import { formToHold, workerDelivery } from './delivery.js'
 import { interceptFetches } from './interception.js'
 import { Lifecycle } from './lifecycle.js'
 import { onMessage } from './messages.js'
@@ -63,7 +64,7 @@ export function assemble(options: CarafeOptions, features: Features): Carafe {
   const manifest = disabled ? new Manifest({}, base) : new Manifest(options, base, fileList())
   const settings = new Settings(common, base, 'own-origin')
   const reporter = new Reporter(scope)
-  const store = new Store({ ...settings, scope, isGuest: false, onFault: reporter.storageFault })
+  const store = new Store({ ...settings, scope, isGuest: false, formToHold, onFault: reporter.storageFault })
   if (disabled) store.disable()
 
   const keepAlive = new KeepAlive(() => reporter.announce('working'))
@@ -83,9 +84,9 @@ export function assemble(options: CarafeOptions, features: Features): Carafe {
     delivery,
     isIntegrityChecked: true,
   })
-  const core = { ...pipeline, store, settings, reporter }
-  const lookAhead = new LookAhead(core)
-  const precache = new Precache({ ...core, delivery, manifest }, features.Maintenance)
+  const core = { ...pipeline, store }
+  const lookAhead = new LookAhead(pipeline, store.meta)
+  const precache = new Precache({ ...core, manifest }, features.Maintenance)
   pipeline.plugins.add(lookAhead)
   pipeline.plugins.add(precache)
 
@@ -94,11 +95,9 @@ export function assemble(options: CarafeOptions, features: Features): Carafe {
   const { writes, sendWrites, deleteWrite } = queue ?? NO_QUEUE
   const queueVerbs = { writes, sendWrites, deleteWrite }
 
-  const parts = { ...core, precache, lookAhead, queue, queueVerbs }
-  const lifecycle = new Lifecycle(
-    { store, reporter, precache, keepAlive, csp, queue },
-    { activate, disabled },
-  )
+  const unsavable = declareUnsavable(store.values)
+  const parts = { ...core, precache, lookAhead, queue, queueVerbs, unsavable, keepAlive, csp }
+  const lifecycle = new Lifecycle(parts, { activate, disabled })
   self.addEventListener('install', (event) => event.waitUntil(lifecycle.install(event)))
   self.addEventListener('activate', (event) => event.waitUntil(lifecycle.activate()))
   self.addEventListener('message', (event) => onMessage(parts, event, lifecycle))

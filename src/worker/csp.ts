@@ -4,6 +4,7 @@ import { originOf, withoutFragment, withoutQuery } from '../http/url.js'
 import { fromBrowsersCache } from '../origin/browser-cache.js'
 import { type Fetch, HandedBack } from '../origin/send.js'
 import type { Store } from '../store/store.js'
+import type { Value } from '../store/values.js'
 
 declare const self: ServiceWorkerGlobalScope
 
@@ -15,12 +16,15 @@ const REFUSAL_MS = 500
 export class Csp {
   readonly #store: Store
   readonly #reporter: Reporter
+  /** The origins, and the URLs without their query, that the policy is known to forbid. */
+  readonly #forbidden: Value<string[]>
   #forbidsAll = false
   #violations: { url: string; at: number }[] = []
 
   constructor(store: Store, reporter: Reporter) {
     this.#store = store
     this.#reporter = reporter
+    this.#forbidden = store.values.declare<string[]>('forbidden', [])
     self.addEventListener('securitypolicyviolation', (event) => {
       const { disposition, blockedURI: url } = event as SecurityPolicyViolationEvent
       if (disposition === 'enforce')
@@ -29,7 +33,7 @@ export class Csp {
   }
 
   isKnownToForbid(url: string): boolean {
-    const forbidden = this.#store.value('forbidden')
+    const forbidden = this.#forbidden.get()
     return forbidden.length > 0 && [originOf(url), addressOf(url)].some((name) => forbidden.includes(name))
   }
 
@@ -53,7 +57,7 @@ export class Csp {
   /** A new worker has a policy of its own. */
   async reset(forbidden: string[]): Promise<void> {
     await this.#store.ready()
-    if (forbidden.length || this.#store.value('forbidden').length) await this.#remember(forbidden)
+    if (forbidden.length || this.#forbidden.get().length) await this.#remember(forbidden)
   }
 
   /** A fetch that fails with HandedBack where the policy is the cause, and the browser may safely send it again. */
@@ -70,7 +74,7 @@ export class Csp {
         `${name} is left to the browser, because the Content-Security-Policy sent with ${self.location.href} ` +
           `forbids fetching ${wasSent ? 'what it redirects to' : 'it'}. To cache it, add that origin to connect-src.`,
       )
-      const others = this.#store.value('forbidden').filter((other) => other !== name)
+      const others = this.#forbidden.get().filter((other) => other !== name)
       void this.#remember([...others.slice(-MAX_REMEMBERED), name])
       throw wasSent && method !== 'GET' && method !== 'HEAD' ? error : new HandedBack('Failed to fetch')
     }
@@ -94,7 +98,7 @@ export class Csp {
   }
 
   #remember(forbidden: string[]): Promise<void> {
-    return this.#store.share('forbidden', forbidden).catch(this.#reporter.storageFault)
+    return this.#forbidden.share(forbidden).catch(this.#reporter.storageFault)
   }
 }
 

@@ -2,10 +2,10 @@ import { isCode } from '../http/media-type.js'
 import { declaredLength } from '../http/syntax.js'
 import type { Chunk } from '../origin/download.js'
 import type { KeepAlive } from '../origin/keep-alive.js'
-import { controlForPage } from '../pipeline/caution.js'
+import { controlForPage } from '../pipeline/page-memory.js'
 import { type Delivery, MIN_CODE_BYTES } from '../pipeline/delivery.js'
 import type { CacheRequest } from '../request/cache-request.js'
-import { asBlob, sizeOf } from '../store/body.js'
+import { asBlob, type Body, sizeOf } from '../store/body.js'
 
 /** Up to this size a stream reaches the page faster than a Blob does. */
 const MAX_STREAMED_BYTES = 250_000
@@ -25,12 +25,12 @@ function servesAsItIs(request: CacheRequest, { url, headers }: Response): boolea
   return isSameAddress && controlForPage(request, headers) === headers.get('cache-control')
 }
 
+export const formToHold = (body: Body): Body => (sizeOf(body) > MAX_STREAMED_BYTES ? asBlob(body) : body)
+
 /** How responses leave a service worker. */
 export function workerDelivery(keepAlive: KeepAlive): Delivery {
   let bulkRelays = 0
   return {
-    formToHold: (body) => (sizeOf(body) > MAX_STREAMED_BYTES ? asBlob(body) : body),
-
     // Given a buffer, Chromium makes a Blob of it at every hit, and waits for another process while it does.
     wrap(body) {
       if (body instanceof Blob) return body

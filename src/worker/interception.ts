@@ -3,7 +3,7 @@ import { pause } from '../cache/wait.js'
 import { withoutFragment } from '../http/url.js'
 import { HandedBack } from '../origin/send.js'
 import type { Pipeline } from '../pipeline/pipeline.js'
-import { isSignOut } from '../request/sign-out.js'
+import { isSignOut } from '../session/addresses.js'
 import type { Interception } from '../request/triage.js'
 import type { Store } from '../store/store.js'
 import type { Csp } from './csp.js'
@@ -45,7 +45,7 @@ export function interceptFetches({ pipeline, store, reporter, csp, requests }: P
     const url = withoutFragment(request.url)
     const isNavigation = request.mode === 'navigate'
     // Where we may well live on, a user's request still has to pass the browser's cache.
-    if (!(cause instanceof Wiped) || isNavigation || !store.partition) {
+    if (!(cause instanceof Wiped) || isNavigation || !pipeline.session.partition) {
       handedBack.add(url)
       void pause(HANDED_BACK_MS).then(() => handedBack.delete(url))
     }

@@ -4,6 +4,7 @@ import type { CarafeOptions } from '../options/types.js'
 import type { KeepAlive } from '../origin/keep-alive.js'
 import type { Precache } from '../precache/precache.js'
 import type { Store } from '../store/store.js'
+import type { Value } from '../store/values.js'
 import type { WriteQueue } from '../writes/write-queue.js'
 import type { Csp } from './csp.js'
 import { setPreload } from './navigation-preload.js'
@@ -21,6 +22,7 @@ interface Parts {
   keepAlive: KeepAlive
   csp: Csp
   queue: WriteQueue | undefined
+  unsavable: Value<number[]>
 }
 
 type Options = Required<Pick<CarafeOptions, 'activate' | 'disabled'>>
@@ -60,16 +62,16 @@ export class Lifecycle {
 
   async activate(): Promise<void> {
     if (this.#options.disabled) return this.unregister()
-    const { store, reporter, precache, csp, queue } = this.#parts
+    const { store, reporter, precache, csp, queue, unsavable } = this.#parts
     // Before the claim, only a worker that replaces another has clients.
     const replaced = self.clients.matchAll().then((clients) => clients.length > 0)
     if (this.isListening && (await csp.forbidsOwnOrigin(false))) return this.#standDown()
     await Promise.all([within(ACTIVATION_TIMEOUT_MS, csp.reset([])), precache.activate()])
     // The new version's headers may differ.
-    if (store.value('unsavable').length) void store.note('unsavable', [])
+    if (unsavable.get().length) void unsavable.set([])
     void queue?.wake('network')
     // The budget may have dropped. Requests wait for activation, so they are not made to wait for that too.
-    if (store.isWritable) void store.flush()
+    if (store.isWritable) void store.writer.flush()
     if (this.isListening && this.#options.activate === 'when-ready' && (await replaced))
       reporter.emit('versionready', { waiting: false })
   }

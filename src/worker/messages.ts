@@ -4,12 +4,13 @@ import { fail } from '../cache/checks.js'
 import { reasonPhrase } from '../http/syntax.js'
 import type { LookAhead } from '../look-ahead/look-ahead.js'
 import { listOf, text } from '../options/checks.js'
-import type { Reconnector } from '../pipeline/reconnect.js'
+import type { Pipeline } from '../pipeline/pipeline.js'
 import type { Precache } from '../precache/precache.js'
 import type { RequestEvent } from '../request/cache-request.js'
+import type { Value } from '../store/values.js'
 import { saveVisited } from '../verbs/save-visited.js'
-import { createVerbs, type VerbParts } from '../verbs/verbs.js'
-import { warm, type WarmParts } from '../verbs/warm.js'
+import { createVerbs } from '../verbs/verbs.js'
+import { warm } from '../verbs/warm.js'
 import type { WriteQueue } from '../writes/write-queue.js'
 import type { Lifecycle } from './lifecycle.js'
 import { requestEventOf } from './request-event.js'
@@ -19,8 +20,8 @@ declare const self: ServiceWorkerGlobalScope
 /** The page gives up on a worker that has been silent for several of these. */
 const HEARTBEAT_MS = 1000
 
-interface Parts extends VerbParts, WarmParts {
-  reconnector: Reconnector
+interface Parts extends Pipeline {
+  unsavable: Value<number[]>
   precache: Precache
   lookAhead: LookAhead
   queue: WriteQueue | undefined
@@ -97,10 +98,10 @@ async function run(
       return { watchesRouter: parts.settings.hasRule('saveVisited') }
     }
     case 'visited':
-      return saveVisited(parts, String(args[0]), event)
+      return saveVisited(parts, parts.unsavable, String(args[0]), event)
     case 'online':
       if (parts.queue) event.waitUntil(parts.queue.wake('network'))
-      if (parts.store.value('precache').mendAt <= Date.now()) parts.precache.check(event, base)
+      if (parts.precache.isMendDue) parts.precache.check(event, base)
       return parts.reconnector.resume(event)
     case 'updateRefused':
       return parts.precache.check(event, base)

@@ -1,7 +1,7 @@
 import type { Match } from '../options/patterns.js'
 import type { CarafeOptions } from '../options/types.js'
 import type { StaticPlan } from '../precache/static-files.js'
-import { SIGN_OUT_PATHS } from '../request/sign-out.js'
+import { SIGN_OUT_PATHS } from '../session/addresses.js'
 
 declare const self: ServiceWorkerGlobalScope
 

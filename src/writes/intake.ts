@@ -4,11 +4,11 @@ import { isMessage } from '../http/media-type.js'
 import { absolute, originOf, withoutFragment } from '../http/url.js'
 import type { Rules } from '../options/types.js'
 import { HandedBack, NetworkFailure } from '../origin/send.js'
-import type { Pipeline } from '../pipeline/pipeline.js'
 import type { Answer } from '../pipeline/serve.js'
+import { sendWrite } from '../pipeline/write.js'
 import type { RequestEvent } from '../request/cache-request.js'
 import { digestSecret } from '../request/digest.js'
-import { newId } from '../store/entry.js'
+import { newId, UNKNOWN_OWNER } from '../store/entry.js'
 import { MAX_BODY_BYTES, type QueuedWrite } from '../store/outbox.js'
 import { eventFor, type SenderParts } from './sender.js'
 import { afterNetworkError } from './verdict.js'
@@ -27,7 +27,7 @@ const QUEUED_PAGE =
   '<title>Saved for later</title><h1>Saved for later</h1>' +
   '<p>The site could not be reached. What you sent is saved on this device, and will be sent by itself.'
 
-export interface IntakeParts extends SenderParts, Pick<Pipeline, 'describer' | 'plugins'> {
+export interface IntakeParts extends SenderParts {
   /** Is told of each write that is on disk. */
   onQueued(origin: string, event: RequestEvent): void
 }
@@ -66,12 +66,12 @@ export class Intake {
   }
 
   async #prepare(raw: Request): Promise<[QueuedWrite, Body, isBehind: boolean]> {
-    const { store, settings, outbox, reporter } = this.#parts
+    const { ready, session, settings, outbox, reporter } = this.#parts
     const { method, credentials, referrer, referrerPolicy } = raw
     const url = withoutFragment(raw.url)
     const origin = originOf(url)
-    await store.ready('last-resort')
-    const owner = store.partition
+    await ready('last-resort')
+    const owner = session.partition
     const authorization = raw.headers.get('authorization')
     const [body, isBehind, credential] = await Promise.all([
       // A file stays where it is until it has to be kept.
@@ -111,7 +111,7 @@ export class Intake {
     // Only a write that bears repeating may be given up on while it might still arrive.
     const timeoutMs = (headers.has('idempotency-key') ? rules.networkTimeoutMs : undefined) ?? Infinity
     try {
-      const sending = this.#parts.sendWrite(request, rules, { ...event, signal: aborter.signal })
+      const sending = sendWrite(this.#parts, request, rules, { ...event, signal: aborter.signal })
       const answer = await within(timeoutMs, sending)
       if (answer !== LATE) return answer
       aborter.abort()
@@ -124,18 +124,18 @@ export class Intake {
   }
 
   async #keep(write: QueuedWrite, body: Body): Promise<boolean> {
-    const { store, outbox, reporter } = this.#parts
+    const { writer, outbox, reporter } = this.#parts
     const refuse = (reason: keyof typeof REFUSALS): false => {
       reporter.emit('writechange', { ...eventFor(write), state: 'refused', reason })
       reporter.storageFault(new Error(`A write can't be queued: ${REFUSALS[reason]}.`))
       return false
     }
     if (write.bytes > MAX_BODY_BYTES) return refuse('too-large')
-    if (write.owner === store.unknownPartition) return refuse('storage-error')
+    if (write.owner === UNKNOWN_OWNER) return refuse('storage-error')
     try {
       // WebKit can refuse a Blob.
       const bytes = body instanceof Blob ? await body.arrayBuffer() : body
-      const isAdded = await store.makingRoom(write.bytes + 1000, () =>
+      const isAdded = await writer.makingRoom(write.bytes + 1000, () =>
         outbox.add(write, write.bytes ? bytes : undefined),
       )
       if (!isAdded) return refuse('queue-full')

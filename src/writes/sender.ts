@@ -1,10 +1,9 @@
-import type { Reporter } from '../api/reporter.js'
 import type { EventDetails } from '../api/types.js'
 import { LATE, pause, within } from '../cache/wait.js'
 import { hasNoBody } from '../http/syntax.js'
-import type { Settings } from '../options/settings.js'
 import { NetworkFailure } from '../origin/send.js'
 import type { Pipeline } from '../pipeline/pipeline.js'
+import { sendWrite } from '../pipeline/write.js'
 import type { RequestEvent } from '../request/cache-request.js'
 import { lockManager, withLock } from '../store/locks.js'
 import type { Outbox, QueuedWrite, StoredWrite } from '../store/outbox.js'
@@ -26,10 +25,8 @@ const LONGEST_TIMER_MS = 120_000
 export const TRIGGERS = ['none', 'network', 'sign-in', 'all'] as const
 export type Trigger = (typeof TRIGGERS)[number]
 
-export interface SenderParts extends Pick<Pipeline, 'sendWrite' | 'hold'> {
-  store: Store
-  settings: Settings
-  reporter: Reporter
+export interface SenderParts extends Pipeline {
+  store: Pick<Store, 'name' | 'isDestroyed' | 'values'>
   outbox: Outbox
   credentials: Credentials
 }
@@ -59,9 +56,9 @@ export class Sender {
   }
 
   async sendAll(trigger: Trigger): Promise<void> {
-    const { store, outbox } = this.#parts
-    await store.ready('last-resort')
-    await Promise.all((await outbox.origins(store.partition)).map((origin) => this.send(origin, trigger)))
+    const { ready, session, outbox } = this.#parts
+    await ready('last-resort')
+    await Promise.all((await outbox.origins(session.partition)).map((origin) => this.send(origin, trigger)))
   }
 
   send(origin: string, trigger: Trigger): Promise<void> {
@@ -100,8 +97,8 @@ export class Sender {
   }
 
   async #drain(origin: string, trigger: Trigger): Promise<void> {
-    const { store, outbox, reporter } = this.#parts
-    const owner = store.partition
+    const { store, session, writer, outbox, reporter } = this.#parts
+    const owner = session.partition
     this.stopped.delete(origin)
     for (let next = await outbox.next(owner, origin); next && !store.isDestroyed;) {
       const [write, body] = next
@@ -115,7 +112,7 @@ export class Sender {
         continue
       }
       const changes = { ...outcome, attempts: write.attempts + attempts }
-      const updated = await store.makingRoom(1000, () => outbox.update(owner, write.id, changes))
+      const updated = await writer.makingRoom(1000, () => outbox.update(owner, write.id, changes))
       if (updated) reporter.emit('writechange', { ...eventFor(updated), ...details })
       if (updated?.state === 'waiting') return this.#stop(updated)
       next = await outbox.next(owner, origin)
@@ -127,12 +124,11 @@ export class Sender {
     write: StoredWrite,
     body: ArrayBuffer | undefined,
   ): Promise<{ outcome: Outcome | undefined; attempts: number; details?: object } | undefined> {
-    const { store, settings, reporter, credentials, sendWrite } = this.#parts
+    const { session, settings, reporter, credentials } = this.#parts
     const { owner, url, init, credential } = write
-    const { signedOutAt = 0 } = store.value('partition')
-    if (store.partition !== owner) return undefined
+    if (session.partition !== owner) return undefined
     // With nothing else to tell users apart, the cookie may by now be somebody else's.
-    if (!owner && !credential && signedOutAt >= write.queuedAt && write.reason !== 'signed-out')
+    if (!owner && !credential && session.hasSignedOutSince(write.queuedAt) && write.reason !== 'signed-out')
       return { outcome: { state: 'failed', reason: 'signed-out' }, attempts: 0 }
     const authorization = credential && credentials.for(write)
     if (credential && !authorization)
@@ -148,12 +144,12 @@ export class Sender {
     const event: RequestEvent = { waitUntil: () => {}, signal: aborter.signal }
     reporter.emit('writechange', { ...eventFor(write), state: 'sending' })
     try {
-      const { response } = await sendWrite(request, settings.rulesFor(request), event)
+      const { response } = await sendWrite(this.#parts, request, settings.rulesFor(request), event)
       const bytes = await readResponse(response)
       if (!bytes) aborter.abort()
       const { status, statusText } = response
       // The next user's tabs are not to see it.
-      const isShown = store.partition === owner && status >= 200 && status < 600
+      const isShown = session.partition === owner && status >= 200 && status < 600
       const parts = [hasNoBody(status) ? null : bytes, { status, statusText, headers: [...response.headers] }]
       const details = { status, ...(isShown && { responseParts: parts }) }
       return { outcome: afterResponse(write, response, bytes), attempts: 1, details }

@@ -9,6 +9,7 @@ import type { Answer } from '../pipeline/serve.js'
 import type { RequestEvent } from '../request/cache-request.js'
 import { isQueueable } from '../request/triage.js'
 import { Outbox } from '../store/outbox.js'
+import type { Value } from '../store/values.js'
 import { Credentials } from './credentials.js'
 import { Intake, type IntakeParts } from './intake.js'
 import { eventFor, REPLAY, Sender, type Trigger } from './sender.js'
@@ -33,16 +34,19 @@ export class WriteQueue implements Plugin, QueueVerbs {
   readonly #credentials = new Credentials()
   readonly #sender: Sender
   readonly #intake: Intake
+  /** Whether a write was ever queued, which is then looked for even if no rule queues any more. */
+  readonly #hasQueued: Value<boolean>
 
   constructor(parts: QueueParts) {
     const { store, reporter } = (this.#parts = parts)
+    const hasQueued = (this.#hasQueued = store.values.declare('hasQueued', false))
     const outbox = (this.#outbox = new Outbox(parts.scope))
     const shared = { ...parts, outbox, credentials: this.#credentials }
     this.#sender = new Sender(shared)
     this.#intake = new Intake({
       ...shared,
       onQueued: (origin, { waitUntil }) => {
-        if (!store.value('hasQueued')) waitUntil(store.share('hasQueued', true).catch(reporter.storageFault))
+        if (!hasQueued.get()) waitUntil(hasQueued.share(true).catch(reporter.storageFault))
         parts.onQueued?.()
         // A line that is backing off has its own timer.
         if (!this.#sender.stopped.get(origin)?.write.retryAt) waitUntil(this.#send(origin, 'none'))
@@ -52,9 +56,9 @@ export class WriteQueue implements Plugin, QueueVerbs {
 
   /** Most sites never queue, and are spared the second database. */
   async #isUsed(): Promise<boolean> {
-    const { store, settings } = this.#parts
-    await store.ready('last-resort')
-    return !store.isDestroyed && (settings.hasRule('queue') || store.value('hasQueued'))
+    const { store, settings, ready } = this.#parts
+    await ready('last-resort')
+    return !store.isDestroyed && (settings.hasRule('queue') || this.#hasQueued.get())
   }
 
   /** For a moment at which sending may work again. Resolves with whether it is worth another try soon. */
@@ -69,14 +73,14 @@ export class WriteQueue implements Plugin, QueueVerbs {
   }
 
   noteRequest({ url, headers }: Request): void {
-    const { store, reporter } = this.#parts
+    const { store, session, reporter } = this.#parts
     const authorization = headers.get('authorization')
     if (!authorization) return
     const note = async (): Promise<void> => {
-      const known = store.isReady ? store.partition : undefined
+      const known = store.values.isLoaded ? session.partition : undefined
       if (!(await this.#isUsed())) return
       const origin = originOf(url)
-      if (await this.#credentials.note(known ?? store.partition, origin, authorization))
+      if (await this.#credentials.note(known ?? session.partition, origin, authorization))
         await this.#send(origin, 'sign-in')
     }
     note().catch(reporter.exception)
@@ -98,7 +102,7 @@ export class WriteQueue implements Plugin, QueueVerbs {
     if (deleted !== undefined) {
       this.#credentials.forget(deleted)
       const writes = await this.#outbox.delete(deleted)
-      if (deleted === this.#parts.store.partition)
+      if (deleted === this.#parts.session.partition)
         for (const write of writes) reporter.emit('writechange', { ...eventFor(write), state: 'deleted' })
     }
     if (hasChanged) await within(SENDING_TIMEOUT_MS, this.#sender.settled())
@@ -113,7 +117,7 @@ export class WriteQueue implements Plugin, QueueVerbs {
   readonly writes = async (): Promise<WriteInfo[]> => {
     if (!(await this.#isUsed())) return []
     const [writes, sending] = await Promise.all([
-      this.#outbox.list(this.#parts.store.partition),
+      this.#outbox.list(this.#parts.session.partition),
       this.#sender.sending(),
     ])
     const lines = new Set<string>()
@@ -136,10 +140,10 @@ export class WriteQueue implements Plugin, QueueVerbs {
   readonly sendWrites = async (id?: string): Promise<WriteInfo[]> => {
     if (id !== undefined) checkId(id, 'id')
     if (!(await this.#isUsed())) return []
-    const { store, reporter } = this.#parts
+    const { writer, session, reporter } = this.#parts
     const revived =
       id &&
-      (await store.makingRoom(1000, () => this.#outbox.update(store.partition, id, { state: 'waiting' })))
+      (await writer.makingRoom(1000, () => this.#outbox.update(session.partition, id, { state: 'waiting' })))
     if (revived) reporter.emit('writechange', eventFor(revived))
     await this.#sender.sendAll('all')
     return this.writes()
@@ -147,7 +151,7 @@ export class WriteQueue implements Plugin, QueueVerbs {
 
   readonly deleteWrite = async (id: string): Promise<boolean> => {
     checkId(id, 'id')
-    const [write] = (await this.#isUsed()) ? await this.#outbox.delete(this.#parts.store.partition, id) : []
+    const [write] = (await this.#isUsed()) ? await this.#outbox.delete(this.#parts.session.partition, id) : []
     if (!write) return false
     this.#parts.reporter.emit('writechange', { ...eventFor(write), state: 'deleted' })
     void this.#send(write.origin, 'none')

@@ -1,0 +1,32 @@
+import type { Reporter } from '../api/reporter.js'
+import type { Settings } from '../options/settings.js'
+import type { Fetch, Send } from '../origin/send.js'
+import type { Describer } from '../request/describe.js'
+import type { Session } from '../session/session.js'
+import type { Store } from '../store/store.js'
+import type { Delivery } from './delivery.js'
+import type { Distrusts } from './distrusts.js'
+import type { Pauses } from './pauses.js'
+
+/** What differs between a page and a worker. */
+export interface Platform {
+  fetch: Fetch
+  send: Send
+  /** Keeps the context running until the work has ended. */
+  hold: <T>(work: Promise<T>) => Promise<T>
+  delivery: Delivery
+}
+
+/** What the steps are built with. */
+export interface Parts
+  extends Platform, Pick<Store, 'reader' | 'writer' | 'log' | 'clock' | 'ready' | 'hasDisk'> {
+  settings: Settings
+  reporter: Reporter
+  session: Session
+  distrusts: Distrusts
+  pauses: Pauses
+  describer: Describer
+}
+
+/** The parts that one step uses. */
+export type Uses<Names extends keyof Parts> = Pick<Parts, Names>

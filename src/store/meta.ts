@@ -1,0 +1,46 @@
+import type { Mark } from './changes.js'
+import { standInHead, UNKNOWN_OWNER } from './entry.js'
+import { metaDeletedBy, ownedMeta } from './queries.js'
+import type { Tiers } from './tiers.js'
+
+/** Lasting values that are too large for every start to read. */
+export class Meta {
+  readonly #tiers: Tiers
+  readonly #owned = new Map<string, Promise<unknown>>()
+
+  constructor(tiers: Tiers) {
+    this.#tiers = tiers
+    tiers.onChange = (change) => {
+      const names = metaDeletedBy(change)
+      // The disk may not have taken the change yet, so it must not be read again.
+      for (const name of this.#owned.keys())
+        if (names?.includes(name)) this.#owned.set(name, Promise.resolve())
+    }
+  }
+
+  get(name: string): Promise<unknown> {
+    return this.#tiers.diskReader.meta(name)
+  }
+
+  async set(name: string, value: unknown): Promise<void> {
+    const { diskWriter, database } = this.#tiers
+    await diskWriter.makingRoom(1000, () => database.run((db) => db.put('meta', value, name)))
+  }
+
+  /** Each partition has one value that is deleted with its entries. Like them it may be lost, so a fault gives none. */
+  getOwned(owner: string | null): Promise<unknown> {
+    const name = ownedMeta(owner)
+    const read = (): Promise<unknown> => this.get(name).catch(() => undefined)
+    if (!this.#owned.has(name) && this.#tiers.isWritable) this.#owned.set(name, read())
+    return this.#owned.get(name) ?? Promise.resolve()
+  }
+
+  /** It isn't kept if the owner's entries have been deleted since `mark`. */
+  async setOwned(owner: string | null, value: unknown, mark: Mark): Promise<void> {
+    const { log, database, isWritable, options } = this.#tiers
+    if (log.overtook(mark, standInHead('', owner), 'purges')) return
+    this.#owned.set(ownedMeta(owner), Promise.resolve(value))
+    if (isWritable && owner !== UNKNOWN_OWNER)
+      await database.run((db) => db.put('meta', value, ownedMeta(owner))).catch(options.onFault)
+  }
+}
