@@ -58,7 +58,12 @@ test('after a 503 with Retry-After, a reload asks, and ends the pause for the fi
   site,
 }) => {
   const deploy = (text, status, more) => {
-    site.serve('/page/', control('no-cache', more), `<body>${text}<script src="/app.js"></script>`, status)
+    site.serve(
+      '/page/',
+      control('public, no-cache', more),
+      `<body>${text}<script src="/app.js"></script>`,
+      status,
+    )
     site.serve('/app.js', control('no-cache', more), `document.body.append("${text}")`, status)
   }
   deploy('old')
@@ -219,4 +224,69 @@ test('a reload asks about a page that says it is immutable', async ({ site }) =>
   await site.page.goto(`${site.url}/fixed/`)
   await site.page.reload()
   await expect(site.page.locator('body')).toHaveText('v2')
+})
+
+for (const [name, headers, bytes] of [
+  ['a lifetime', HOUR, 0],
+  ['a guessed lifetime', { 'last-modified': LAST_YEAR }, 0],
+  ['a lifetime and compiled code', HOUR, 100_000],
+]) {
+  test(`after a hard reload, the tab's next page runs the new script and style, which have ${name}`, async ({
+    site,
+  }) => {
+    const cdn = await site.otherOrigin()
+    const deploy = (text) => {
+      site.serve('/app.js', headers, `self.ran = ["${text}"] //${'x'.repeat(bytes)}`)
+      site.serve('/app.css', headers, `body { font-family: ${text} }`)
+      cdn.serve('/lib.js', { ...HOUR, 'access-control-allow-origin': '*' }, `self.ran.push("${text}")`)
+    }
+    const scripts = `<script src="/app.js"></script><script crossorigin src="${cdn.url}/lib.js"></script>`
+    site.serve('/page/', NO_STORE, html(`${TAG}<link rel="stylesheet" href="/app.css">${scripts}`))
+    deploy('old')
+    site.deploy({ routes: [{ match: `${cdn.url}/*` }] })
+    const tab = await site.unwatchedTab()
+    const shown = () =>
+      tab.run(() => [...self.ran, getComputedStyle(document.body).fontFamily, frames.length])
+    const follow = (path) =>
+      Promise.all([tab.event('Page.loadEventFired'), tab.run((path) => location.assign(path), path)])
+    await tab.goto(site.url)
+    await tab.run(() => kit.connect().then(kit.controlled))
+    for (const path of ['/page/?1', '/page/?2']) await follow(path)
+    deploy('new')
+    await Promise.all([tab.event('Page.loadEventFired'), tab.send('Page.reload', { ignoreCache: true })])
+    await follow('/page/?3')
+    expect(await shown()).toEqual(['new', 'new', 'new', 0])
+  })
+}
+
+test("a 304's new token reaches the page, and isn't stored", async ({ site }) => {
+  site.handle('/me', ({ number }) => ({
+    headers: control('no-cache="x-csrf", max-age=0', {
+      etag: '"1"',
+      authorization: `TOKEN${number}`,
+      'x-csrf': `TOKEN${number}`,
+    }),
+  }))
+  site.serve('/big.js', { ...HOUR, authorization: 'TOKEN' }, `//${'x'.repeat(100_000)}`)
+  await site.open()
+  await site.get('/me')
+  expect(await site.get('/me')).toMatchObject({
+    body: 'v1',
+    headers: { authorization: 'TOKEN2', 'x-csrf': 'TOKEN2' },
+  })
+  await site.load('script', { src: '/big.js' })
+  await eventually(() => site.stored('/big')).toHaveLength(1)
+  const dump = JSON.stringify(await site.dump())
+  expect([dump.includes('TOKEN'), await site.call('entries', '/big.js')]).toMatchObject([
+    false,
+    [{ tier: 'memory' }],
+  ])
+})
+
+test("a page's own If-Range goes to the origin, though the copy is fresh", async ({ site }) => {
+  site.serve('/file', { ...HOUR, etag: '"1"' }, 'old bytes')
+  await site.open()
+  await site.get('/file')
+  site.handle('/file', ({ headers }) => ({ headers: HOUR, body: `new, for ${headers['if-range']}` }))
+  expect(await site.text('/file', { headers: { range: 'bytes=4-', 'if-range': '"1"' } })).toBe('new, for "1"')
 })

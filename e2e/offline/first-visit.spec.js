@@ -50,7 +50,7 @@ test('one visit keeps the scripts, styles, fonts and images, and repeats no requ
   for (const [path, body] of Object.entries(files)) site.serve(path, REVALIDATE, body)
   site.serve('/api/once', HOUR)
   const body = `${TAG}<link rel="stylesheet" href="/app.css"><script type="module" src="/app.js"></script>text<img src="/logo.svg">`
-  site.serve('/invite/', control('no-cache'), html(body))
+  site.serve('/invite/', control('no-cache', { etag: '"1"' }), html(body))
   site.deploy()
   await site.page.goto(`${site.url}/invite/?token=1`)
   const expected = [...Object.keys(files), '/invite/?token=1', '/kit.js', '/register.js']
@@ -71,10 +71,15 @@ test('one visit keeps the scripts, styles, fonts and images, and repeats no requ
 })
 
 test('a one-time page that the browser did not keep is not asked for again', async ({ site }) => {
-  site.serve('/once/', control('no-store'), html(`${TAG}<img src="/counter.svg">`))
+  site.serve(
+    '/once/',
+    control('no-store'),
+    html(`${TAG}<img src="/counter.svg"><script src="/counter.js"></script>`),
+  )
   site.serve('/counter.svg', control('no-store'), SVG)
+  site.serve('/counter.js', control('no-store'), ';')
   site.deploy()
   await site.page.goto(`${site.url}/once/`)
   await eventually(() => onDisk(site)).toContain(`${site.url}/register.js`)
-  expect([site.count('/once/'), site.count('/counter.svg')]).toEqual([1, 1])
+  expect(['/once/', '/counter.svg', '/counter.js'].map((path) => site.count(path))).toEqual([1, 1, 1])
 })

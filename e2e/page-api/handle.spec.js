@@ -60,6 +60,17 @@ for (const [name, prepare, options, cause] of [
   })
 }
 
+test('where a test tool blocks workers, the handle says so', async ({ site }) => {
+  await site.context.close()
+  await site.startBrowser({ serviceWorkers: 'block' })
+  await site.page.goto(site.url)
+  await site.page.evaluate(() => kit.connect())
+  expect(await site.page.evaluate('[carafe.available, carafe.reason]')).toEqual([
+    false,
+    expect.stringContaining('blocked'),
+  ])
+})
+
 test('on plain HTTP the handle says so, and createHttpCache works', async ({ site }) => {
   await site.context.close()
   await site.startBrowser({

@@ -70,6 +70,36 @@ test('after a deploy new tabs get the new version, an old tab its own, and the o
   await eventually(host.mirrors).toHaveLength(1)
 })
 
+for (const isBeforeDeploy of [false, true]) {
+  test(`a tab that was hard-reloaded ${isBeforeDeploy ? 'before' : 'into'} a deploy gets no file that is older than the host's, but for its own hashed ones`, async ({
+    host,
+    site,
+  }) => {
+    const files = (version) => ({
+      'lazy.js': `self.lazy = ${version}`,
+      [`part-${version}a2b3c4d.js`]: `self.part = ${version}`,
+    })
+    const hardReload = () =>
+      Promise.all([
+        host.tab.event('Page.loadEventFired'),
+        host.tab.send('Page.reload', { ignoreCache: true }),
+      ])
+    await host.deploy(1, files(1))
+    await host.visit()
+    if (isBeforeDeploy) await hardReload()
+    site.serveFolder(buildSite(site.temporaryFolder(), appFiles(2, files(2))))
+    if (!isBeforeDeploy) await hardReload()
+    await host.tools.run(settleWorker)
+    await eventually(() => host.tab.run(() => navigator.serviceWorker.controller?.state)).toBe('activated')
+    const version = isBeforeDeploy ? 1 : 2
+    const load = (url, name) => import(url).then(() => self[name])
+    expect([
+      await host.tab.run(load, `/part-${version}a2b3c4d.js`, 'part'),
+      await host.tab.run(load, '/lazy.js', 'lazy'),
+    ]).toEqual([version, 2])
+  })
+}
+
 for (const storageTypes of ['cache_storage', 'indexeddb,cache_storage']) {
   test(`after a wipe of ${storageTypes}, the network answers once, and then the cache again`, async ({
     site,

@@ -316,6 +316,31 @@ test('opaque responses count for what they really take, so the budget holds', as
   expect([opaque, await site.call('entries', { prefix: other.url })]).toEqual([[], []])
 })
 
+test('an opaque response is charged in full though another is deleted while it arrives', async ({ site }) => {
+  const other = await site.otherOrigin()
+  other.serve('/large.png', HOUR, Buffer.alloc(60e6, 1))
+  let finish
+  other.handle('/slow.png', (_, response) => {
+    response.writeHead(200, HOUR).write(' ')
+    finish = () => response.end(Buffer.alloc(60e6, 1))
+  })
+  await site.open({
+    diskBytes: 100e6,
+    maxEntryBytes: 100e6,
+    routes: [{ match: `${other.url}/*`, opaque: true }],
+  })
+  const get = (path) =>
+    site.page.evaluate((url) => fetch(url, { mode: 'no-cors' }).then(() => {}), other.url + path)
+  const held = () => site.call('entries', { prefix: other.url })
+  await get('/large.png')
+  await eventually(held).toHaveLength(1)
+  await get('/slow.png')
+  await site.call('delete', `${other.url}/large.png`)
+  finish()
+  await eventually(held).toHaveLength(1)
+  expect((await held())[0].bytes).toBeGreaterThan(59e6)
+})
+
 test('a large body that a wipe takes away in the middle of a read is finished from the origin', async ({
   site,
 }) => {

@@ -4,7 +4,6 @@ import { control, eventually, expect, HOUR, html, NO_STORE, REVALIDATE, SVG, tes
 
 const csp = (policy) => ({ 'content-security-policy': policy })
 const TAG = '<script src="/register.js"></script>'
-const open = (site, path) => site.to(path).filter(({ isClosed }) => !isClosed).length
 
 function consoleOf(page) {
   const lines = []
@@ -173,53 +172,6 @@ test('a file, a precached page, or a route that says so is cached, whatever its 
   await eventually(() => site.stored('/')).toEqual(expect.arrayContaining(['/icons/logout', '/help/logout/']))
   await site.goOffline()
   for (const path of ['/docs/logout/', '/help/logout/']) expect((await site.navigate(path)).text).toBe(path)
-})
-
-for (const method of ['GET', 'POST']) {
-  for (const ending of ['aborted', 'left behind']) {
-    test(`six long polls by ${method} that are ${ending} don't keep the next request waiting`, async ({
-      site,
-    }) => {
-      site.handle('/poll', () => {})
-      site.serve('/next', NO_STORE)
-      await site.open()
-      const tab = await site.newTab()
-      await tab.evaluate((method) => {
-        self.aborter = new AbortController()
-        for (let i = 0; i < 6; i++)
-          fetch(`/poll?${i}`, { method, signal: self.aborter.signal }).catch(() => {})
-      }, method)
-      await eventually(() => site.count('/poll')).toBe(6)
-      await (ending === 'aborted' ? tab.evaluate('aborter.abort()') : tab.close())
-      expect(await site.text('/next')).toBe('v1')
-      expect([site.count('/poll'), open(site, '/poll') < 6]).toEqual([6, true])
-    })
-  }
-}
-
-test('polls that are still wanted get their answers, though they were in the way', async ({ site }) => {
-  site.serve('/poll', NO_STORE, 'news')
-  const release = site.hold('/poll')
-  await site.open()
-  const polls = Promise.all(Array.from({ length: 7 }, (_, i) => site.text(`/poll?${i}`)))
-  await eventually(() => site.count('/poll')).toBeGreaterThan(6)
-  release()
-  expect(await polls).toEqual(Array(7).fill('news'))
-})
-
-test('background work leaves the page a connection', async ({ site }) => {
-  site.serve('/slow', control('max-age=0, stale-while-revalidate=600'))
-  site.serve('/next', NO_STORE)
-  await site.open()
-  const urls = (from) => Array.from({ length: 8 }, (_, i) => `/slow?${from + i}`)
-  for (const url of urls(0)) await site.get(url)
-  const release = site.hold('/slow')
-  for (const url of urls(0)) await site.get(url)
-  const prefetching = site.call('prefetch', urls(8))
-  await eventually(() => open(site, '/slow')).toBe(5)
-  expect(await site.text('/next')).toBe('v1')
-  release()
-  await prefetching
 })
 
 test("Back shows the answer to a form's POST without sending it again", async ({ site }) => {

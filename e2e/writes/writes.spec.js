@@ -169,21 +169,39 @@ for (const status of [408, 429, 500, 503]) {
 for (const [name, reply] of [
   ['a 401', { status: 401 }],
   ['a redirect to a sign-in address', { status: 302, headers: { location: '/login?next=1' } }],
-  ['a redirect to a page that asks for a password', { status: 303, headers: { location: '/gate' } }],
 ]) {
   test(`${name} pauses the queue until the user has signed in`, async ({ site, api }) => {
     site.serve('/login', PAGE)
-    site.serve('/gate', PAGE, '<input name="p" type="password">')
     await api.open()
     api.reply = () => reply
     await api.queue('1', '2')
-    expect(await api.states('sendWrites')).toEqual([
-      expect.stringContaining('waiting sign-in'),
-      'waiting behind',
-    ])
+    await eventually(api.states).toEqual([expect.stringContaining('waiting sign-in'), 'waiting behind'])
     api.reply = () => ({ status: 303, headers: { location: '/' } })
     await site.get('/login', { method: 'POST' })
     await eventually(() => site.call('writes')).toEqual([])
+  })
+}
+
+for (const [location, tries] of [
+  ['/gate', 1],
+  ['/issues/12-login-button-is-grey', 1],
+  ['/login?next=1', 2],
+]) {
+  test(`a write that is redirected to ${location} is kept as unconfirmed after ${tries} tries, and holds up no other`, async ({
+    site,
+    api,
+  }) => {
+    site.serve(location.split('?')[0], PAGE, '<input name="p" type="password">')
+    await api.open()
+    api.reply = ({ body }) => (body === '1' ? { status: 303, headers: { location } } : {})
+    await api.queue('1', '2')
+    await eventually(async () => (await api.states())[0]).toMatch(/sign-in|unconfirmed/)
+    // A new page is no sign that the user has signed in.
+    await site.visit()
+    expect(api.bodies().filter((body) => body === '1')).toHaveLength(1)
+    for (let round = 0; round < 2; round++)
+      expect(await api.states('sendWrites')).toEqual(['failed unconfirmed 200'])
+    expect(api.bodies()).toEqual([...Array(tries).fill('1'), '2'])
   })
 }
 

@@ -43,3 +43,6 @@ export interface LoadReport {
   isMultiplexed: boolean
   isReload: boolean
 }
+
+/** A worker answers a URL that ends in this with an empty page of this title, and asks nobody. */
+export const BLANK = '#carafe-blank'

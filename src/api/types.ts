@@ -93,6 +93,7 @@ export type WriteReason =
   | 'authorization'
   | 'behind'
   | 'signed-out'
+  | 'unconfirmed'
   | 'too-large'
   | 'queue-full'
   | 'storage-error'

@@ -13,6 +13,7 @@ const request = (value = '', more) => ({
   cache: 'default',
   kind: 'data',
   rules: {},
+  headers: new Headers(),
   ...more,
 })
 const at = (seconds, more) => ({ ageMs: seconds * 1000, distrusts: [], ...more })

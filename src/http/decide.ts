@@ -17,6 +17,8 @@ export interface Circumstances {
   /** Whether the URL's Retry-After is in force. */
   isPaused?: boolean
   savesData?: boolean
+  /** Whether the page that asks is known to have come from a cache, and not from the network. */
+  isPageCached?: boolean
   /** Set once the origin has been asked, and has not answered or has answered with an error. */
   failure?: 'network' | 'status'
 }
@@ -25,6 +27,9 @@ export interface Circumstances {
 const OFTEN_USED = 3
 const LATE_IN_LIFE = 0.8
 const DEFAULT_TIMEOUT_MS = 3000
+/** A page from the network may be of a new deploy, which its old code would break. */
+const CODE_TIMEOUT_MS = 30_000
+const CODE = /^(script|style|json)$|work(er|let)$/
 
 /** RFC 9111 §4, and the Fetch standard's cache modes: what to do about a request, given the copy that matches it. */
 export function decide(request: RequestFacts, stored: StoredFacts | undefined, now: Circumstances): Decision {
@@ -59,7 +64,8 @@ function decideOnCopy(request: RequestFacts, stored: StoredFacts, now: Circumsta
   const { policy } = stored
   const staleMs = ageMs - policy.lifetimeMs
 
-  if (cache === 'reload') return { action: 'fetch', reason: 'request' }
+  // The Fetch standard leaves a page's own If-Range to the origin.
+  if (cache === 'reload' || request.headers.has('if-range')) return { action: 'fetch', reason: 'request' }
   if (isForBrowsersCache(stored)) return { action: 'fetch', reason: 'personal' }
   // A copy that was not checked against this hash might fail the page, where the network would not.
   if (request.integrity && request.integrity !== stored.integrity)
@@ -129,7 +135,8 @@ function timeoutFor(request: RequestFacts, stored: StoredFacts, now: Circumstanc
     return undefined
   if (rules.networkTimeoutMs !== undefined) return rules.networkTimeoutMs
   if (isOutdated(now.distrusts) || policy.variesByCookie) return undefined
+  if (excusesError(request, stored, now)) return DEFAULT_TIMEOUT_MS
+  if (CODE.test(request.destination) && !now.isPageCached) return CODE_TIMEOUT_MS
   const isReusablePage = kind === 'page' && (policy.public || policy.lifetimeMs > 0)
-  const timesOut = kind === 'subresource' || isReusablePage || excusesError(request, stored, now)
-  return timesOut ? DEFAULT_TIMEOUT_MS : undefined
+  return kind === 'subresource' || isReusablePage ? DEFAULT_TIMEOUT_MS : undefined
 }

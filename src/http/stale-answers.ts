@@ -1,10 +1,26 @@
 import { mayBeAnothers } from './policy.js'
 import { parseSeconds } from './syntax.js'
 import type { RequestFacts, StoredFacts } from './types.js'
+import { validatorsOf } from './validation.js'
 
 /** Whether the origin failed to answer, as opposed to answering that things have changed. */
 export function isTransient(status: number): boolean {
   return status === 408 || status === 429 || status >= 500
+}
+
+/** Whether a gateway says that the server behind it is gone. Code that fetches data handles such a status itself. */
+export function isGatewayFailure({ kind, rules }: RequestFacts, status: number): boolean {
+  return (status === 502 || status === 504) && kind !== 'data' && rules.offline !== 'strict'
+}
+
+function hasWindowForReuse({ policy }: StoredFacts): boolean {
+  return policy.lifetimeMs + policy.staleIfErrorMs + policy.staleWhileRevalidateMs > 0
+}
+
+/** Whether the server meant a response for reuse, so that asking for it again has no side effect. Many tag every page. */
+export function mayRefreshUnasked({ kind }: RequestFacts, stored: StoredFacts): boolean {
+  if (stored.policy.public || (hasWindowForReuse(stored) && !stored.policy.noCache)) return true
+  return (kind === 'subresource' || (kind === 'data' && stored.pinned)) && validatorsOf(stored).length > 0
 }
 
 /** RFC 9111 §4.2.4 */
@@ -34,8 +50,6 @@ export function answersOffline(request: RequestFacts, stored: StoredFacts): bool
   const { offline: mode = 'site' } = request.rules
   if (mode === 'all' || stored.pinned) return true
   if (mayBeAnothers(stored) || demandsOrigin(request)) return false
-  const { policy } = stored
-  const wasMeantForReuse = policy.lifetimeMs + policy.staleIfErrorMs + policy.staleWhileRevalidateMs > 0
-  if (wasMeantForReuse && !forbidsStale(stored)) return true
-  return mode === 'site' && (request.kind !== 'data' || policy.public)
+  if (hasWindowForReuse(stored) && !forbidsStale(stored)) return true
+  return mode === 'site' && (request.kind !== 'data' || stored.policy.public)
 }

@@ -60,6 +60,8 @@ export interface Policy {
    * before this field, which were also stored under laxer rules.
    */
   overridden?: boolean
+  /** Whether it is known to be nobody's own, whatever it looks like. */
+  impersonal?: boolean
 }
 
 /** Byte positions, the end excluded. */

@@ -25,6 +25,12 @@ export function resolve(reference: string, base: string): string | undefined {
   }
 }
 
+/** What a URL's extension suggests that it is. */
+export function kindOfPath(url: string): 'page' | 'file' | 'bare' {
+  const extension = /\.([^/.]+)$/.exec(withoutQuery(url))?.[1]
+  return !extension ? 'bare' : /^([sx]?html?|php|aspx?|jsp)$/i.test(extension) ? 'page' : 'file'
+}
+
 /** A bundler's hash is long and mixes digits with letters, or capitals with small letters, as no word does. */
 export function isHashed(url: string): boolean {
   const hash = /[.-]([\w-]{8}|[\da-f]{8,})\.(?:m?js|css|woff2?|png|jpe?g|svg|webp|avif|wasm)$/.exec(

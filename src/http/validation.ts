@@ -2,15 +2,17 @@ import { parseDate } from './date.js'
 import { fieldNames, readerOf, splitList } from './syntax.js'
 import type { Fields, HeaderReader, StoredFacts } from './types.js'
 
-/** RFC 9111 §3.1; Age, which is worked out at each use; and the fields in which a server hands out a credential. */
+/** RFC 9111 §3.1, and Age, which is worked out at each use. */
 const NOT_STORED =
-  /^(connection|keep-alive|te|transfer-encoding|upgrade|proxy-(connection|auth.*)|age|set-cookie2?|authorization|authentication-info)$/
+  /^(connection|keep-alive|te|transfer-encoding|upgrade|proxy-(connection|auth.*)|age|set-cookie2?)$/
+/** The fields in which a server hands out a credential. */
+export const CREDENTIALS = ['authorization', 'authentication-info']
 /** RFC 9111 §3.2: these describe the stored bytes, which a 304 doesn't change. */
 const NOT_UPDATED = ['content-length', 'content-encoding', 'content-range']
 
 export function fieldsToStore(fields: Iterable<[string, string]>, omit: string[] = []): Fields {
   const all = [...fields]
-  const dropped = new Set([...omit, ...fieldNames(readerOf(all).get('connection'))])
+  const dropped = new Set([...omit, ...CREDENTIALS, ...fieldNames(readerOf(all).get('connection'))])
   return all.filter(([name]) => !NOT_STORED.test(name) && !dropped.has(name))
 }
 
@@ -19,6 +21,12 @@ export function updateFields(stored: Fields, update: Iterable<[string, string]>)
   const fresh = fieldsToStore(update).filter(([name]) => !NOT_UPDATED.includes(name))
   const replaced = new Set(['date', ...fresh.map(([name]) => name)])
   return [...stored.filter(([name]) => !replaced.has(name)), ...fresh]
+}
+
+/** What a 304 brings for the request that it answers, and the renewed copy doesn't keep. */
+export function oneTimeFields(notModified: Headers, renewed: Fields): Fields {
+  const isKept = (name: string): boolean => NOT_UPDATED.includes(name) || readerOf(renewed).get(name) !== null
+  return [...notModified].filter(([name]) => !NOT_STORED.test(name) && !isKept(name))
 }
 
 /** RFC 9111 §4.3.1: the fields that make a request conditional on the copy. */
@@ -34,7 +42,7 @@ export function validatorsOf({ headers, policy, status }: StoredFacts): Fields {
 }
 
 export function isConditional(headers: HeaderReader): boolean {
-  return headers.get('if-none-match') !== null || headers.get('if-modified-since') !== null
+  return ['if-none-match', 'if-modified-since', 'if-range'].some((name) => headers.get(name) !== null)
 }
 
 /** RFC 9110 §8.8.3.2 */

@@ -10,6 +10,7 @@ const REASONS: Partial<Record<WriteReason, string>> = {
   'sign-in': 'The server wants the user to sign in.',
   authorization: 'It waits for a request that brings its Authorization.',
   behind: 'It waits behind an earlier write.',
+  unconfirmed: 'The server may have taken it, or turned it away.',
   'signed-out': 'The user signed out, and no partition says whose it is.',
   'storage-error': 'Its body was lost from storage.',
 }

@@ -2,7 +2,7 @@ import type { LoadReport } from '../api/protocol.js'
 import { hashOf } from '../cache/hash.js'
 import { setRecent } from '../cache/recent.js'
 import { destinationOf } from '../http/media-type.js'
-import { withoutFragment, withoutQuery } from '../http/url.js'
+import { kindOfPath, withoutFragment, withoutQuery } from '../http/url.js'
 import { isMultiplexed } from '../origin/protocol.js'
 import type { Fetched } from '../origin/send.js'
 import type { Lookup } from '../pipeline/look-up.js'
@@ -12,7 +12,8 @@ import type { Answer } from '../pipeline/serve.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
 import { savesData } from '../request/page-headers.js'
 import type { Mark } from '../store/changes.js'
-import type { Meta } from '../store/meta.js'
+import type { Store } from '../store/store.js'
+import type { Value } from '../store/values.js'
 import {
   asHistory,
   expectedOf,
@@ -31,7 +32,6 @@ const MAX_OPEN_PAGES = 20
 const QUIET_MS = 1000
 /** An app asks for its data when it has started, which may be after the load event. */
 const DATA_TIMEOUT_MS = 2000
-const NOT_A_PAGE = /\.(?!s?x?html?$|php$|aspx?$|jsp$)[a-z][a-z\d]{1,4}$/i
 
 /** The lists of a partition, and those that all share. */
 type Histories = [own: History, shared: History]
@@ -58,13 +58,15 @@ const listIn = (histories: History[], url: string): PageList | undefined =>
 /** Revalidates the files that a page used last time beside the page's own request, and learns which those are. */
 export class LookAhead implements Plugin {
   readonly #parts: Pipeline
-  readonly #meta: Meta
+  readonly #meta: Store['meta']
+  readonly #turnedAwayAt: Value<number>
   /** By client. */
   readonly #pages = new Map<string, OpenPage>()
 
-  constructor(parts: Pipeline, meta: Meta) {
+  constructor(parts: Pipeline, { meta, values }: Pick<Store, 'meta' | 'values'>) {
     this.#parts = parts
     this.#meta = meta
+    this.#turnedAwayAt = values.declare('earlyTurnedAwayAt', 0)
   }
 
   answer(request: CacheRequest, next: Next): Promise<Answer> {
@@ -116,8 +118,8 @@ export class LookAhead implements Plugin {
     try {
       const answer = await answering
       const { type, ok, headers } = answer.response
-      page.load.noteResponse()
       const isPage = destinationOf(headers.get('content-type')) === 'document'
+      page.load.noteResponse(isPage)
       // An address that leads elsewhere, or to a download, is not to be guessed at again.
       if (type === 'opaqueredirect' || (ok && !isPage)) this.#inBackground(this.#learn(page, []))
       else if (ok && answer.outcome !== 'fallback') this.#awaitQuiet(page)
@@ -149,7 +151,7 @@ export class LookAhead implements Plugin {
       owner,
       mark: log.mark(),
       // After a redirect, the same client goes on to another page, which may well use the same files.
-      load: this.#pages.get(clientId)?.load ?? new PageLoad(this.#parts),
+      load: this.#pages.get(clientId)?.load ?? new PageLoad(this.#parts, this.#turnedAwayAt),
       visit: new Visit(this.#parts),
       before: this.#read(owner),
       state: 'loading',
@@ -162,14 +164,11 @@ export class LookAhead implements Plugin {
   async #askEarly(page: OpenPage, request: CacheRequest): Promise<void> {
     const histories = await page.before
     const list = listIn(histories, page.url)
-    const mayGuess = request.destination === 'document' && !NOT_A_PAGE.test(new URL(page.url).pathname)
+    const mayGuess = request.destination === 'document' && kindOfPath(page.url) !== 'file'
     const uses = list ? expectedOf(list) : mayGuess ? sharedBy(histories.flatMap(({ pages }) => pages)) : []
     const wanted = savesData(request.headers) ? uses.filter(({ isBlocking }) => isBlocking) : uses
-    page.load.askEarly(
-      request,
-      wanted,
-      histories.some((history) => history.isMultiplexed),
-    )
+    const isMultiplexed = histories.some((history) => history.isMultiplexed)
+    page.load.askEarly(wanted, { page: request, isKnown: !!list, isMultiplexed })
   }
 
   #awaitQuiet(page: OpenPage): void {

@@ -4,43 +4,64 @@ import type { Pipeline } from '../pipeline/pipeline.js'
 import type { Next } from '../pipeline/plugins.js'
 import type { Answer } from '../pipeline/serve.js'
 import type { CacheRequest } from '../request/cache-request.js'
-import { EarlyFetch } from './early-fetch.js'
+import type { Value } from '../store/values.js'
+import { EarlyFetch, type Occasion } from './early-fetch.js'
 import type { Use } from './lists.js'
 
 /** An early answer that is this much older than the page's own may be from before a deploy. */
 const MAX_LEAD_MS = 1000
-/** No early answer is kept for a page that takes longer than this to ask. */
+/** A page that has taken no early answer for this long has finished loading, and wants its files as they are now. */
+const MAX_IDLE_MS = 2000
+/** By then, what the page hasn't come for is thrown away. */
 const LONGEST_LOAD_MS = 15_000
+const NEEDS_COOKIES_MS = 86_400_000
+/** Over HTTP/1.1, a page with this many fetches of its own needs the origin's connections. */
+const BUSY_PAGE = 5
 
 /** The early fetches of one page load, and the terms on which the page's requests may have their answers. */
 export class PageLoad {
   readonly #parts: Pipeline
+  readonly #turnedAwayAt: Value<number>
   readonly #early = new Map<string, EarlyFetch>()
   /** Those that the page hasn't come for. */
   readonly #unclaimed = new Set<EarlyFetch>()
   readonly #askedByPage = new Set<string>()
   /** The page's requests that an early fetch has answered. */
   readonly #answered = new WeakSet<CacheRequest>()
+  #respond!: () => void
+  readonly #responded = new Promise<void>((resolve) => (this.#respond = resolve))
   #respondedAt = Infinity
+  #activeAt = 0
+  #isMultiplexed = false
+  #ownFetches = 0
   #timer: ReturnType<typeof setTimeout> | undefined
 
-  constructor(parts: Pipeline) {
+  /** `turnedAwayAt` is when the origin last refused a file without cookies that it gave with them. */
+  constructor(parts: Pipeline, turnedAwayAt: Value<number>) {
     this.#parts = parts
+    this.#turnedAwayAt = turnedAwayAt
   }
 
-  askEarly(page: CacheRequest, uses: Use[], isMultiplexed: boolean): void {
+  askEarly(uses: Use[], known: Pick<Occasion, 'page' | 'isKnown' | 'isMultiplexed'>): void {
+    const needsCookies = Math.abs(Date.now() - this.#turnedAwayAt.get()) < NEEDS_COOKIES_MS
+    const hasResponded = (): boolean => this.#respondedAt < Infinity
+    const occasion = { ...known, needsCookies, hasResponded, responded: this.#responded }
+    this.#isMultiplexed = known.isMultiplexed
     for (const { file } of uses) {
       if (this.#early.has(file.url) || this.#askedByPage.has(file.url)) continue
-      const early = new EarlyFetch(this.#parts, page, file, isMultiplexed)
+      const early = new EarlyFetch(this.#parts, occasion, file)
       early.settled.catch(this.#parts.reporter.exception)
       this.#early.set(file.url, early)
       this.#unclaimed.add(early)
     }
   }
 
-  noteResponse(): void {
-    this.#respondedAt = Date.now()
+  /** After anything but the page itself, such as a redirect or a download, the files that wait for it go on waiting. */
+  noteResponse(isPage: boolean): void {
     this.endIn(LONGEST_LOAD_MS)
+    if (!isPage) return
+    this.#respondedAt = this.#activeAt = Date.now()
+    this.#respond()
   }
 
   async answer(request: CacheRequest, next: Next): Promise<Answer> {
@@ -52,17 +73,27 @@ export class PageLoad {
 
   async send(request: CacheRequest, lookup: Lookup, next: () => Promise<Fetched>): Promise<Fetched> {
     const early = this.#early.get(request.url)
-    if (!early?.sent || !this.#unclaimed.delete(early)) return next()
-    const isTooOld = this.#respondedAt - (early.fetched?.receivedAt ?? Infinity) > MAX_LEAD_MS
-    const fetched = isTooOld ? undefined : await early.answerFor(request, lookup)
-    if (fetched) this.#answered.add(request)
-    else this.#discard(early)
-    return fetched ?? next()
+    const isClaimed = !!early?.sent && this.#unclaimed.delete(early)
+    const taken = isClaimed && !this.#isTooOld(early) && (await early.answerFor(request, lookup))
+    if (taken) {
+      this.#answered.add(request)
+      this.#activeAt = Date.now()
+      return taken
+    }
+    if (isClaimed) this.#discard(early)
+    // After a deploy, the early fetches may all be for names that the page no longer uses.
+    if (++this.#ownFetches >= BUSY_PAGE && !this.#isMultiplexed)
+      for (const other of this.#unclaimed) other.withdraw()
+    const fetched = await next().finally(() => this.#ownFetches--)
+    if (isClaimed && early.wasTurnedAway && fetched.response.status < 400)
+      void this.#turnedAwayAt.set(Date.now())
+    return fetched
   }
 
   /** Gives up the early answers that the page hasn't come for: at once for files, which it would have by now. */
   noteLoaded(dataTimeoutMs: number): void {
     this.#end((early) => early.sent?.request.kind === 'subresource')
+    this.#activeAt = Date.now()
     this.endIn(dataTimeoutMs)
   }
 
@@ -77,6 +108,14 @@ export class PageLoad {
       early.withdraw()
       if (early.sent) this.#discard(early)
     }
+  }
+
+  #isTooOld({ fetched }: EarlyFetch): boolean {
+    const { receivedAt = Infinity } = fetched ?? {}
+    return (
+      this.#respondedAt - receivedAt > MAX_LEAD_MS ||
+      Date.now() - Math.max(receivedAt, this.#activeAt) > MAX_IDLE_MS
+    )
   }
 
   #discard(early: EarlyFetch): void {

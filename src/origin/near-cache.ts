@@ -30,7 +30,7 @@ export class NearCache {
       if (passedCarafe(response) || response.redirected)
         return { response, isRelayed: true, mayBeCached: true }
       this.#learn(false)
-      if (options.cache === request.cache && !options.isSuspect && options.accepts(response))
+      if (options.cache === request.cache && !options.doubt && options.accepts(response))
         return { response, mayBeCached: true }
       // The worker isn't ours, so that may have come from the browser's cache, which knows nothing of our deletions.
       void response.body?.cancel()

@@ -1,4 +1,5 @@
 import { directivesOf } from '../http/directives.js'
+import { cancelBody } from '../http/syntax.js'
 import type { StoredFacts } from '../http/types.js'
 import { originOf } from '../http/url.js'
 import { contradictsCopy, isConditional, validatorsOf } from '../http/validation.js'
@@ -34,8 +35,8 @@ export interface HeldCopy extends StoredFacts {
 /** How a request is to pass the browser's own cache, which lies underneath. */
 export interface Passage {
   cache: RequestCache
-  /** Whether that cache may hold what we were told to forget. It is then passed if it holds anything for the URL. */
-  isSuspect: boolean
+  /** What may be wrong with a copy that that cache holds. It is then passed if it holds anything for the URL. */
+  doubt: 'stale' | 'other-user' | undefined
   /** Whether our own copy is known to be outdated, as that cache's then is too. */
   isOutdated: boolean
 }
@@ -67,14 +68,16 @@ export class NetworkFailure extends Error {
 }
 
 /** Why a fetch failed or was aborted, where the browser would do better by itself. No copy answers for this. */
-export class HandedBack extends TypeError {}
+export class HandedBack extends TypeError {
+  override message = 'Failed to fetch'
+}
 
 /** Whether giving the request any options would change what the origin sees, or drop its Range or its client hints. */
 export function goesAsItCame(request: CacheRequest, passage: Passage, stored: HeldCopy | undefined): boolean {
   const { mode, headers } = request
   if (mode === 'navigate' || (mode === 'no-cors' && headers.has('range'))) return true
   // Without options the browser's cache may answer. A server has to do without hints in other browsers too.
-  if (passage.cache === 'no-store' || passage.isSuspect || passage.isOutdated) return false
+  if (passage.cache === 'no-store' || passage.doubt || passage.isOutdated) return false
   return (stored ? stored.vary.map(([name]) => name) : [...headers.keys()]).some(isHint)
 }
 
@@ -101,8 +104,7 @@ export async function send(
     ? response.status === 304 && contradictsCopy(response.headers, options.stored!)
     : mayBeCached && !options.accepts(response)
   if (!isUnusable) return received
-  // A body that has failed already needs no cancelling.
-  response.body?.cancel().catch(() => {})
+  cancelBody(response)
   return sendAgain(fetch, request, options)
 }
 
@@ -134,7 +136,7 @@ async function sendOnce(
     if (response.type !== 'opaqueredirect' || request.raw.redirect === 'manual')
       return { response, isValidation: true }
   }
-  const cache = options.isSuspect ? await modeInDoubt(request, options.cache, peek) : options.cache
+  const cache = options.doubt ? await modeInDoubt(request, options, peek) : options.cache
   const response = await fetchWith(fetch, request, { cache, signal })
   return { response, mayBeCached: cache !== 'no-store' && cache !== 'reload' }
 }
@@ -150,13 +152,13 @@ function canValidate(request: CacheRequest, stored: HeldCopy): boolean {
 /** Passing the browser's cache makes every cache on the way revalidate, so it is done only where there is a copy. */
 async function modeInDoubt(
   { url, headers, raw, isSameOrigin }: CacheRequest,
-  usual: RequestCache,
+  { cache: usual, doubt }: Passage,
   peek: Peek | undefined,
 ): Promise<RequestCache> {
-  if (!peek || !isSameOrigin) return 'no-cache'
+  if (!peek || !isSameOrigin) return isSameOrigin && doubt === 'other-user' ? 'reload' : 'no-cache'
   const init = withReferrer(raw, { headers, credentials: raw.credentials, redirect: 'manual' })
   const held = await peek(url, init)
-  held?.body?.cancel().catch(() => {})
+  cancelBody(held)
   if (!held) return usual
   // Two people's copies can share a Last-Modified, so a 304 would prove nothing.
   return directivesOf(held.headers).has('private') ? 'reload' : 'no-cache'

@@ -2,9 +2,10 @@ import { LATE, within } from '../cache/wait.js'
 import { remainingLife } from '../http/age.js'
 import type { CacheStatus } from '../http/cache-status.js'
 import type { Decision } from '../http/decide.js'
-import { answersOffline, isTransient } from '../http/stale-answers.js'
+import { isTransient } from '../http/stale-answers.js'
 import { cancelBody } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
+import { oneTimeFields } from '../http/validation.js'
 import type { CacheRequest } from '../request/cache-request.js'
 import { decideNow, type DecidingParts } from './circumstances.js'
 import { withCacheStatus } from './forward.js'
@@ -28,8 +29,7 @@ export async function askOrigin(
   { action, reason, timeoutMs }: Decision,
 ): Promise<Answer | undefined> {
   const { copy } = lookup
-  if (!request.rules.fallback && !(copy && answersOffline(request, copy.entry)))
-    request.event.onOnlyNetwork?.()
+  request.event.onSend?.()
   const pending = parts.fetches.fetch(request, lookup, action === 'revalidate')
   if (timeoutMs !== undefined && timeoutMs < Infinity && (await within(timeoutMs, pending.shared)) === LATE) {
     const answer = await serve(parts, request, copy!, 'timeout', { forwarded: reason })
@@ -56,8 +56,10 @@ async function answerWith(
   const status: CacheStatus = { forwarded: reason, collapsed: isCollapsed }
   if (copy) status.forwardedStatus = response.status
 
-  const entry = shared.entry ?? renewed
+  let entry = shared.entry ?? renewed
   if (entry) {
+    const oneTime = isCollapsed ? [] : oneTimeFields(response.headers, entry.headers)
+    if (oneTime.length) entry = { ...entry, headers: [...entry.headers, ...oneTime] }
     const answer = await serve(parts, request, { entry, tier: copy?.tier ?? 'memory' }, reason, status)
     return answer && !renewed ? { response: answer.response, outcome: 'network', reason } : answer
   }
@@ -73,7 +75,7 @@ async function answerWith(
   if (response.redirected && request.destination === 'image')
     return { ...answer, response: withoutReuse(response) }
   // What is stored as the browser's own response reaches the page as that, too.
-  if (draft && !stream) return answer
+  if (!stream && (draft || request.event.needsOriginal?.())) return answer
   const stored = draft && { stored: !isCollapsed, ttlMs: remainingLife(draft, draft.initialAgeMs) }
   const cacheStatus = { ...status, ...stored, detail: notStored }
   return { ...answer, response: withCacheStatus(parts.delivery, response, cacheStatus, stream, request) }

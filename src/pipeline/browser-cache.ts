@@ -13,7 +13,7 @@ export interface BrowserFacts {
   /** With no copy: whether we hold some for other requesters, which that cache may not tell apart. */
   hasOthers: boolean
   distrusts: Distrust[]
-  isSigningOut: boolean
+  hasNamedUser: boolean
   /** Whether an earlier fetch of the URL has stalled. The browser's cache would make this one wait behind it. */
   isCrowded: boolean
 }
@@ -24,23 +24,31 @@ export interface BrowserFacts {
  * forget, and it knows nothing of partitions.
  */
 export function passageFor(request: CacheRequest, facts: BrowserFacts): Passage {
-  const { stored, hasMarker, hasOthers, distrusts } = facts
-  const { rules, directives } = request
   const cache = facts.isCrowded || mustLeaveNoTrace(request, facts) ? 'no-store' : modeFor(request, facts)
-  const hasOwnTerms = rules.cacheControl !== undefined || rules.keepMs !== undefined || directives.size > 0
-  const isInDoubt =
-    !stored && !hasMarker && (hasOthers || distrusts.includes('purged') || distrusts.includes('user-changed'))
   return {
     cache,
-    isSuspect: (cache === 'default' || cache === 'force-cache') && (hasOwnTerms || isInDoubt),
-    isOutdated: !!stored && isOutdated(distrusts),
+    doubt: doubtFor(request, facts, cache),
+    isOutdated: !!facts.stored && isOutdated(facts.distrusts),
   }
 }
 
+function doubtFor(
+  { rules, directives }: CacheRequest,
+  facts: BrowserFacts,
+  cache: RequestCache,
+): Passage['doubt'] {
+  const { stored, hasMarker, hasOthers, distrusts } = facts
+  if (cache === 'no-store' || cache === 'reload') return undefined
+  if (distrusts.includes('user-changed') && stored?.owner !== null) return 'other-user'
+  const hasOwnTerms = rules.cacheControl !== undefined || rules.keepMs !== undefined || directives.size > 0
+  const isUnknown = !stored && !hasMarker && (hasOthers || distrusts.includes('purged'))
+  return cache !== 'no-cache' && (hasOwnTerms || isUnknown) ? 'stale' : undefined
+}
+
 /** A user's response must not be left where the next user's request would find it. */
-function mustLeaveNoTrace(request: CacheRequest, { stored, isSigningOut }: BrowserFacts): boolean {
+function mustLeaveNoTrace(request: CacheRequest, { stored, hasNamedUser }: BrowserFacts): boolean {
   if (request.authorized) return true
-  if (!request.owner && !isSigningOut) return false
+  if (!hasNamedUser) return false
   if (request.kind !== 'subresource') return true
   return stored ? stored.owner !== null : !request.isSameOrigin && request.raw.credentials === 'include'
 }

@@ -6,11 +6,11 @@ import type { BrowserFacts } from './browser-cache.js'
 import type { Lookup } from './look-up.js'
 import type { Uses } from './parts.js'
 
-export type DecidingParts = Uses<'clock' | 'distrusts' | 'pauses'>
+export type DecidingParts = Uses<'clock' | 'distrusts' | 'pauses' | 'pageSources'>
 
 /** Gathers what is known at this moment, and has `decide` judge the copy by it. */
 export function decideNow(
-  { clock, distrusts, pauses }: DecidingParts,
+  { clock, distrusts, pauses, pageSources }: DecidingParts,
   request: CacheRequest,
   stored: Entry | undefined,
   more?: Partial<Circumstances>,
@@ -20,6 +20,7 @@ export function decideNow(
     distrusts: distrusts.about(request, stored),
     isPaused: pauses.covers(request.url),
     savesData: savesData(request.headers),
+    isPageCached: pageSources.get(request.event.clientId ?? '') === 'cache',
     ...more,
   })
 }
@@ -35,7 +36,7 @@ export function browserFacts(
     hasMarker: !!marker,
     hasOthers,
     distrusts: distrusts.about(request, copy?.entry ?? marker),
-    isSigningOut: session.isSigningOut,
+    hasNamedUser: !!request.owner || session.hasNamedUser,
     isCrowded,
   }
 }

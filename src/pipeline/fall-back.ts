@@ -1,5 +1,5 @@
 import type { Reason } from '../http/types.js'
-import { withoutQuery } from '../http/url.js'
+import { kindOfPath, withoutQuery } from '../http/url.js'
 import type { CacheRequest } from '../request/cache-request.js'
 import { UNKNOWN_OWNER } from '../store/entry.js'
 import { decideNow, type DecidingParts } from './circumstances.js'
@@ -61,8 +61,7 @@ async function usableCopy(
 /** A file is the same whatever its query, as in font.woff?v=4. A page is no answer to /?action=list, but is to a router's fetch of /docs. */
 async function sameFile({ plugins }: FallBackParts, request: CacheRequest): Promise<Answer | undefined> {
   const path = withoutQuery(request.url)
-  const isFile = /\.(?!html?$)\w+$/.test(path)
-  return request.kind === 'page' || isFile || path === request.url
+  return request.kind === 'page' || kindOfPath(path) === 'file' || path === request.url
     ? plugins.standIn(request, path)
     : undefined
 }

@@ -32,18 +32,22 @@ export function withCacheStatus(
 
 /** Sends a request on, past the cache. */
 export async function forward(
-  { fetch, delivery, reporter }: Uses<'fetch' | 'delivery' | 'reporter'>,
+  { fetch, delivery, reporter, session }: Uses<'fetch' | 'delivery' | 'reporter' | 'session'>,
   raw: Request,
-  { preload, signal, onOnlyNetwork }: RequestEvent,
+  { preload, signal, onSend, needsOriginal }: RequestEvent,
   reason: Reason,
 ): Promise<Answer> {
+  const isLeftAlone = reason === 'bypass' || reason === 'sign-out'
+  // With options, a request would lose the Range that the browser gave it.
+  const leavesNoTrace =
+    session.hasNamedUser && !isLeftAlone && reason !== 'only-if-cached' && !raw.headers.has('range')
   const init: RequestInit = {
     ...(signal && { signal }),
-    ...(reason === 'no-store' && { cache: 'no-store' }),
+    ...((reason === 'no-store' || leavesNoTrace) && { cache: 'no-store' }),
   }
   const takesOptions = raw.mode !== 'navigate' && Object.keys(init).length > 0
   let response: Response
-  onOnlyNetwork?.()
+  onSend?.()
   try {
     // After an exception of ours, the preloaded response may have been taken and still be unread.
     const preloaded = await (preload?.take() ?? preload?.response)
@@ -55,7 +59,7 @@ export async function forward(
     throw new NetworkFailure(error)
   }
   try {
-    if (reason !== 'bypass' && reason !== 'sign-out')
+    if (!isLeftAlone && !needsOriginal?.())
       response = withCacheStatus(delivery, response, { forwarded: reason, detail: reason })
   } catch (error) {
     reporter.exception(error)

@@ -26,6 +26,8 @@ export interface Parts
   distrusts: Distrusts
   pauses: Pauses
   describer: Describer
+  /** For the latest clients, where their page came from. */
+  pageSources: Map<string, 'network' | 'cache'>
 }
 
 /** The parts that one step uses. */

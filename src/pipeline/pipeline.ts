@@ -1,5 +1,5 @@
 import type { Reporter } from '../api/reporter.js'
-import { isSafe } from '../http/invalidation.js'
+import { setRecent } from '../cache/recent.js'
 import { withoutFragment } from '../http/url.js'
 import type { Settings } from '../options/settings.js'
 import { type Fetched, NetworkFailure } from '../origin/send.js'
@@ -29,12 +29,22 @@ export interface Host extends Platform {
   isRecordedElsewhere?(answer: Answer): boolean
 }
 
+/** What the browser tells of a navigation that is left to it. */
+export interface NavigationEnds {
+  /** Settles once it has been answered, be it by a redirect. */
+  answered: Promise<unknown>
+  /** Settles once its page exists, or is known never to. */
+  committed: Promise<unknown>
+}
+
+const MAX_PAGES = 100
+
 /** One cache's way for requests, and the parts of it that verbs and plugins build on. */
 export interface Pipeline extends Parts, StepParts {
   /** What to do with a request. It is synchronous, as a fetch event demands. */
   route(raw: Request, interception?: Interception): Routed
-  /** Does what a request that is left to the browser needs of us. `ended` settles once it has been answered. */
-  leave(raw: Request, routed: Routed, event: RequestEvent, ended?: Promise<unknown>): void
+  /** Does what a request that is left to the browser needs of us. */
+  leave(raw: Request, routed: Routed, event: RequestEvent, ends?: NavigationEnds): void
   /** Answers any request. It fails only where the network would have: an exception of ours costs just the caching. */
   respond(raw: Request, event: RequestEvent, routed?: Routed): Promise<Answer>
 }
@@ -48,8 +58,20 @@ export function createPipeline(settings: Settings, store: Store, reporter: Repor
   const plugins = new Plugins()
   const describer = new Describer(settings, store, session)
   const ready: Store['ready'] = (timeout) => store.ready(timeout)
+  const pageSources: Parts['pageSources'] = new Map()
   const storage = { reader, writer, log, clock, ready, hasDisk: store.hasDisk }
-  const base = { ...host, ...storage, settings, reporter, session, distrusts, pauses, plugins, describer }
+  const base = {
+    ...host,
+    ...storage,
+    settings,
+    reporter,
+    session,
+    distrusts,
+    pauses,
+    plugins,
+    describer,
+    pageSources,
+  }
   const fetches = new SharedFetches({ ...base, onResponse })
   const refresher = new Refresher(base, fetches)
   const reconnector = new Reconnector(base, values, refresher)
@@ -79,6 +101,7 @@ export function createPipeline(settings: Settings, store: Store, reporter: Repor
         ...routing,
         isPrecached,
         isInMemory,
+        hasNamedUser: session.hasNamedUser,
         isSignOut: mayBeSignOut && !isPrecached,
       }
       return { ...triage(raw, circumstances), rules, isSignOut: circumstances.isSignOut && known.isActive }
@@ -89,26 +112,30 @@ export function createPipeline(settings: Settings, store: Store, reporter: Repor
     }
   }
 
-  function noteSignOut(raw: Request, routed: Routed, event: RequestEvent): void {
-    if (routed.isSignOut) event.waitUntil(session.noteSignOut(!isSafe(raw.method)).catch(storageFault))
-  }
-
-  function leave(raw: Request, routed: Routed, event: RequestEvent, ended?: Promise<unknown>): void {
-    noteSignOut(raw, routed, event)
+  function leave(raw: Request, routed: Routed, event: RequestEvent, ends?: NavigationEnds): void {
+    if (routed.isSignOut) event.waitUntil(session.noteSignOut(ends?.answered).catch(storageFault))
     if (routed.action !== 'leave-write') return
     if (!raw.keepalive) session.noteWrite()
-    event.waitUntil(noteUnseenWrite(parts, raw, routed.rules, routed.reason, ended).catch(exception))
+    event.waitUntil(
+      noteUnseenWrite(parts, raw, routed.rules, routed.reason, ends?.committed).catch(exception),
+    )
   }
 
   async function respond(raw: Request, event: RequestEvent, routed = route(raw)): Promise<Answer> {
     const startedAt = performance.now()
-    noteSignOut(raw, routed, event)
+    let endSignOut: ((value?: unknown) => void) | undefined
+    if (routed.isSignOut)
+      event.waitUntil(session.noteSignOut(new Promise((end) => (endSignOut = end))).catch(storageFault))
     try {
       const answer = await runSteps(parts, raw, routed, event).catch((error: unknown) => {
         if (error instanceof NetworkFailure) throw error
         exception(error)
         return forward(parts, raw, event, 'error')
       })
+      if (event.resultingClientId) {
+        const isFromNetwork = answer.outcome === 'network' || answer.outcome === 'revalidated'
+        setRecent(pageSources, event.resultingClientId, isFromNetwork ? 'network' : 'cache', MAX_PAGES)
+      }
       if (!host.isRecordedElsewhere?.(answer)) {
         if (!store.isDestroyed) count(writer, answer, event)
         report(reporter, raw, startedAt, answer)
@@ -118,6 +145,7 @@ export function createPipeline(settings: Settings, store: Store, reporter: Repor
       report(reporter, raw, startedAt)
       throw error instanceof NetworkFailure ? error.cause : error
     } finally {
+      endSignOut?.()
       cancelUnusedPreload(event)
       if (raw.mode === 'navigate' && raw.method === 'GET') distrusts.endRedirectedForm()
     }

@@ -1,5 +1,5 @@
 import { initialAge } from '../http/age.js'
-import { isTransient } from '../http/stale-answers.js'
+import { isTransient, mayRefreshUnasked } from '../http/stale-answers.js'
 import { originOf } from '../http/url.js'
 import type { Fetched } from '../origin/send.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
@@ -82,7 +82,11 @@ export class Reconnector {
         if (typeof known === 'string') continue
         const request = { ...known, event }
         const entry = (await lookUp(this.#parts, request)).copy?.entry
-        if (entry && decideNow(this.#parts, request, entry).action !== 'serve')
+        if (
+          entry &&
+          mayRefreshUnasked(request, entry) &&
+          decideNow(this.#parts, request, entry).action !== 'serve'
+        )
           this.#refresher.refresh(request, entry)
       }
     } catch (error) {

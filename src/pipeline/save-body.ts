@@ -55,6 +55,7 @@ export function saveBody(
   // The page is given the original then, because a rebuilt response loses its address and its compiled code.
   const isCode = delivery.mayCompile(response, request) && canSaveNative(writer, response)
   const original = draft.native || isCode ? response.clone() : undefined
+  const keepsResponse = !!original || !!request.event.needsOriginal?.()
   const finish = (chunks: Chunk[] | Reason): Saved | Promise<Saved> => {
     if (typeof chunks === 'string') return dropped(chunks)
     const body = join(chunks)
@@ -69,7 +70,7 @@ export function saveBody(
     })
     // A copy that was not needed would keep the body in memory.
     .finally(() => cancelBody(original))
-  const download = new Download((original ? response.clone() : response).body ?? new Blob().stream(), {
+  const download = new Download((keepsResponse ? response.clone() : response).body ?? new Blob().stream(), {
     maxBytes: settings.maxEntryBytes,
     reservedBytes: expected ?? 0,
     reserve: (bytes) => writer.reserve(bytes),
@@ -78,7 +79,7 @@ export function saveBody(
     isWanted: () => isBackground() || isSignOut(request.raw),
     onEnd: (chunks) => settle(finish(chunks)),
   })
-  if (!original) return { saved, download }
+  if (!keepsResponse) return { saved, download }
   void download.run()
   return { saved }
 }

@@ -1,7 +1,7 @@
 import { combine, offsetOf } from '../http/range.js'
-import { fieldNames } from '../http/syntax.js'
+import { cancelBody, fieldNames } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
-import { strongValidator } from '../http/validation.js'
+import { CREDENTIALS, strongValidator } from '../http/validation.js'
 import type { CacheRequest } from '../request/cache-request.js'
 import { asBlob } from '../store/body.js'
 import type { Entry } from '../store/entry.js'
@@ -67,9 +67,13 @@ export async function savePart(
   return save(parts, { ...request, mark: log.mark() }, entry, held)
 }
 
-/** Cache Storage refuses a response with `Vary: *`. */
+/** Cache Storage refuses a response with `Vary: *`, and would keep a credential that one hands out. */
 export function canSaveNative(writer: Writer, { headers }: Response): boolean {
-  return writer.takesNativeBodies && !fieldNames(headers.get('vary')).includes('*')
+  return (
+    writer.takesNativeBodies &&
+    !CREDENTIALS.some((name) => headers.has(name)) &&
+    !fieldNames(headers.get('vary')).includes('*')
+  )
 }
 
 /** Stores the browser's own response as an entry's body, and then has `record` store the entry. */
@@ -85,6 +89,6 @@ export function saveNative(
       resolve(saved)
       return saved.written
     })
-    void putting.catch(reject).finally(() => response.body?.cancel().catch(() => {}))
+    void putting.catch(reject).finally(() => cancelBody(response))
   })
 }

@@ -127,11 +127,11 @@ export class SharedFetches {
     const { clock, session, send } = this.#parts
     const passage = passageFor(request, browserFacts(this.#parts, request, lookup, isCrowded))
     const stored = lookup.copy?.entry
+    // Any other request has been made to pass what the last user left.
+    const isUnguarded = request.isSameOrigin && goesAsItCame(request, passage, stored)
     const accepts = (response: Response): boolean =>
-      !(
-        request.isSameOrigin &&
-        session.mayBeLastUsers(request, response, (stored ?? lookup.marker)?.receivedAt)
-      ) && !(passage.cache === 'default' && stored && isSameStaleCopy(request, response, stored))
+      !(isUnguarded && session.mayBeLastUsers(request, response, (stored ?? lookup.marker)?.receivedAt)) &&
+      !(passage.cache === 'default' && stored && isSameStaleCopy(request, response, stored))
     const requestedAt = clock.now()
     try {
       const received = await send(request, { ...passage, accepts, stored, validate, signal })

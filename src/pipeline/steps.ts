@@ -1,4 +1,6 @@
 import { isSafe } from '../http/invalidation.js'
+import { isGatewayFailure } from '../http/stale-answers.js'
+import { cancelBody } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
 import type { Rules } from '../options/types.js'
 import { HandedBack, NetworkFailure } from '../origin/send.js'
@@ -67,7 +69,13 @@ async function read(parts: StepParts, request: CacheRequest, lookup: Lookup): Pr
   }
   const forwarded = copy ? reason : lookup.miss
   try {
-    return await askOrigin(parts, request, lookup, { ...decision, reason: forwarded })
+    const answer = await askOrigin(parts, request, lookup, { ...decision, reason: forwarded })
+    if (answer?.outcome !== 'network' || !isGatewayFailure(request, answer.response.status)) return answer
+    // With nothing better to show, the gateway's own page is what the visitor would see with no worker.
+    const substitute = await fallBack(parts, request, copy, forwarded)
+    if (!substitute || substitute.outcome === 'failed') return answer
+    cancelBody(answer.response)
+    return substitute
   } catch (error) {
     const isOffline =
       error instanceof NetworkFailure && !(error.cause instanceof HandedBack) && !request.signal.aborted
@@ -86,11 +94,11 @@ async function refuse(
 ): Promise<Answer> {
   // RFC 9111 §5.2.1.7 makes this a 504, and the Fetch standard a network error.
   if (request.cache !== 'only-if-cached') return gatewayTimeout(reason, reason)
-  const { cache, isSuspect } = passageFor(
+  const { cache, doubt } = passageFor(
     { ...request, cache: 'force-cache' },
     browserFacts(parts, request, lookup),
   )
-  if (cache === 'force-cache' && !isSuspect && !parts.session.changedAt)
+  if (cache === 'force-cache' && !doubt && !parts.session.changedAt)
     return forward(parts, request.raw, request.event, reason)
   throw new NetworkFailure(new TypeError('Failed to fetch'))
 }

@@ -65,7 +65,8 @@ export async function draftEntry(
   const isShared = !isPersonal(policy) && (policy.public || (kind === 'subresource' && !isOpaque))
   const owner = isShared ? null : request.owner
   // The session's cookie may have outlasted the partition.
-  if (owner === '' && session.isSigningOut && !request.authorized && !request.save) return 'overtaken'
+  if (owner === '' && session.wasSigningOut(requestedAt) && !request.authorized && !request.save)
+    return 'overtaken'
   const searchRule = request.key.startsWith('http')
     ? parseNoVarySearch(headers.get('no-vary-search'))
     : undefined

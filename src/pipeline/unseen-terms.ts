@@ -9,6 +9,18 @@ import type { Entry } from '../store/entry.js'
 /** What a site's look and code are made of. Anything else behind a redirect may be somebody's own, as an avatar is. */
 const CODE = /^(script|style|font|manifest)$|work(er|let)$/
 
+/** Many servers don't mark what is a user's own. These are what their signed-in pages and their downloads look like. */
+function looksPersonal(
+  { kind, destination, isImpersonal }: CacheRequest,
+  headers: HeaderReader,
+  policy: Policy,
+): boolean {
+  if (isImpersonal || policy.impersonal || policy.overridden || CODE.test(destination)) return false
+  if (/^\s*attachment\b/i.test(headers.get('content-disposition') ?? '')) return true
+  const isUnchecked = kind === 'page' && !headers.get('etag') && !headers.get('last-modified')
+  return isUnchecked && (policy.noCache || policy.mustRevalidate) && !policy.public
+}
+
 /** Narrows a response's terms by what a worker can't see of it. */
 export function withUnseenTerms(
   request: CacheRequest,
@@ -23,20 +35,28 @@ export function withUnseenTerms(
     native !== 'opaque' &&
     headers.get('vary') === null
   // A redirect hides its own headers, and CORS hides Vary. In doubt, it is personal.
-  const isInDoubt = hasHiddenVary || (isRedirected && !CODE.test(request.destination))
+  const isInDoubt =
+    hasHiddenVary ||
+    (isRedirected && !CODE.test(request.destination)) ||
+    looksPersonal(request, headers, policy)
   // Only the origin can say where the redirect leads now, or which variant is due.
   const isForOfflineOnly = isRedirected || variesUnseen(headers, request.kind)
   return {
     ...policy,
+    ...(request.isImpersonal && { impersonal: true }),
     ...(isInDoubt && !policy.overridden && { private: true, public: false }),
     ...(isForOfflineOnly && { lifetimeMs: 0, staleWhileRevalidateMs: 0 }),
   }
 }
 
-/** An entry that the first release stored under laxer rules, as today's see it. `hasUsers` says that the user has ever changed. */
+/** An entry that an earlier release stored under laxer rules, as today's see it. `hasUsers` says that the user has ever changed. */
 export function withTodaysTerms(request: CacheRequest, entry: Entry, hasUsers: boolean): Entry {
-  if (entry.policy.overridden !== undefined) return entry
   const headers = readerOf(entry.headers)
+  if (entry.policy.overridden !== undefined) {
+    const isPersonal =
+      entry.owner === '' && !entry.policy.private && looksPersonal(request, headers, entry.policy)
+    return isPersonal ? { ...entry, policy: { ...entry.policy, private: true } } : entry
+  }
   const overridden = request.rules.cacheControl !== undefined || headers.get('carafe-cache-control') !== null
   const policy = withUnseenTerms(request, headers, entry.native, { ...entry.policy, overridden })
   if (!overridden && isForCdn(directivesOf(headers))) policy.staleWhileRevalidateMs = 0

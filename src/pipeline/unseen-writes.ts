@@ -2,11 +2,10 @@ import { originOf, withoutFragment, withoutQuery } from '../http/url.js'
 import type { Rules } from '../options/types.js'
 import { selectDeclared, selectUrl } from '../request/selection.js'
 import type { Unseen } from '../request/triage.js'
+import { SIGN_OUT_MS } from '../session/session.js'
 import type { Change, Selection } from '../store/changes.js'
 import { LONGEST_WRITE_MS } from './distrusts.js'
 import type { Uses } from './parts.js'
-
-const SIGN_OUT_MS = 10_000
 
 /**
  * For a write whose result we won't see: invalidates now, and distrusts what is stored while it may still run. `ended`
@@ -35,7 +34,7 @@ export async function noteUnseenWrite(
   await ready()
   // Another tab may be polling with the cookie that is about to go.
   if (reason === 'sign-out') selections.push({ by: 'owner', owner: session.partition })
-  const until = Date.now() + (reason === 'sign-out' ? SIGN_OUT_MS : LONGEST_WRITE_MS)
+  const until = Date.now() + (reason === 'sign-out' ? SIGN_OUT_MS.unheard : LONGEST_WRITE_MS)
   const changes = selections.map((selection): Change => ({
     action: 'invalidate',
     selection,

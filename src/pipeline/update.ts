@@ -109,7 +109,7 @@ async function draftToKeep(
   // The Fetch standard takes the page's own condition for 'no-store'. A navigation's may be the browser's.
   if (isConditional(request.headers) && request.mode !== 'navigate') return 'request'
   const draft = await draftEntry(parts, request, fetched, copy?.entry)
-  const isWantedOffline = request.save || copy?.entry.pinned || request.rules.offline === 'all'
+  const isWantedOffline = request.save?.pin || copy?.entry.pinned || request.rules.offline === 'all'
   return typeof draft !== 'string' && isForBrowsersCache(draft) && !isWantedOffline ? 'personal' : draft
 }
 

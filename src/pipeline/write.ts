@@ -38,7 +38,7 @@ export async function sendWrite(
   const [requestedAt, mark, { partition, changedAt }] = [Date.now(), log.mark(), session]
   const { signal } = event
   session.noteWrite()
-  event.onOnlyNetwork?.()
+  event.onSend?.()
   const response = await fetch(raw, signal && withReferrer(raw, { signal })).catch((error: unknown) => {
     throw new NetworkFailure(error)
   })

@@ -2,14 +2,14 @@ import type { PrecacheError } from '../api/types.js'
 import { LATE, within } from '../cache/wait.js'
 import { destinationOf } from '../http/media-type.js'
 import { reasonPhrase } from '../http/syntax.js'
-import { withoutQuery } from '../http/url.js'
+import { kindOfPath, withoutQuery } from '../http/url.js'
 import { fieldsToStore } from '../http/validation.js'
 import type { PrecacheFile } from '../options/manifest.js'
 import { MIN_CODE_BYTES } from '../pipeline/delivery.js'
 import { NO_REUSE } from '../pipeline/marker.js'
 import { canSaveNative, type Saved, saveNative } from '../pipeline/save.js'
 import { type Entry, newId } from '../store/entry.js'
-import { idOf, isPage, type PrecacheParts, writeFile } from './files.js'
+import { idOf, type PrecacheParts, writeFile } from './files.js'
 
 const HEADERS_TIMEOUT_MS = 30_000
 const CHUNK_TIMEOUT_MS = 15_000
@@ -140,10 +140,9 @@ async function readWhole({ body }: Response): Promise<Blob> {
 function checkIsThePage({ url, hash }: PrecacheFile, response: Response): void {
   if (response.redirected && !isSamePage(response.url, url))
     throw new Unobtainable('redirect', `it redirects to ${response.url}.`, true)
-  const path = withoutQuery(url)
   if (hash && /private/i.test(response.headers.get('cache-control') ?? ''))
     throw new Unobtainable('status', 'the server made it for this user, and marked it private.', true)
-  if (hash ? !isPage(path) && /\.\w+$/.test(path.slice(path.lastIndexOf('/'))) : NEVER_A_PAGE.test(path))
+  if (hash ? kindOfPath(url) === 'file' : NEVER_A_PAGE.test(withoutQuery(url)))
     throw new Unobtainable(
       'wrong-type',
       'the server answered with a web page, so the file is probably missing.',

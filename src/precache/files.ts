@@ -1,4 +1,5 @@
 import type { Reason } from '../http/types.js'
+import { kindOfPath } from '../http/url.js'
 import type { Manifest } from '../options/manifest.js'
 import type { Copy } from '../pipeline/look-up.js'
 import type { Uses } from '../pipeline/parts.js'
@@ -23,7 +24,7 @@ export const lockOf = (store: Store): string => `${store.name} precache`
 /** Whether the host sent other bytes than the build has, so that the file's own headers decide while online. */
 export const isRewritten = ({ check }: Entry): boolean => check === 'rewritten' || check === 'dynamic'
 
-export const isPage = (url: string): boolean => /\.x?html?$/i.test(url)
+export const isPage = (url: string): boolean => kindOfPath(url) === 'page'
 
 export const isScriptOrStyle = (url: string): boolean => /\.([cm]?js|css)$/i.test(url)
 

@@ -8,7 +8,7 @@ import { lockOf, type PrecacheParts } from './files.js'
 import { install } from './install.js'
 import { StaticFiles, type StaticPlan } from './static-files.js'
 import { stepAsideIfReplaced } from './step-aside.js'
-import { hasSuccessor, type Versions } from './versions.js'
+import { hasSuccessor, liveClientIds, type Versions } from './versions.js'
 
 declare const self: ServiceWorkerGlobalScope
 
@@ -49,11 +49,7 @@ export class Maintenance {
     const { store } = this.#parts
     if (!this.#staticFiles || !store.isWritable) return undefined
     const plan = await this.#staticFiles.install()
-    const clients = await self.clients.matchAll({ type: 'all', includeUncontrolled: true })
-    await store.meta.set(
-      'precacheTabs',
-      clients.map(({ id }) => id),
-    )
+    await store.meta.set('precacheTabs', await liveClientIds(true))
     return plan
   }
 

@@ -1,8 +1,8 @@
 import type { LoadReport } from '../api/protocol.js'
 import type { PrecacheError } from '../api/types.js'
 import { LATE, within } from '../cache/wait.js'
-import { isReload } from '../http/stale-answers.js'
-import { absolute, isHashed, withoutFragment, withoutQuery } from '../http/url.js'
+import { isGatewayFailure, isReload } from '../http/stale-answers.js'
+import { absolute, isHashed, kindOfPath, withoutFragment } from '../http/url.js'
 import { findFile, type PrecacheFile } from '../options/manifest.js'
 import { NetworkFailure } from '../origin/send.js'
 import type { Copy } from '../pipeline/look-up.js'
@@ -203,7 +203,10 @@ export class Precache implements Plugin {
       },
     )
     const isAnswered =
-      settled && settled !== LATE && !['offline', 'timeout', 'unusable-offline'].includes(settled.reason)
+      settled &&
+      settled !== LATE &&
+      !['offline', 'timeout', 'unusable-offline'].includes(settled.reason) &&
+      !isGatewayFailure(request, settled.response.status)
     const answer = !isAnswered && (await this.#serve(request, copy))
     if (!answer) return answering
     // Nobody needs it any more, nor to hear that it failed.
@@ -227,7 +230,7 @@ export class Precache implements Plugin {
   }
 
   #shellFor({ url, rules, isSameOrigin }: CacheRequest): PrecacheFile | undefined {
-    if (!rules.shell || !isSameOrigin || /\.[^/.]+$/.test(withoutQuery(url))) return undefined
+    if (!rules.shell || !isSameOrigin || kindOfPath(url) !== 'bare') return undefined
     return findFile(this.#parts.manifest, absolute(rules.shell, location.href), true)?.file
   }
 

@@ -35,12 +35,18 @@ export class Versions {
   /** Hands the open tabs to the version that they were loaded from. It can be run again if it is cut short. */
   async activate(isResumed: boolean): Promise<void> {
     const { store, state, manifest, reporter } = this.#parts
-    await store.ready('last-resort')
+    // This is asked before the worker claims them.
+    const [uncontrolled] = await Promise.all([
+      isResumed ? [] : uncontrolledClientIds(),
+      store.ready('last-resort'),
+    ])
     if (!store.isWritable) return
     const previous = await store.meta.get('precache')
     const listed = [...manifest.all()].filter(([, file]) => file.isListed)
     const files = new Map(listed.map(([name, { key }]) => [name, key]))
     if (previous instanceof Map && previous.size) {
+      // A page that passed the last worker, as by a hard reload, is of whichever version the host had then.
+      if (uncontrolled.length) await state.networkPages.share([...state.networkPages.get(), ...uncontrolled])
       const { version: name } = state.status.get()
       if (await hasMirror(store.name, name).catch(reporter.storageFault)) await pause(COMMIT_MS)
       // Static routes may have given pages of this version to tabs that we never heard of.
@@ -142,6 +148,11 @@ export function hasSuccessor(): boolean {
 export const keysOf = (versions: OldVersion[]): string[] =>
   versions.flatMap(({ files }) => [...files.values()])
 
-async function liveClientIds(): Promise<string[]> {
-  return (await self.clients.matchAll({ type: 'all' })).map(({ id }) => id)
+export async function liveClientIds(includeUncontrolled = false): Promise<string[]> {
+  return (await self.clients.matchAll({ type: 'all', includeUncontrolled })).map(({ id }) => id)
+}
+
+async function uncontrolledClientIds(): Promise<string[]> {
+  const [controlled, all] = await Promise.all([liveClientIds(), liveClientIds(true)])
+  return all.filter((id) => !controlled.includes(id))
 }

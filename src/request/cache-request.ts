@@ -19,8 +19,10 @@ export interface RequestEvent {
   readonly resultingClientId?: string | undefined
   /** Stands for the request's own signal, where the worker may give up on the request. */
   readonly signal?: AbortSignal | undefined
-  /** Is told when the request starts to wait for the origin, with nothing else that could answer it. */
-  readonly onOnlyNetwork?: (() => void) | undefined
+  /** Is told when the request goes to the origin. */
+  readonly onSend?: (() => void) | undefined
+  /** Whether the worker has redirected the request to itself. Only the network's own response hides that from the page. */
+  readonly needsOriginal?: (() => boolean) | undefined
 }
 
 /** One read, with all that its way through the cache needs to know. A step that needs another makes a new one. */
@@ -42,6 +44,8 @@ export interface CacheRequest extends Readonly<RequestFacts> {
   readonly isBackground: boolean
   /** Set once the network has failed: a copy made for another screen, or an older browser, is better than none. */
   readonly takesAnyHints?: boolean
+  /** Set where the response is known to be nobody's own, whatever it looks like. */
+  readonly isImpersonal?: boolean
   /** Set where the app asked for the response to be saved, without saying what it is for. */
   readonly save?: { pin: boolean | undefined }
 }

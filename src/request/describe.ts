@@ -24,9 +24,7 @@ export class Describer {
   }
 
   async describe(raw: Request, rules: Rules, event: RequestEvent): Promise<CacheRequest | Reason> {
-    const { headers, destination, method, mode, integrity, referrer } = raw
-    // Chromium reports any request with If-Range as 'no-cache', but a copy can answer that condition itself.
-    const cache = raw.cache === 'no-cache' && headers.has('if-range') ? 'default' : raw.cache
+    const { headers, destination, method, mode, cache, integrity, referrer } = raw
     const url = withoutFragment(raw.url)
     if (url.length > MAX_URL_LENGTH) return 'url-too-long'
     const mark = this.#store.log.mark()

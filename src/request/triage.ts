@@ -36,6 +36,8 @@ export interface Circumstances extends Routing {
   isPrecached: boolean
   isInMemory: boolean
   isSignOut: boolean
+  /** Whether responses must stay out of the browser's cache, which knows no partitions. */
+  hasNamedUser: boolean
   interception: Interception | undefined
   /** Whether the browser checks `integrity` after us, as it does behind a worker. */
   isIntegrityChecked: boolean
@@ -79,8 +81,8 @@ export function triage(request: Request, circumstances: Circumstances): Triage {
   const needsUs = uncached === 'no-store' && cache !== 'no-store'
   if (canLeave && uncached && !needsUs) return { action: 'leave', reason: uncached }
   // Most are pings, which should outlast their page and which no copy could answer.
-  if (canLeave && keepalive && !isPrecached && !isRouted && !circumstances.isInMemory)
-    return { action: 'leave', reason: 'keepalive' }
+  const mayBePing = keepalive && !isPrecached && !isRouted && !circumstances.isInMemory
+  if (canLeave && mayBePing && !circumstances.hasNamedUser) return { action: 'leave', reason: 'keepalive' }
   return uncached ? { action: 'forward', reason: uncached } : { action: 'read', reason: 'cacheable' }
 }
 

@@ -5,10 +5,20 @@ import type { Change } from '../store/changes.js'
 import { UNKNOWN_OWNER } from '../store/entry.js'
 import type { Store } from '../store/store.js'
 import type { Value } from '../store/values.js'
-import { isFromBefore, isSigningOut, mayBeLastUsers, mixedSince, type Partition } from './user-change.js'
+import {
+  hasJustLeft,
+  isFromBefore,
+  isSigningOut,
+  mayBeLastUsers,
+  mixedSince,
+  type Partition,
+} from './user-change.js'
 
 /** `Date` has whole seconds, and takes time to arrive. */
 const CLOCK_TOLERANCE_MS = 2000
+
+/** How long a sign-out is taken to last where we won't hear of its answer, and at most where we will. */
+export const SIGN_OUT_MS = { unheard: 10_000, heard: 60_000 }
 
 type StoreParts = Pick<Store, 'values' | 'writer' | 'ready'>
 
@@ -18,6 +28,7 @@ export class Session {
   readonly #reporter: Reporter
   readonly #saved: Value<Partition>
   #lastWriteAt: number | undefined
+  #namedAt = 0
   #originAheadMs = 0
 
   constructor(store: StoreParts, reporter: Reporter) {
@@ -41,17 +52,22 @@ export class Session {
     return this.#saved.get().since
   }
 
-  get isSigningOut(): boolean {
-    return isSigningOut(this.#saved.get(), Date.now())
+  /** Whether responses may be those of a user whom the app has named, and so must stay out of the browser's cache. */
+  get hasNamedUser(): boolean {
+    return !!this.partition || hasJustLeft(this.#saved.get(), Date.now())
+  }
+
+  wasSigningOut(at: number): boolean {
+    return isSigningOut(this.#saved.get(), at)
   }
 
   hasSignedOutSince(time: number): boolean {
     return (this.#saved.get().signedOutAt ?? 0) >= time
   }
 
-  /** Any write may have changed who the user is. */
-  hasWrittenSince(time: number): boolean {
-    return (this.#lastWriteAt ?? 0) >= time
+  /** Any write may have been a sign-in, and so may whatever made the app name its user. */
+  mayHaveSignedInSince(time: number): boolean {
+    return Math.max(this.#lastWriteAt ?? 0, this.#namedAt) >= time
   }
 
   mayBeLastUsers(request: RequestFacts, response: Response, lastReceivedAt?: number): boolean {
@@ -66,6 +82,7 @@ export class Session {
   async setPartition(id: string): Promise<boolean> {
     const { values } = this.#store
     await this.#store.ready()
+    if (id) this.#namedAt = Date.now()
     if (this.partition === id) {
       if (values.isLoaded) await values.save()
       return false
@@ -86,14 +103,25 @@ export class Session {
     this.#reporter.announceNewUser()
   }
 
-  /** A request to a sign-out address has begun. A GET may be only a page about signing out, so it deletes nothing. */
-  async noteSignOut(isWrite: boolean): Promise<void> {
-    await this.#store.ready()
-    const owner = this.partition
-    if (owner === UNKNOWN_OWNER) return
-    const deletions = isWrite && !owner ? [owned('delete', owner, 0)] : []
-    const partition = { ...this.#saved.get(), signedOutAt: Date.now() }
-    await this.#changeUser(partition, [owned('invalidate', owner), ...deletions])
+  /** A request to a sign-out address has begun. `ended` settles once it has been answered, where we will know. */
+  async noteSignOut(ended?: Promise<unknown>): Promise<void> {
+    const signedOutAt = Date.now()
+    // Whoever the user turns out to be, what was stored as nobody's may be theirs.
+    const deleting = this.#store.writer.change([owned('delete', '', 0)])
+    const noting = async (): Promise<void> => {
+      if (!this.#store.values.isLoaded) await this.#store.ready('last-resort')
+      if (this.partition === UNKNOWN_OWNER) return
+      const signingOutUntil = signedOutAt + SIGN_OUT_MS[ended ? 'heard' : 'unheard']
+      const end = (): void => {
+        const partition = this.#saved.get()
+        if (partition.signedOutAt === signedOutAt)
+          this.#saved.share({ ...partition, signingOutUntil: Date.now() }).catch(this.#reporter.storageFault)
+      }
+      const partition = { ...this.#saved.get(), signedOutAt, signingOutUntil }
+      ended?.then(end, end)
+      await this.#changeUser(partition, [owned('invalidate', this.partition)])
+    }
+    await Promise.all([deleting, noting()])
   }
 
   noteWrite(): void {

@@ -3,8 +3,6 @@ import { judge } from '../http/policy.js'
 import type { HeaderReader, RequestFacts } from '../http/types.js'
 import { originOf } from '../http/url.js'
 
-/** The session's cookie and the partition never change at the same moment. They may be this far apart. */
-const TRANSITION_MS = 600_000
 /** For this long after a user's partition is left, requests may still carry their cookie. */
 const AFTER_PARTITION_MS = 60_000
 /** A write this shortly before one user's partition gives way to another's may have been the sign-in. */
@@ -24,14 +22,21 @@ export interface Partition {
   deletedAt?: number
   /** When a request last went to a sign-out address. */
   signedOutAt?: number
+  /** When that request was answered or, where we won't hear of that, is taken to have been. */
+  signingOutUntil?: number
 }
 
 const isRecent = (time: number | undefined, withinMs: number, now: number): time is number =>
   time !== undefined && Math.abs(now - time) < withinMs
 
-/** Whether requests may still carry the cookie of a user who is leaving. */
-export function isSigningOut({ leftAt }: Partition, now: number): boolean {
+export function hasJustLeft({ leftAt }: Partition, now: number): boolean {
   return isRecent(leftAt, AFTER_PARTITION_MS, now)
+}
+
+/** Whether a request that was sent at this time may have carried the cookie of a user who is leaving. */
+export function isSigningOut(partition: Partition, at: number): boolean {
+  const { signedOutAt = Infinity, signingOutUntil = 0 } = partition
+  return hasJustLeft(partition, at) || (at >= signedOutAt && at < signingOutUntil)
 }
 
 /** From when on a partition that is being left may hold another user's responses, if it may at all. */
@@ -41,9 +46,8 @@ export function mixedSince(
   lastWriteAt: number | undefined,
   now: number,
 ): number | undefined {
-  // What was fetched between the sign-in and the switch is the new user's.
-  if (!id) return now - TRANSITION_MS
-  if (isRecent(deletedAt, TRANSITION_MS, now)) return 0
+  // Nothing says when the user signed in, nor what was fetched after their partition was deleted.
+  if (!id || deletedAt) return 0
   return nextId && isRecent(lastWriteAt, SIGN_IN_MS, now) && lastWriteAt > since ? lastWriteAt : undefined
 }
 
@@ -75,7 +79,9 @@ export function mayBeLastUsers(
   return policy.private && hasOnlyDate && lastReceivedAt <= since
 }
 
-/** Whether a response's `Date`, which has whole seconds, puts it before the last change of user. */
-export function isFromBefore({ since, sinceAtOrigin = since }: Partition, date: string | null): boolean {
-  return (parseDate(date, Date.now()) ?? Infinity) + 1000 < Math.min(since, sinceAtOrigin)
+/** Whether a response's `Date`, which has whole seconds, puts it before the last change of user was over. */
+export function isFromBefore(partition: Partition, date: string | null): boolean {
+  const { since, sinceAtOrigin = since, signingOutUntil = since } = partition
+  const endedAt = Math.min(since, sinceAtOrigin) + Math.max(0, signingOutUntil - since)
+  return (parseDate(date, Date.now()) ?? Infinity) + 1000 < endedAt
 }

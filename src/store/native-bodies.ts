@@ -5,6 +5,7 @@ import { deleteMirrors } from './mirror.js'
 const TIMEOUT_MS = 10_000
 /** After a call went unanswered, the others fail at once for this long. */
 const REST_MS = 60_000
+const MAX_MEASUREMENTS = 4
 
 /**
  * Bodies that must stay the browser's own responses: those of opaque and redirected ones, and large scripts, whose
@@ -15,6 +16,8 @@ export class NativeBodies {
   readonly #name: string
   readonly #prefix: string
   #isResting = false
+  #deletions = 0
+  #deleting: Promise<unknown> = Promise.resolve()
   #lastOpaque: Promise<unknown> = Promise.resolve()
 
   constructor(name: string, scope: string) {
@@ -30,18 +33,14 @@ export class NativeBodies {
     return withLock(`${this.#name} bodies`, 'shared', async () => {
       const write = async (): Promise<void> => {
         const cache = await this.#ask(() => caches.open(this.#name))
-        const putting = cache.put(this.#prefix + bodyId, response)
+        const putting = cache.put(this.#prefix + bodyId, response.clone())
         // The body may still be coming from the network, so only a store that stops answering ends the wait.
         while ((await within(TIMEOUT_MS, putting)) === LATE) await this.#exists()
       }
       if (response.type !== 'opaque') return write().then(() => record(0))
       // One at a time, or each would be charged for the others. The last one's own caller hears of its failure.
-      const turn = within(
-        TIMEOUT_MS,
-        this.#lastOpaque.catch(() => {}),
-      )
-      const growth = turn.then(() => growthDuring(write))
-      this.#lastOpaque = growth
+      const growth = within(TIMEOUT_MS, this.#lastOpaque).then(() => this.#measure(bodyId, write))
+      this.#lastOpaque = growth.catch(() => {})
       return record(await growth)
     })
   }
@@ -53,10 +52,13 @@ export class NativeBodies {
   async delete(bodyIds: Iterable<string>): Promise<void> {
     const ids = [...bodyIds]
     if (!ids.length || !(await this.#exists())) return
-    await this.#ask(async () => {
+    this.#deletions++
+    const deleting = this.#ask(async () => {
       const cache = await caches.open(this.#name)
       await Promise.all(ids.map((id) => cache.delete(this.#prefix + id, { ignoreVary: true })))
     })
+    this.#deleting = Promise.allSettled([this.#deleting, deleting]).then(() => {})
+    await deleting
   }
 
   async bodyIds(): Promise<string[]> {
@@ -80,6 +82,20 @@ export class NativeBodies {
     await deleteMirrors(this.#name)
   }
 
+  /** A deletion during the write hides some of the growth, so the body is then written again. */
+  async #measure(bodyId: string, write: () => Promise<void>): Promise<number> {
+    for (let attempt = 0; attempt < MAX_MEASUREMENTS; attempt++) {
+      if (attempt) await this.delete([bodyId])
+      const deletions = this.#deletions
+      await this.#deleting
+      const before = await usedBytes()
+      await write()
+      const growth = (await usedBytes()) - before
+      if (deletions === this.#deletions) return growth
+    }
+    return Infinity
+  }
+
   async #exists(): Promise<boolean> {
     return this.isSupported && this.#ask(() => caches.has(this.#name))
   }
@@ -101,15 +117,10 @@ export class NativeBodies {
   }
 }
 
-async function growthDuring(write: () => Promise<void>): Promise<number> {
-  const usage = async (): Promise<number> => {
-    // Where there is no estimate, the size stays a guess.
-    const estimate = await within(TIMEOUT_MS, navigator.storage.estimate()).catch((): typeof LATE => LATE)
-    if (estimate === LATE) return 0
-    const { usageDetails } = estimate as { usageDetails?: { caches?: number } }
-    return (usageDetails ? usageDetails.caches : estimate.usage) ?? 0
-  }
-  const before = await usage()
-  await write()
-  return (await usage()) - before
+async function usedBytes(): Promise<number> {
+  // Where there is no estimate, the size stays a guess.
+  const estimate = await within(TIMEOUT_MS, navigator.storage.estimate()).catch((): typeof LATE => LATE)
+  if (estimate === LATE) return 0
+  const { usageDetails } = estimate as { usageDetails?: { caches?: number } }
+  return (usageDetails ? usageDetails.caches : estimate.usage) ?? 0
 }

@@ -25,6 +25,8 @@ export interface QueuedWrite {
   reason?: WriteReason | undefined
   /** When its back-off ends. */
   retryAt?: number | undefined
+  /** When it was redirected to an address that is named like a sign-in. */
+  redirectedAt?: number | undefined
 }
 
 export interface StoredWrite extends QueuedWrite {

@@ -62,7 +62,7 @@ export class Writer {
   ): Promise<void> {
     const { natives, diskReader } = this.#tiers
     return this.makingRoom(bodyBytes, () =>
-      natives.put(bodyId, response.clone(), async (hiddenBytes) => {
+      natives.put(bodyId, response, async (hiddenBytes) => {
         await record(hiddenBytes)
         // A later write may have taken this one's place, so only the disk can say whether the body is needed.
         if (!(await diskReader.hasNativeBody(bodyId))) await natives.delete([bodyId])

@@ -26,7 +26,7 @@ export async function put(
   await parts.ready('last-resort')
   const described = await describer.describeOwn(url, '', event)
   if (typeof described === 'string') throw refusal(described)
-  const request: CacheRequest = { ...described, save: { pin } }
+  const request: CacheRequest = { ...described, save: { pin }, isImpersonal: true }
   const stored = (await lookUp(parts, request, 'last-resort')).copy?.entry
   const now = clock.now()
   const copy = new Response(body.size ? body : null, { status, statusText, headers })

@@ -48,7 +48,13 @@ export async function saveVisited(
   const isPage = response.status === 200 && destinationOf(response.headers.get('content-type')) === 'document'
   const fetched = { response, requestedAt, receivedAt: clock.now() }
   const update = isPage
-    ? await updateCache(parts, { ...request, isBackground: false }, fetched, lookup, { keepsCopy: true })
+    ? await updateCache(
+        parts,
+        { ...request, isBackground: false, isImpersonal: isAnonymous },
+        fetched,
+        lookup,
+        { keepsCopy: true },
+      )
     : undefined
   if (update) discardBody(update)
   else await response.body?.cancel()

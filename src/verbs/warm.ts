@@ -1,22 +1,14 @@
 import { TaskQueue } from '../cache/task-queue.js'
 import { destinationOf, kindOf } from '../http/media-type.js'
-import { absolute, withoutQuery } from '../http/url.js'
+import { absolute } from '../http/url.js'
 import { fromBrowsersCache } from '../origin/browser-cache.js'
-import { NetworkFailure } from '../origin/send.js'
 import { lookUp } from '../pipeline/look-up.js'
 import type { Pipeline } from '../pipeline/pipeline.js'
 import { discardBody, updateCache } from '../pipeline/update.js'
 import { type RequestEvent, withDestination } from '../request/cache-request.js'
 import { selectUrl } from '../request/selection.js'
-import { fetchToSave } from './fetch-to-save.js'
 
 const PARALLEL = 6
-/** Asking for these again can have no side effect. An image might be a counter. */
-const STATIC: [RegExp, string][] = [
-  [/\.m?js$/, 'script'],
-  [/\.css$/, 'style'],
-  [/\.(woff2?|ttf|otf)$/, 'font'],
-]
 
 /** What a page loaded without the worker. */
 export interface Missed {
@@ -31,31 +23,24 @@ export async function warm(parts: Pipeline, missed: Missed, event: RequestEvent)
   const { writer, settings, reporter, plugins } = parts
   const { page, subresources, reloadedData } = missed
   const references = [...new Set([...(page === null ? [] : [page]), ...subresources])]
-  if (reloadedData) await outdate(parts, [...references, ...reloadedData])
+  const urlOf = (reference: string): string => absolute(reference, settings.base)
+  if (reloadedData) {
+    const selections = await Promise.all(
+      [...references, ...reloadedData].map((url) => selectUrl(settings, urlOf(url))),
+    )
+    await writer
+      .change(selections.map((selection) => ({ action: 'invalidate', selection })))
+      .catch(reporter.storageFault)
+  }
   const queue = new TaskQueue(PARALLEL)
-  const jobs = references.map((reference) =>
-    queue.run(async () => {
-      const url = absolute(reference, settings.base)
-      try {
-        if (settings.isSameOrigin(url) && !plugins.covers(url, reference === page))
-          await warmOne(parts, url, reference === page, !!reloadedData, event)
-      } catch (error) {
-        // What the network can't give now is stored at the next visit.
-        if (!(error instanceof NetworkFailure)) reporter.exception(error)
-      }
-    }),
+  const job = async (url: string, isPage: boolean): Promise<void> => {
+    if (settings.isSameOrigin(url) && !plugins.covers(url, isPage))
+      await warmOne(parts, url, isPage, !!reloadedData, event)
+  }
+  await Promise.all(
+    references.map((url) => queue.run(() => job(urlOf(url), url === page)).catch(reporter.exception)),
   )
-  await Promise.all(jobs)
   await writer.flush()
-}
-
-async function outdate({ writer, settings, reporter }: Pipeline, references: string[]): Promise<void> {
-  const selections = await Promise.all(
-    references.map((url) => selectUrl(settings, absolute(url, settings.base))),
-  )
-  await writer
-    .change(selections.map((selection) => ({ action: 'invalidate', selection })))
-    .catch(reporter.storageFault)
 }
 
 async function warmOne(
@@ -66,18 +51,15 @@ async function warmOne(
   event: RequestEvent,
 ): Promise<void> {
   const { clock, describer } = parts
-  const guess = isPage ? 'document' : (STATIC.find(([ending]) => ending.test(withoutQuery(url)))?.[1] ?? '')
-  const request = await describer.describeOwn(url, guess, event)
+  const request = await describer.describeOwn(url, isPage ? 'document' : '', event)
   if (typeof request === 'string') return
   const lookup = await lookUp(parts, request, 'last-resort')
   if (lookup.copy && !isNewer) return
 
   const now = clock.now()
   const response = await fromBrowsersCache(url)
-  if (!response?.ok) {
-    if (guess && !isPage && !lookup.copy) await fetchToSave(parts, request, lookup)
-    return
-  }
+  // What that didn't keep may have a side effect, and so is stored only when a page next asks for it.
+  if (!response?.ok) return
   // The browser's cache ignores who fetched a copy, so data is never taken from it.
   const destination = destinationOf(response.headers.get('content-type'))
   if (kindOf(destination) !== (isPage ? 'page' : 'subresource')) return response.body?.cancel()

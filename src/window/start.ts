@@ -24,7 +24,10 @@ async function register(
   options?: RegistrationOptions,
 ): Promise<ServiceWorkerRegistration | string> {
   try {
-    return await navigator.serviceWorker.register(url, options)
+    // A test tool that blocks workers has this resolve with nothing.
+    return (
+      (await navigator.serviceWorker.register(url, options)) ?? 'Carafe: service workers are blocked here.'
+    )
   } catch (error) {
     const reason =
       `Carafe: can't register ${url}. It must be served from this origin, as JavaScript, without a redirect, ` +

@@ -67,16 +67,12 @@ export function assemble(options: CarafeOptions, features: Features): Carafe {
   const store = new Store({ ...settings, scope, isGuest: false, formToHold, onFault: reporter.storageFault })
   if (disabled) store.disable()
 
-  const keepAlive = new KeepAlive(() => reporter.announce('working'))
+  const askForEvent = (): void => reporter.announce('working')
+  const keepAlive = new KeepAlive(askForEvent)
   const { hold } = keepAlive
   const delivery = workerDelivery(keepAlive)
   const csp = new Csp(store, reporter)
-  const requests = new OpenRequests()
-  const heldFetch: Fetch = async (request, init) => {
-    const response = await hold(csp.fetch(request, init))
-    requests.noteAnswer(request.url)
-    return response
-  }
+  const heldFetch: Fetch = (request, init) => hold(csp.fetch(request, init))
   const pipeline = createPipeline(settings, store, reporter, {
     fetch: heldFetch,
     send: (request, options) => send(heldFetch, request, options, fromBrowsersCache),
@@ -85,7 +81,7 @@ export function assemble(options: CarafeOptions, features: Features): Carafe {
     isIntegrityChecked: true,
   })
   const core = { ...pipeline, store }
-  const lookAhead = new LookAhead(pipeline, store.meta)
+  const lookAhead = new LookAhead(pipeline, store)
   const precache = new Precache({ ...core, manifest }, features.Maintenance)
   pipeline.plugins.add(lookAhead)
   pipeline.plugins.add(precache)
@@ -117,7 +113,7 @@ export function assemble(options: CarafeOptions, features: Features): Carafe {
       lifecycle.isListening = true
       if (disabled) return carafe
       if (hasStaticRoutes) precache.useStaticRoutes()
-      interceptFetches({ pipeline, store, reporter, csp, requests })
+      interceptFetches({ pipeline, store, reporter, csp, requests: new OpenRequests(askForEvent) })
       self.addEventListener('install', (event) =>
         event.waitUntil(addStaticRoutes(event, options).catch(reporter.exception)),
       )

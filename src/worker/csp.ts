@@ -76,7 +76,7 @@ export class Csp {
       )
       const others = this.#forbidden.get().filter((other) => other !== name)
       void this.#remember([...others.slice(-MAX_REMEMBERED), name])
-      throw wasSent && method !== 'GET' && method !== 'HEAD' ? error : new HandedBack('Failed to fetch')
+      throw wasSent && method !== 'GET' && method !== 'HEAD' ? error : new HandedBack()
     }
   }
 

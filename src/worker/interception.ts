@@ -1,8 +1,10 @@
+import { BLANK } from '../api/protocol.js'
 import type { Reporter } from '../api/reporter.js'
 import { pause } from '../cache/wait.js'
 import { withoutFragment } from '../http/url.js'
 import { HandedBack } from '../origin/send.js'
-import type { Pipeline } from '../pipeline/pipeline.js'
+import type { NavigationEnds, Pipeline } from '../pipeline/pipeline.js'
+import { cancelUnusedPreload } from '../request/cache-request.js'
 import { isSignOut } from '../session/addresses.js'
 import type { Interception } from '../request/triage.js'
 import type { Store } from '../store/store.js'
@@ -28,6 +30,8 @@ interface Parts {
 /** Answers the fetch events that are ours, and leaves the rest to the browser. */
 export function interceptFetches({ pipeline, store, reporter, csp, requests }: Parts): void {
   const handedBack = new Set<string>()
+  /** By the client that a navigation will be, which stays the same across its redirects. */
+  const awaitingRedirect = new Map<string, () => void>()
 
   function interceptionOf(request: Request): Interception {
     const isNavigation = request.mode === 'navigate' && request.method === 'GET'
@@ -41,11 +45,11 @@ export function interceptFetches({ pipeline, store, reporter, csp, requests }: P
   }
 
   /** Redirects a request to itself, and leaves that next one unanswered. */
-  function handBack(request: Request, cause: unknown): Response {
+  function handBack(request: Request): Response {
     const url = withoutFragment(request.url)
     const isNavigation = request.mode === 'navigate'
-    // Where we may well live on, a user's request still has to pass the browser's cache.
-    if (!(cause instanceof Wiped) || isNavigation || !pipeline.session.partition) {
+    // The browser's cache could give the request another user's copy, so under a partition we answer it again if we can.
+    if (isNavigation || !pipeline.session.hasNamedUser) {
       handedBack.add(url)
       void pause(HANDED_BACK_MS).then(() => handedBack.delete(url))
     }
@@ -64,38 +68,52 @@ export function interceptFetches({ pipeline, store, reporter, csp, requests }: P
     return new Response(text, { status: 504, headers: { 'cache-control': 'no-store' } })
   }
 
-  self.addEventListener('fetch', (event) => {
+  function endsOf({ request, resultingClientId: id }: FetchEvent): NavigationEnds | undefined {
+    if (request.mode !== 'navigate' || !id) return undefined
+    const committed = self.clients.get(id).finally(() => awaitingRedirect.delete(id))
+    const redirected = new Promise<void>((resolve) => awaitingRedirect.set(id, resolve))
+    return { committed, answered: Promise.race([committed, redirected]) }
+  }
+
+  function respond(event: FetchEvent): Response | Promise<Response> | undefined {
     const { request } = event
-    const isNavigation = request.mode === 'navigate'
+    const requestEvent = requestEventOf(event)
+    if (request.url.endsWith(BLANK)) {
+      cancelUnusedPreload(requestEvent)
+      const headers = { 'content-type': 'text/html', 'cross-origin-embedder-policy': 'require-corp' }
+      return new Response(`<title>${BLANK}</title>`, { headers })
+    }
+    const giveUp = (error: unknown): Response => {
+      if (!(error instanceof HandedBack)) throw error
+      if (error instanceof Wiped && !canRepeat(request)) return withoutAnswer(request)
+      if (request.mode === 'navigate' || request.redirect === 'follow') return handBack(request)
+      throw error
+    }
+    const resumed = requests.resume(request)
+    if (resumed) return resumed.catch(giveUp)
+
+    awaitingRedirect.get(event.resultingClientId)?.()
     const routed = pipeline.route(request, interceptionOf(request))
     if (routed.action === 'leave' || routed.action === 'leave-write') {
       requests.noteLeft(request.url)
-      // A form has been answered once its page exists, or is known never to.
-      const isForm = routed.action === 'leave-write' && isNavigation && event.resultingClientId
-      const ended = isForm ? self.clients.get(event.resultingClientId) : undefined
-      return pipeline.leave(request, routed, requestEventOf(event), ended)
+      const needsEnds = routed.isSignOut || routed.action === 'leave-write'
+      return void pipeline.leave(request, routed, requestEvent, needsEnds ? endsOf(event) : undefined)
     }
-    const { givenUp, close, ...open } = requests.open(event)
-    const requestEvent = { ...requestEventOf(event), ...open }
-    const answering = pipeline.respond(request, requestEvent, routed)
-    const canFollow = isNavigation || request.redirect === 'follow'
-    const responding = Promise.race([
-      answering.then(
-        ({ response }) => response,
-        (error: unknown) => {
-          if (error instanceof HandedBack && canFollow) return handBack(request, error)
-          throw error
-        },
-      ),
-      givenUp.catch((cause: unknown) =>
-        canRepeat(request) ? handBack(request, cause) : withoutAnswer(request),
-      ),
-    ])
-    event.respondWith(responding.finally(close))
-    // The page hears of a failure through the response.
-    if (isNavigation && request.method === 'GET')
-      requestEvent.waitUntil(answering.then(tunePreload, () => {}))
+    const responding = requests.answer(event, async (hooks) => {
+      const answer = await pipeline.respond(request, { ...requestEvent, ...hooks }, routed)
+      if (request.mode === 'navigate' && request.method === 'GET') requestEvent.waitUntil(tunePreload(answer))
+      return answer.response
+    })
+    return responding.catch(giveUp)
+  }
+
+  self.addEventListener('fetch', (event) => {
+    const response = respond(event)
+    if (response) event.respondWith(response)
   })
+  self.addEventListener('message', ({ source }) =>
+    requests.noteSignOfLife((source as Client | null)?.id ?? ''),
+  )
 
   // The browser holds a response with Clear-Site-Data until it has removed the worker. It stops the worker within
   // milliseconds of closing the database, and whatever is unanswered by then hangs.

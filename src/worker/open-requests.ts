@@ -1,9 +1,11 @@
 import { isSafe } from '../http/invalidation.js'
 import { kindOf } from '../http/media-type.js'
-import { originOf, withoutQuery } from '../http/url.js'
+import { cancelBody } from '../http/syntax.js'
+import { originOf, withoutFragment, withoutQuery } from '../http/url.js'
 import { isMultiplexed } from '../origin/protocol.js'
 import { HandedBack } from '../origin/send.js'
 import type { RequestEvent } from '../request/cache-request.js'
+import { newId } from '../store/entry.js'
 
 declare const self: ServiceWorkerGlobalScope
 
@@ -12,100 +14,134 @@ const CONNECTIONS = 6
 /** From this many stalled requests on, the page's own streams and polls may have taken the rest. */
 const MANY = 4
 const STALLED_MS = 1000
-/** How long a request may wait behind stalled ones: when we surely hold every connection, and when we may. */
-const STARVED_MS = { surely: 250, perhaps: 5000 }
 /** Chromium ends an event after five minutes. */
 const OVERDUE_MS = 280_000
-const CHECK_EVERY_MS = 250
+const TICK_MS = 250
+/** A request fails at its 21st redirect. */
+const MAX_CHECKS = 12
+/** A page that has answered this many ticks has had its turn to follow a redirect. */
+const SIGNS_OF_LIFE = 3
+/** How long to wait for a page that gives no sign: if it has a script of ours, and so is busy, and if it may have none. */
+const SILENCE_MS = { busy: 30_000, mute: 3000 }
 
 export class Wiped extends HandedBack {}
 
-/** A fetch event that has no response yet. */
-export interface OpenRequest extends Pick<RequestEvent, 'signal' | 'onOnlyNetwork'> {
-  /** Rejects with HandedBack if we give up on the request. */
-  givenUp: Promise<never>
-  close(): void
-}
+type Hooks = Pick<RequestEvent, 'signal' | 'onSend' | 'needsOriginal'>
 
-interface Waiting {
+/** A request that has no response yet. */
+interface Open {
   request: Request
   clientId: string
   since: number
-  /** Whether it is data that only the origin can answer, as a long poll is. */
-  isIdle: boolean
-  giveUp(reason?: HandedBack): void
+  /** When its present fetch event began, or when it was redirected. */
+  checkedAt: number
+  checks: number
+  isSent: boolean
+  aborter: AbortController | undefined
+  answering?: Promise<Response>
+  /** Ends its present fetch event. */
+  settle?: (outcome: Response | Promise<never>) => void
+  /** Set while it has been redirected and hasn't come back. */
+  away?: { url: string; signsOfLife: number } | undefined
 }
 
-/** Whether the browser could be told to send the request again. */
+/** Whether the page would follow a redirect of this request, and the origin would bear it twice. */
 export const canRepeat = ({ method, mode, redirect }: Request): boolean =>
   (method === 'GET' || method === 'HEAD') && (mode === 'navigate' || redirect === 'follow')
 
-const ageOf = ({ since }: Waiting): number => performance.now() - since
+const elapsed = (since: number): number => performance.now() - since
 
 /**
  * A page's abort doesn't reach a worker's fetch, and nor does the page's closing. So abandoned polls would take an
- * origin's connections for minutes. This gives up on those that are in the way, for the browser to sort out.
+ * origin's connections for minutes. To check whether a read that is in the way is still wanted, we redirect it to
+ * itself and let its fetch go on. One that comes back gets that fetch's answer, and one that doesn't was abandoned.
  */
 export class OpenRequests {
-  readonly #waiting = new Set<Waiting>()
-  /** When each origin last answered, and when a request for it was last left to the browser. */
-  readonly #answeredAt = new Map<string, number>()
+  readonly #open = new Set<Open>()
+  readonly #askForSigns: () => void
+  /** When a request for each origin was last left to the browser. */
   readonly #leftAt = new Map<string, number>()
+  /** The clients that are known to give signs of life. */
+  #talkative = new Set<string>()
   #isWatching = false
 
-  open({ request, clientId }: FetchEvent): OpenRequest {
+  constructor(askForSigns: () => void) {
+    this.#askForSigns = askForSigns
+  }
+
+  /** Resolves with the response for the event, and rejects with HandedBack if we give up on the request. */
+  answer({ request, clientId }: FetchEvent, start: (hooks: Hooks) => Promise<Response>): Promise<Response> {
     const isData = kindOf(request.destination) === 'data' && request.mode !== 'navigate'
     const aborter = isData ? new AbortController() : undefined
     if (aborter) request.signal.onabort = () => aborter.abort(request.signal.reason)
-    let reject: (reason: HandedBack) => void
-    const waiting: Waiting = {
-      request,
-      clientId,
-      since: performance.now(),
-      isIdle: false,
-      giveUp: (reason = new HandedBack('Failed to fetch')) => {
-        if (!this.#waiting.delete(waiting)) return
-        reject(reason)
-        // A write's response may still have a cookie to set.
-        if (isSafe(request.method)) aborter?.abort(reason)
-      },
-    }
-    this.#waiting.add(waiting)
+    const since = performance.now()
+    const open: Open = { request, clientId, since, checkedAt: since, checks: 0, isSent: false, aborter }
+    const onSend = (): void => void (open.isSent = isData)
+    open.answering = start({ signal: aborter?.signal, onSend, needsOriginal: () => open.checks > 0 })
+    this.#open.add(open)
     this.#watch()
-    return {
-      givenUp: new Promise((_, fail) => (reject = fail)),
-      signal: aborter?.signal,
-      onOnlyNetwork: () => void (waiting.isIdle = isData),
-      close: () => void this.#waiting.delete(waiting),
-    }
+    return this.#attach(open)
   }
 
-  noteAnswer(url: string): void {
-    if (this.#waiting.size >= MANY) this.#answeredAt.set(originOf(url), performance.now())
+  /** The response for a request that has come back from a check, if this is one. */
+  resume({ url }: Request): Promise<Response> | undefined {
+    const open = url.includes('#') && [...this.#open].find(({ away }) => away?.url === url)
+    if (!open) return undefined
+    open.away = undefined
+    return this.#attach(open)
+  }
+
+  noteSignOfLife(clientId: string): void {
+    this.#talkative.add(clientId)
+    for (const open of this.#open) if (open.away && open.clientId === clientId) open.away.signsOfLife++
   }
 
   noteLeft(url: string): void {
-    if (this.#waiting.size >= MANY) this.#leftAt.set(originOf(url), performance.now())
+    if (this.#open.size >= MANY) this.#leftAt.set(originOf(url), performance.now())
   }
 
-  /** A write can't be handed back, so one that might be another poll has to be left to the browser from the start. */
+  /** A write can't be checked, so one that might be another poll has to be left to the browser from the start. */
   isCrowdedFor({ url, method }: Request): boolean {
-    if (this.#waiting.size < MANY || isSafe(method)) return false
-    const writes = this.#to(originOf(url)).filter(({ request }) => !isSafe(request.method))
-    const isLikeIt = ({ request }: Waiting): boolean => withoutQuery(request.url) === withoutQuery(url)
-    const inTheWay = writes.filter((write) => ageOf(write) > STALLED_MS || isLikeIt(write))
-    return inTheWay.length >= MANY && !isMultiplexed(originOf(url))
+    if (this.#open.size < MANY || isSafe(method)) return false
+    const isInTheWay = ({ request, since }: Open): boolean =>
+      !isSafe(request.method) &&
+      (elapsed(since) > STALLED_MS || withoutQuery(request.url) === withoutQuery(url))
+    return this.#to(originOf(url)).filter(isInTheWay).length >= MANY && !isMultiplexed(originOf(url))
   }
 
   /** For a wipe. A write that has not been sent yet can't be its cause. */
   giveUpAll(): void {
-    for (const waiting of this.#waiting) {
-      if (canRepeat(waiting.request) || waiting.isIdle) waiting.giveUp(new Wiped('Failed to fetch'))
-    }
+    for (const open of this.#open) if (canRepeat(open.request) || open.isSent) this.#drop(open, new Wiped())
   }
 
-  #to(origin: string): Waiting[] {
-    return [...this.#waiting].filter(({ request }) => request.url.startsWith(`${origin}/`))
+  #attach(open: Open): Promise<Response> {
+    const responding = new Promise<Response>((resolve, reject) => {
+      open.settle = resolve
+      open.answering!.then(resolve, reject)
+    })
+    return responding.finally(() => open.away || this.#open.delete(open))
+  }
+
+  #check(open: Open): void {
+    const url = `${withoutFragment(open.request.url)}#${newId()}`
+    Object.assign(open, {
+      away: { url, signsOfLife: 0 },
+      checkedAt: performance.now(),
+      checks: open.checks + 1,
+    })
+    open.settle!(Response.redirect(url, 307))
+  }
+
+  #drop(open: Open, reason = new HandedBack()): void {
+    this.#open.delete(open)
+    if (!open.away) open.settle!(Promise.reject(reason))
+    // A write's response may still have a cookie to set.
+    if (isSafe(open.request.method)) open.aborter?.abort(reason)
+    open.answering!.then(cancelBody, () => {})
+  }
+
+  #to(origin: string): Open[] {
+    return [...this.#open].filter(({ request }) => request.url.startsWith(`${origin}/`))
   }
 
   #watch(): void {
@@ -113,46 +149,48 @@ export class OpenRequests {
     this.#isWatching = true
     setTimeout(() => {
       this.#isWatching = false
-      if (!this.#waiting.size) return
-      this.#check()
+      if (!this.#open.size) return
       this.#watch()
-    }, CHECK_EVERY_MS)
+      void this.#tick()
+    }, TICK_MS)
   }
 
-  #check(): void {
-    const reads = [...this.#waiting].filter(({ request }) => canRepeat(request))
-    for (const read of reads) if (ageOf(read) > OVERDUE_MS) read.giveUp()
-    const stalled = reads.filter((read) => read.isIdle && ageOf(read) > STALLED_MS)
-    for (const origin of new Set(stalled.map(({ request }) => originOf(request.url)))) {
-      const own = this.#to(origin).filter((waiting) => stalled.includes(waiting))
-      // The rest have not been sent yet, and are about to be.
-      if (this.#isStarved(origin)) for (const read of own.slice(0, CONNECTIONS)) read.giveUp()
+  async #tick(): Promise<void> {
+    const isStalledRead = ({ request, since }: Open): boolean =>
+      canRepeat(request) && elapsed(since) > STALLED_MS
+    const reads = [...this.#open].filter(isStalledRead)
+    if (!reads.length) return
+    const live = (await self.clients.matchAll({ type: 'all', includeUncontrolled: true })).map(({ id }) => id)
+    this.#talkative = new Set(live.filter((id) => this.#talkative.has(id)))
+    const crowded = new Map<string, Open[]>()
+    for (const origin of new Set(reads.map(({ request }) => originOf(request.url)))) {
+      const all = this.#to(origin)
+      const stalled = all.filter(({ isSent, since }) => isSent && elapsed(since) > STALLED_MS)
+      if (stalled.length >= MANY && !isMultiplexed(origin)) crowded.set(origin, all)
     }
-    if (stalled.length) void this.#dropOrphans(stalled)
+    for (const open of reads.filter((read) => this.#open.has(read))) {
+      const { request, clientId, checkedAt, away, isSent } = open
+      // The browser follows the redirect of a keepalive request by itself once its page has gone.
+      const isCheckable = isSent && !request.keepalive
+      const silenceMs = SILENCE_MS[this.#talkative.has(clientId) ? 'busy' : 'mute']
+      if (isCheckable && clientId && !live.includes(clientId)) this.#drop(open)
+      else if (away) {
+        if (away.signsOfLife >= SIGNS_OF_LIFE || elapsed(checkedAt) > silenceMs) this.#drop(open)
+      } else if (elapsed(checkedAt) > OVERDUE_MS) {
+        // A navigation's preloaded response doesn't outlast its event.
+        if (request.mode === 'navigate') this.#drop(open)
+        else this.#check(open)
+      } else if (isCheckable && this.#isInTheWay(open, crowded.get(originOf(request.url)))) this.#check(open)
+    }
+    if (reads.some(({ away }) => away)) this.#askForSigns()
   }
 
-  /** Whether a request is waiting behind ours, with the origin silent. */
-  #isStarved(origin: string): boolean {
-    const all = this.#to(origin)
-    const stalled = all.filter((waiting) => waiting.isIdle && ageOf(waiting) > STALLED_MS)
-    if (stalled.length < MANY) return false
-    const isSure = stalled.length >= CONNECTIONS
-    const timeoutMs = isSure ? STARVED_MS.surely : STARVED_MS.perhaps
-    const fullSince = stalled[isSure ? CONNECTIONS - 1 : MANY - 1]!.since
-    // One that came in the same burst may be just as slow for the origin.
-    const laterThan = fullSince + (isSure ? 0 : STALLED_MS)
-    const starts = all.map(({ since }) => since)
-    if (isSure) starts.push(this.#leftAt.get(origin) ?? 0)
-    const answeredAt = this.#answeredAt.get(origin) ?? 0
-    const isBehind = (since: number): boolean =>
-      since > laterThan && performance.now() - Math.max(since, answeredAt) > timeoutMs
-    return performance.now() - answeredAt > STALLED_MS && starts.some(isBehind) && !isMultiplexed(origin)
-  }
-
-  async #dropOrphans(stalled: Waiting[]): Promise<void> {
-    const clients = await self.clients.matchAll({ type: 'all', includeUncontrolled: true })
-    const isOrphan = ({ clientId, request }: Waiting): boolean =>
-      !!clientId && !request.keepalive && !clients.some(({ id }) => id === clientId)
-    for (const waiting of stalled.filter(isOrphan)) waiting.giveUp()
+  /** Whether one of its origin's requests may be waiting behind it. Those that it was last checked for count ever less. */
+  #isInTheWay({ request, checkedAt, checks }: Open, all: Open[] | undefined): boolean {
+    if (!all || checks >= MAX_CHECKS || elapsed(checkedAt) < STALLED_MS) return false
+    if (all.length > CONNECTIONS && elapsed(checkedAt) > STALLED_MS * 2 ** checks) return true
+    const isNewcomer = ({ since }: Open): boolean =>
+      since > checkedAt + (checks ? 0 : STALLED_MS) && elapsed(since) > TICK_MS
+    return all.some(isNewcomer) || (this.#leftAt.get(originOf(request.url)) ?? 0) > checkedAt
   }
 }

@@ -1,7 +1,7 @@
 import type { Match } from '../options/patterns.js'
 import type { CarafeOptions } from '../options/types.js'
 import type { StaticPlan } from '../precache/static-files.js'
-import { SIGN_OUT_PATHS } from '../session/addresses.js'
+import { SIGN_OUT_PATTERNS } from '../session/addresses.js'
 
 declare const self: ServiceWorkerGlobalScope
 
@@ -28,8 +28,8 @@ export const hasStaticRoutes =
 export async function addStaticRoutes(event: ExtendableEvent, options: CarafeOptions): Promise<void> {
   if (!hasStaticRoutes) return
   // The worker still hears of a sign-out, and the browser doesn't wait for it.
-  const signOuts = SIGN_OUT_PATHS.map((pathname) => ({
-    urlPattern: new URLPattern({ pathname }, { ignoreCase: true }),
+  const signOuts = SIGN_OUT_PATTERNS.map((parts) => ({
+    urlPattern: new URLPattern(parts, { ignoreCase: true }),
     requestMode: 'navigate',
     requestMethod: 'GET',
   }))

@@ -5,6 +5,7 @@ import { NetworkFailure } from '../origin/send.js'
 import type { Pipeline } from '../pipeline/pipeline.js'
 import { sendWrite } from '../pipeline/write.js'
 import type { RequestEvent } from '../request/cache-request.js'
+import type { Session } from '../session/session.js'
 import { lockManager, withLock } from '../store/locks.js'
 import type { Outbox, QueuedWrite, StoredWrite } from '../store/outbox.js'
 import type { Store } from '../store/store.js'
@@ -31,9 +32,14 @@ export interface SenderParts extends Pipeline {
   credentials: Credentials
 }
 
-function mustWait({ reason, retryAt = 0 }: QueuedWrite, trigger: Trigger): boolean {
+function mustWait(
+  { reason, retryAt = 0, redirectedAt }: QueuedWrite,
+  trigger: Trigger,
+  session: Session,
+): boolean {
   if (trigger === 'all' || (reason === 'network-error' && trigger !== 'none')) return false
-  if (reason === 'sign-in') return trigger !== 'sign-in'
+  if (reason === 'sign-in')
+    return trigger !== 'sign-in' || (!!redirectedAt && !session.mayHaveSignedInSince(redirectedAt + 1))
   // Further off than any pause, the clock has been set back.
   return retryAt > Date.now() && retryAt - Date.now() <= LONGEST_PAUSE_MS
 }
@@ -102,7 +108,7 @@ export class Sender {
     this.stopped.delete(origin)
     for (let next = await outbox.next(owner, origin); next && !store.isDestroyed;) {
       const [write, body] = next
-      if (mustWait(write, trigger)) return this.#stop(write)
+      if (mustWait(write, trigger, session)) return this.#stop(write)
       const result = await this.#try(write, body)
       if (!result) return
       const { outcome, attempts, details } = result
