@@ -23,10 +23,17 @@ test('a stored body gives the right 206 and 416 answers, from either tier', asyn
       status: 416,
       headers: { 'content-range': 'bytes */10' },
     })
-    expect((await range(site, '2-4', { 'if-range': '"1"' })).status).toBe(206)
-    expect(await range(site, '2-4', { 'if-range': '"0"' })).toMatchObject({ status: 200, body: DIGITS })
   }
   expect(site.count('/a')).toBe(1)
+})
+
+test("offline, a pinned copy meets a page's If-Range by itself", async ({ site }) => {
+  site.serve('/a', TAGGED, DIGITS)
+  await site.open()
+  await site.call('prefetch', ['/a'], { pin: true })
+  await site.goOffline()
+  expect((await range(site, '2-4', { 'if-range': '"1"' })).status).toBe(206)
+  expect(await range(site, '2-4', { 'if-range': '"0"' })).toMatchObject({ status: 200, body: DIGITS })
 })
 
 test('parts answer the ranges within them, never pass for the whole, and join up to make it', async ({

@@ -84,15 +84,8 @@ async function run(args: string[]): Promise<string[]> {
   }
   const { values, positionals } = parseArgs({ args, options: FLAGS, allowPositionals: true })
   if (values.help) return [HELP]
-  if (values.version) {
-    return [
-      (
-        JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
-          version: string
-        }
-      ).version,
-    ]
-  }
+  const manifest = new URL('../../package.json', import.meta.url)
+  if (values.version) return [(JSON.parse(readFileSync(manifest, 'utf8')) as { version: string }).version]
   const [command, folder, extra] = positionals
   if (command === 'try' && extra === undefined) return tryOut(folder, values)
   if (command !== 'add' && command !== 'remove')

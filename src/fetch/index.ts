@@ -1,6 +1,5 @@
-import { requestPersistence } from '../api/persistence.js'
 import { Reporter } from '../api/reporter.js'
-import type { CacheControls, CacheVerbs } from '../api/types.js'
+import type { CacheControls } from '../api/types.js'
 import { callback } from '../cache/checks.js'
 import { withoutFragment } from '../http/url.js'
 import { address, checkCommonOptions } from '../options/checks.js'
@@ -56,29 +55,12 @@ export function createHttpCache(options: HttpCacheOptions = {}): HttpCache {
   )
   followPage(store)
 
-  // The page's base can change, so it is read at each call.
-  const verbs = (): CacheVerbs => createVerbs(pipeline, base(), event)
   return {
     ...reporter.events,
-    invalidate: (selector) => verbs().invalidate(selector),
-    delete: (selector) => verbs().delete(selector),
-    clear: () => verbs().clear(),
-    refresh: (selector) => verbs().refresh(selector),
-    setPartition: (id) => verbs().setPartition(id),
-    deletePartition: (id) => verbs().deletePartition(id),
-    entries: (selector) => verbs().entries(selector),
-    stats: () => verbs().stats(),
+    ...createVerbs({ ...pipeline, event }, base),
     writes: queue.writes,
     sendWrites: queue.sendWrites,
     deleteWrite: queue.deleteWrite,
-    prefetch(urls, options) {
-      requestPersistence(options)
-      return verbs().prefetch(urls, options)
-    },
-    put(url, response, options) {
-      requestPersistence(options)
-      return verbs().put(url, response, options)
-    },
     async fetch(input, init) {
       const request = input instanceof Request && !init ? input : new Request(input, init)
       request.signal.throwIfAborted()

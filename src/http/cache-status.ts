@@ -28,14 +28,8 @@ const FORWARDED: Partial<Record<Reason, string>> = {
 }
 
 /** RFC 9211 §2: our member of the list. It holds only our own tokens, never text from a URL or header. */
-export function formatCacheStatus({
-  forwarded,
-  forwardedStatus,
-  ttlMs,
-  stored,
-  collapsed,
-  detail,
-}: CacheStatus): string {
+export function formatCacheStatus(status: CacheStatus): string {
+  const { forwarded, forwardedStatus, ttlMs, stored, collapsed, detail } = status
   let text = forwarded ? `Carafe; fwd=${FORWARDED[forwarded] ?? 'bypass'}` : 'Carafe; hit'
   if (forwardedStatus) text += `; fwd-status=${forwardedStatus}`
   if (ttlMs !== undefined) text += `; ttl=${Math.floor(ttlMs / 1000)}`

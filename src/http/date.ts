@@ -13,14 +13,7 @@ export function parseDate(value: string | null | undefined, now: number): number
     ? [2, 1, 6, 3, 4, 5].map((group) => asctime[group]!)
     : (IMF_FIXDATE.exec(text) ?? RFC_850.exec(text))?.slice(1)
   if (!parts) return undefined
-  const [day, , digits, hour, minute, second] = parts.map(Number) as [
-    number,
-    0,
-    number,
-    number,
-    number,
-    number,
-  ]
+  const [day = 0, , digits = 0, hour = 0, minute = 0, second = 0] = parts.map(Number)
   const month = MONTHS.indexOf(parts[1]!)
   // A two-digit year is the latest such year that is at most 50 years ahead.
   const latest = new Date(now).getUTCFullYear() + 50

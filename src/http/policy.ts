@@ -1,11 +1,10 @@
 import { parseDate } from './date.js'
 import { directivesOf, parseDirectives, targetedDirectivesOf, withDefaults } from './directives.js'
-import { storableLifetime } from './semantics.js'
+import { explicitLifetime, heuristicLifetime, isCacheable } from './lifetime.js'
 import { fieldNames, parseSeconds } from './syntax.js'
 import type { Directives, HeaderReader, Policy, Reason, RequestKind, StoredFacts } from './types.js'
 import { resolve } from './url.js'
 
-const MAX_HEURISTIC_MS = 24 * 3600 * 1000
 /** The final statuses of RFC 9110 and RFC 6585 whose caching rules we follow. */
 const UNDERSTOOD = /^(20[0-6]|30[0-378]|40\d|41[0-7]|42[126]|50[0-5])$/
 /** These answer one request's conditions or pace, not the URL (RFC 6585 forbids storing the last four). */
@@ -50,18 +49,9 @@ export function judge(
   // §4.1: no request ever matches.
   if (vary.includes('*')) return 'vary-star'
 
-  // §4.2.1 and §5.3: an invalid max-age or Expires means stale.
-  const maxAgeMs = directives.has('max-age') ? (parseSeconds(directives.get('max-age')) ?? 0) : undefined
-  const lifetimeMs = storableLifetime({
-    status,
-    markedCacheable: directives.has('public') || directives.has('private'),
-    maxAgeMs,
-    date: parseDate(headers.get('date'), now) ?? now,
-    expires: expires === null ? undefined : (parseDate(expires, now) ?? 0),
-    lastModified: parseDate(headers.get('last-modified'), now),
-  })
-  if (lifetimeMs === undefined) return 'status'
-  const isHeuristic = maxAgeMs === undefined && expires === null
+  const date = parseDate(headers.get('date'), now) ?? now
+  const lifetimeMs = explicitLifetime(directives, expires, date)
+  if (lifetimeMs === undefined && !isCacheable(status, directives)) return 'status'
   const staleWhileRevalidateMs = parseSeconds(directives.get('stale-while-revalidate')) ?? 0
   // Browsers make no guess for these, and a guess would make the site staler than it is without us.
   const mayGuess =
@@ -71,8 +61,7 @@ export function judge(
   return {
     omit: fieldNames(directives.get('no-cache')),
     policy: {
-      // §4.2.2: a guess from Last-Modified must not pin an old file for months.
-      lifetimeMs: isHeuristic ? Math.min(lifetimeMs, mayGuess ? MAX_HEURISTIC_MS : 0) : lifetimeMs,
+      lifetimeMs: lifetimeMs ?? (mayGuess ? heuristicLifetime(headers, date) : 0),
       staleWhileRevalidateMs: isForCdn(directives) && !replaced ? 0 : staleWhileRevalidateMs,
       staleIfErrorMs: parseSeconds(directives.get('stale-if-error')) ?? 0,
       noCache: directives.get('no-cache') === '',

@@ -19,6 +19,9 @@ function fill<T extends Element>(node: T, attributes: Record<string, string>, ch
   return node
 }
 
+export const span = (classes: string, ...text: string[]): HTMLElement =>
+  element('span', { class: classes }, ...text)
+
 export function button(label: string, onClick: () => void): HTMLButtonElement {
   const node = element('button', { type: 'button' }, label)
   node.addEventListener('click', onClick)

@@ -1,5 +1,5 @@
 import type { EntryInfo } from '../api/types.js'
-import { bar, element } from './dom.js'
+import { bar, element, span } from './dom.js'
 import { formatBytes, formatDuration, shortUrl } from './wording.js'
 
 /** Matches the stylesheet. */
@@ -85,14 +85,10 @@ export class EntryList {
     return element(
       'div',
       { id: `entry-${index}`, role: 'option', 'aria-selected': `${index === this.#selected}`, ...position },
-      element('span', { class: 'url' }, shortUrl(url)),
-      element(
-        'span',
-        { class: 'quiet end' },
-        `${pinned && !precached ? 'pinned · ' : ''}${formatBytes(bytes)} · ${tier}`,
-      ),
+      span('url', shortUrl(url)),
+      span('quiet end', `${pinned && !precached ? 'pinned · ' : ''}${formatBytes(bytes)} · ${tier}`),
       bar(precached ? 1 : leftMs > 0 ? leftMs / lifetimeMs : 0),
-      element('span', { class: 'quiet end' }, life),
+      span('quiet end', life),
     )
   }
 }

@@ -1,5 +1,5 @@
 import type { Outcome, Stats, TierStats } from '../api/types.js'
-import { bar, element, shape } from './dom.js'
+import { bar, element, shape, span } from './dom.js'
 import { formatBytes, formatDuration } from './wording.js'
 
 const BUCKET_MS = 2000
@@ -22,24 +22,16 @@ export class Overview {
         'div',
         { class: 'meter' },
         element('span', {}, name),
-        element('span', { class: 'quiet' }, `${formatBytes(bytes)} of ${formatBytes(budgetBytes)}`),
+        span('quiet', `${formatBytes(bytes)} of ${formatBytes(budgetBytes)}`),
         bar(budgetBytes && bytes / budgetBytes),
       )
     this.#meters.replaceChildren(
       meter('Memory', memory),
       meter('Disk', disk),
       ...Object.entries(regions).map(([name, region]) => meter(`Disk: ${name}`, region)),
-      element(
-        'span',
-        { class: 'quiet' },
-        `Saved ${formatBytes(bytesSaved)} and ${formatDuration(timeSavedMs)}`,
-      ),
+      span('quiet', `Saved ${formatBytes(bytesSaved)} and ${formatDuration(timeSavedMs)}`),
       // A worker of an earlier release doesn't count these.
-      element(
-        'span',
-        { class: 'quiet' },
-        `Asked early: ${lookAhead?.asked ?? 0}, unused: ${lookAhead?.unused ?? 0}`,
-      ),
+      span('quiet', `Asked early: ${lookAhead?.asked ?? 0}, unused: ${lookAhead?.unused ?? 0}`),
     )
   }
 

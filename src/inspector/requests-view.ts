@@ -1,5 +1,5 @@
 import type { EventDetails } from '../api/types.js'
-import { element } from './dom.js'
+import { element, span } from './dom.js'
 import { explain, formatDuration, shortUrl } from './wording.js'
 
 const KEPT = 200
@@ -17,18 +17,14 @@ export class RequestsView {
       element(
         'li',
         {},
-        element('span', { class: `badge ${outcome}` }, outcome),
+        span(`badge ${outcome}`, outcome),
         element(
           'span',
           { class: 'url', title: url },
           `${method === 'GET' ? '' : `${method} `}${shortUrl(url)}`,
         ),
-        element(
-          'span',
-          { class: 'quiet' },
-          `${status >= 300 ? `${status} · ` : ''}${formatDuration(durationMs)}`,
-        ),
-        element('span', { class: 'quiet why' }, explain(request)),
+        span('quiet', `${status >= 300 ? `${status} · ` : ''}${formatDuration(durationMs)}`),
+        span('quiet why', explain(request)),
       ),
     )
     this.#list.children[KEPT]?.remove()

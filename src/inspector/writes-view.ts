@@ -1,5 +1,5 @@
 import type { WriteInfo, WriteReason } from '../api/types.js'
-import { button, element } from './dom.js'
+import { button, element, span } from './dom.js'
 import type { Act } from './entries-view.js'
 import { formatDuration, shortUrl } from './wording.js'
 
@@ -22,7 +22,7 @@ export function writesView(writes: WriteInfo[], act: Act): HTMLElement[] {
     element(
       'li',
       {},
-      element('span', { class: `badge ${state === 'failed' ? state : 'stale'}` }, state),
+      span(`badge ${state === 'failed' ? state : 'stale'}`, state),
       element('span', { class: 'url', title: url }, `${method} ${shortUrl(url)}`),
       element(
         'span',
@@ -31,9 +31,8 @@ export function writesView(writes: WriteInfo[], act: Act): HTMLElement[] {
         ' ',
         button('Delete', () => act((cache) => cache.deleteWrite(id), 'Deleted the write.')),
       ),
-      element(
-        'span',
-        { class: 'quiet why' },
+      span(
+        'quiet why',
         reason === 'status'
           ? `The server answered ${status}.`
           : ((reason && REASONS[reason]) ?? reason ?? ''),

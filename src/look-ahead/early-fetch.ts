@@ -28,10 +28,12 @@ export interface Occasion {
   hasResponded(): boolean
 }
 
+/** With cookies, before or after the page's response, or without. */
+type How = 'before' | 'after' | 'anonymously'
+
 /** One revalidation that is made ahead of a page's own request. The cache hears of its answer only if the page takes it. */
 export class EarlyFetch {
-  sent:
-    { request: CacheRequest; lookup: Lookup; at: number; how: 'anonymously' | 'before' | 'after' } | undefined
+  sent: { request: CacheRequest; lookup: Lookup; at: number; how: How } | undefined
   fetched: Fetched | undefined
   /** Whether it went without cookies, and got no answer that the page could use. */
   wasTurnedAway = false
@@ -85,16 +87,9 @@ export class EarlyFetch {
     const { response, receivedAt = Date.now() } = this.fetched ?? {}
     cancelBody(response)
     const status = response?.status ?? 0
-    return {
-      url: request.url,
-      method: 'GET',
-      status,
-      outcome: status === 304 ? 'revalidated' : status ? 'network' : 'failed',
-      reason: 'stale',
-      notStored: undefined,
-      durationMs: receivedAt - at,
-      early: 'unused',
-    }
+    const outcome = status === 304 ? 'revalidated' : status ? 'network' : 'failed'
+    const details = { method: 'GET', reason: 'stale', notStored: undefined, early: 'unused' } as const
+    return { ...details, url: request.url, status, outcome, durationMs: receivedAt - at }
   }
 
   async #run(occasion: Occasion, { url, destination, init }: UsedFile): Promise<void> {
@@ -108,7 +103,7 @@ export class EarlyFetch {
     const { rules, isCovered, isLookAheadNamed } = settings.route(raw)
     const isWanted = destination ? rules.lookAhead !== false : isLookAheadNamed
     if (!isWanted || !isCovered || rules.bypass || plugins.covers(url, false) || pauses.covers(url)) return
-    const described = await describer.describe(raw, rules, { waitUntil: page.event.waitUntil })
+    const described = await describer.describe({ raw, rules, event: { waitUntil: page.event.waitUntil } })
     if (typeof described === 'string' || described.owner !== page.owner) return
     const request = withDestination(described, destination)
     const lookup = await lookUp(this.#parts, request)
@@ -130,12 +125,13 @@ export class EarlyFetch {
     await (occasion.isMultiplexed ? send() : fetches.inBackground(send))
   }
 
-  async #send(request: CacheRequest, lookup: Lookup, how: NonNullable<this['sent']>['how']): Promise<void> {
+  async #send(request: CacheRequest, lookup: Lookup, how: How): Promise<void> {
     if (this.#isWithdrawn) return
     const { fetches, writer } = this.#parts
     this.sent = { request, lookup, how, at: Date.now() }
     void writer.count({ earlyAsked: 1 })
+    const sending = fetches.send({ request, lookup, validate: true, fetching: this.#aborter })
     // If it fails, the page's own request finds out for itself.
-    this.fetched = await fetches.send(request, lookup, true, this.#aborter.signal).catch(() => undefined)
+    this.fetched = await sending.catch(() => undefined)
   }
 }

@@ -24,14 +24,12 @@ import {
   type Use,
   withList,
 } from './lists.js'
-import { PageLoad } from './page-load.js'
+import { MAX_IDLE_MS, PageLoad } from './page-load.js'
 import { Visit } from './visit.js'
 
 const MAX_OPEN_PAGES = 20
 /** A page that has no script of ours never says that it has loaded. It is taken to have, once it is quiet. */
 const QUIET_MS = 1000
-/** An app asks for its data when it has started, which may be after the load event. */
-const DATA_TIMEOUT_MS = 2000
 
 /** The lists of a partition, and those that all share. */
 type Histories = [own: History, shared: History]
@@ -100,14 +98,15 @@ export class LookAhead implements Plugin {
     if (page.state === 'loaded') return
     page.state = 'loaded'
     clearTimeout(page.timer)
-    page.load.noteLoaded(DATA_TIMEOUT_MS)
+    page.load.noteLoaded()
     await isStored
     const learn = async (): Promise<void> => {
       const known = (await page.before).flatMap(({ pages }) => pages.flatMap(({ uses }) => uses))
       await this.#learn(page, await page.visit.usesBy(report, known, event), report.isMultiplexed)
     }
     await learn()
-    if (settings.namesLookAhead) page.timer = setTimeout(() => this.#inBackground(learn()), DATA_TIMEOUT_MS)
+    // An app asks for its data when it has started, which may be after the load event.
+    if (settings.namesLookAhead) page.timer = setTimeout(() => this.#inBackground(learn()), MAX_IDLE_MS)
   }
 
   async #answerPage(request: CacheRequest, clientId: string, next: Next): Promise<Answer> {
@@ -181,11 +180,8 @@ export class LookAhead implements Plugin {
     }, QUIET_MS)
   }
 
-  async #learn(
-    { url, owner, mark, before }: OpenPage,
-    used: Use[],
-    isSaidMultiplexed = false,
-  ): Promise<void> {
+  async #learn(page: OpenPage, used: Use[], isSaidMultiplexed = false): Promise<void> {
+    const { url, owner, mark, before } = page
     const { reader, session, settings, plugins } = this.#parts
     const list = revised(idOf(url), listIn(await before, url), used)
     const [own, shared] = await this.#read(owner)

@@ -11,7 +11,7 @@ import type { Use } from './lists.js'
 /** An early answer that is this much older than the page's own may be from before a deploy. */
 const MAX_LEAD_MS = 1000
 /** A page that has taken no early answer for this long has finished loading, and wants its files as they are now. */
-const MAX_IDLE_MS = 2000
+export const MAX_IDLE_MS = 2000
 /** By then, what the page hasn't come for is thrown away. */
 const LONGEST_LOAD_MS = 15_000
 const NEEDS_COOKIES_MS = 86_400_000
@@ -90,36 +90,29 @@ export class PageLoad {
     return fetched
   }
 
-  /** Gives up the early answers that the page hasn't come for: at once for files, which it would have by now. */
-  noteLoaded(dataTimeoutMs: number): void {
-    this.#end((early) => early.sent?.request.kind === 'subresource')
+  /** Gives up the early answers that the page hasn't come for: at once for files, and a little later for data. */
+  noteLoaded(): void {
+    for (const early of this.#unclaimed) if (early.sent?.request.kind === 'subresource') this.#discard(early)
     this.#activeAt = Date.now()
-    this.endIn(dataTimeoutMs)
+    this.endIn(MAX_IDLE_MS)
   }
 
   endIn(ms: number): void {
     clearTimeout(this.#timer)
-    this.#timer = setTimeout(() => this.#end(() => true), ms)
-  }
-
-  #end(isOver: (early: EarlyFetch) => boolean): void {
-    for (const early of [...this.#unclaimed].filter(isOver)) {
-      this.#unclaimed.delete(early)
-      early.withdraw()
-      if (early.sent) this.#discard(early)
-    }
+    this.#timer = setTimeout(() => this.#unclaimed.forEach((early) => this.#discard(early)), ms)
   }
 
   #isTooOld({ fetched }: EarlyFetch): boolean {
     const { receivedAt = Infinity } = fetched ?? {}
-    return (
-      this.#respondedAt - receivedAt > MAX_LEAD_MS ||
-      Date.now() - Math.max(receivedAt, this.#activeAt) > MAX_IDLE_MS
-    )
+    const idleMs = Date.now() - Math.max(receivedAt, this.#activeAt)
+    return this.#respondedAt - receivedAt > MAX_LEAD_MS || idleMs > MAX_IDLE_MS
   }
 
   #discard(early: EarlyFetch): void {
     const { writer, reporter } = this.#parts
+    this.#unclaimed.delete(early)
+    early.withdraw()
+    if (!early.sent) return
     void writer.count({ earlyUnused: 1 })
     early.discard().then((details) => reporter.request(details), reporter.exception)
   }

@@ -28,13 +28,8 @@ export class Visit {
     const isRepeatable = headersSetByPage(raw).every(([name]) => name === 'accept') && !headers.has('range')
     if (!isWanted || !isRepeatable || url.length > MAX_URL_LENGTH || plugins.covers(url, false)) return
     const { mode, credentials, integrity, referrerPolicy } = raw
-    const init = {
-      mode,
-      credentials,
-      integrity,
-      referrerPolicy,
-      headers: { accept: headers.get('accept') ?? '*/*' },
-    }
+    const accept = headers.get('accept') ?? '*/*'
+    const init = { mode, credentials, integrity, referrerPolicy, headers: { accept } }
     this.#seen.set(url, { file: { url, destination, init }, at: Date.now() })
   }
 
@@ -48,16 +43,9 @@ export class Visit {
     const blocking = new Set(report.blocking.map(withoutFragment))
     const seen = [...this.#seen].filter(([, { file, at }]) => at <= report.loadedAt || !file.destination)
     const urls = new Set([...report.resources.map(withoutFragment), ...seen.map(([url]) => url)])
-    const files = await Promise.all(
-      [...urls]
-        .slice(0, 2 * MAX_FILES)
-        .map(
-          async (url) =>
-            this.#seen.get(url)?.file ??
-            known.find(({ file }) => file.url === url)?.file ??
-            this.#fromEntry(url, event),
-        ),
-    )
+    const fileAt = async (url: string): Promise<UsedFile | undefined> =>
+      (this.#seen.get(url) ?? known.find(({ file }) => file.url === url))?.file ?? this.#fromEntry(url, event)
+    const files = await Promise.all([...urls].slice(0, 2 * MAX_FILES).map(fileAt))
     return files.flatMap((file) => (file ? { file, isBlocking: blocking.has(file.url) } : []))
   }
 

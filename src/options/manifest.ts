@@ -125,13 +125,8 @@ export class Manifest {
   }
 
   #fileOf(entry: PrecacheEntry): PrecacheFile {
-    const {
-      url: reference,
-      revision,
-      integrity = '',
-      built,
-      headers,
-    } = typeof entry === 'string' ? { url: entry } : entry
+    const given = typeof entry === 'string' ? { url: entry } : entry
+    const { url: reference, revision, integrity = '', built, headers } = given
     const url = absolute(reference, this.#base)
     const key = `precache ${url} ${encodeURIComponent(revision ?? integrity)}`
     const hash = (built && revision) || undefined

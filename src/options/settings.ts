@@ -29,15 +29,8 @@ export class Settings {
   readonly #routes: [MatchFunction, Routing][]
 
   constructor(options: CommonOptions & Pick<CarafeOptions, 'offlinePage'>, base: string, reach: Reach) {
-    const {
-      memoryBytes = 16e6,
-      diskBytes,
-      maxEntryBytes = 50e6,
-      regions = {},
-      routes = [],
-      offlinePage,
-      ...rules
-    } = options
+    const { memoryBytes = 16e6, diskBytes, maxEntryBytes = 50e6, regions = {}, ...rest } = options
+    const { routes = [], offlinePage, ...rules } = rest
     this.base = base
     this.offlinePage = offlinePage
     this.origin = new URL(base).origin

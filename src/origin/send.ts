@@ -47,12 +47,11 @@ export interface SendOptions extends Passage {
   stored: HeldCopy | undefined
   validate: boolean
   signal: AbortSignal
+  /** Looks into the browser's own cache, with no request. */
+  peek?: (url: string, init: RequestInit) => Promise<Response | undefined>
 }
 
 export type Send = (request: CacheRequest, options: SendOptions) => Promise<Received>
-
-/** Looks into the browser's own cache, with no request. */
-export type Peek = (url: string, init: RequestInit) => Promise<Response | undefined>
 
 /**
  * By the Fetch standard, a request with a condition gains `Cache-Control: no-cache`. Chromium adds nothing in the
@@ -65,6 +64,10 @@ export class NetworkFailure extends Error {
   constructor(cause: unknown) {
     super('', { cause })
   }
+}
+
+export function asNetworkFailure(error: unknown): never {
+  throw error instanceof NetworkFailure ? error : new NetworkFailure(error)
 }
 
 /** Why a fetch failed or was aborted, where the browser would do better by itself. No copy answers for this. */
@@ -92,13 +95,8 @@ export function fetchWith(fetch: Fetch, { raw }: CacheRequest, init?: RequestIni
 }
 
 /** Sends a read to the origin, as a revalidation if the copy allows one. */
-export async function send(
-  fetch: Fetch,
-  request: CacheRequest,
-  options: SendOptions,
-  peek?: Peek,
-): Promise<Received> {
-  const received = await sendOnce(fetch, request, options, peek)
+export async function send(fetch: Fetch, request: CacheRequest, options: SendOptions): Promise<Received> {
+  const received = await sendOnce(fetch, request, options)
   const { response, isValidation, mayBeCached } = received
   const isUnusable = isValidation
     ? response.status === 304 && contradictsCopy(response.headers, options.stored!)
@@ -108,12 +106,7 @@ export async function send(
   return sendAgain(fetch, request, options)
 }
 
-async function sendOnce(
-  fetch: Fetch,
-  request: CacheRequest,
-  options: SendOptions,
-  peek: Peek | undefined,
-): Promise<Received> {
+async function sendOnce(fetch: Fetch, request: CacheRequest, options: SendOptions): Promise<Received> {
   const { stored, validate, signal } = options
   // With options, a navigation would look same-origin to the server, and carry SameSite=Strict cookies.
   if (goesAsItCame(request, options, stored)) {
@@ -136,7 +129,7 @@ async function sendOnce(
     if (response.type !== 'opaqueredirect' || request.raw.redirect === 'manual')
       return { response, isValidation: true }
   }
-  const cache = options.doubt ? await modeInDoubt(request, options, peek) : options.cache
+  const cache = options.doubt ? await modeInDoubt(request, options) : options.cache
   const response = await fetchWith(fetch, request, { cache, signal })
   return { response, mayBeCached: cache !== 'no-store' && cache !== 'reload' }
 }
@@ -152,8 +145,7 @@ function canValidate(request: CacheRequest, stored: HeldCopy): boolean {
 /** Passing the browser's cache makes every cache on the way revalidate, so it is done only where there is a copy. */
 async function modeInDoubt(
   { url, headers, raw, isSameOrigin }: CacheRequest,
-  { cache: usual, doubt }: Passage,
-  peek: Peek | undefined,
+  { cache: usual, doubt, peek }: SendOptions,
 ): Promise<RequestCache> {
   if (!peek || !isSameOrigin) return isSameOrigin && doubt === 'other-user' ? 'reload' : 'no-cache'
   const init = withReferrer(raw, { headers, credentials: raw.credentials, redirect: 'manual' })

@@ -27,6 +27,8 @@ const isUnderWay = ({ until }: WriteRecord, at: number): boolean =>
  * as long as its copy, and so is recorded in the entry. The other records say what they cover, and until when.
  */
 export class Distrusts {
+  /** Set when a form that we sent is redirected, and until the next page has been answered. */
+  hasRedirectedForm = false
   readonly #writer: Store['writer']
   readonly #session: Session
   /** Whether anything was ever deleted or invalidated on request. */
@@ -35,7 +37,6 @@ export class Distrusts {
   readonly #writes: Value<Map<string, WriteRecord>>
   /** For an entry's id, when a revalidation of it last met an error. */
   readonly #outages = new Map<string, number>()
-  #hasRedirectedForm = false
 
   constructor(store: Pick<Store, 'writer' | 'values' | 'onDamage'>, session: Session) {
     this.#writer = store.writer
@@ -51,11 +52,8 @@ export class Distrusts {
     const { changedAt } = this.#session
     const distrusts: Distrust[] = []
     if (head?.invalid) distrusts.push(head.overwritten ? 'overwritten' : 'invalidated')
-    if (
-      request.mode === 'navigate' &&
-      (this.#hasRedirectedForm || this.#writesAt(Date.now()).some(({ isForm }) => isForm))
-    )
-      distrusts.push('after-form')
+    const hasForm = (): boolean => this.#writesAt(Date.now()).some(({ isForm }) => isForm)
+    if (request.mode === 'navigate' && (this.hasRedirectedForm || hasForm())) distrusts.push('after-form')
     if (changedAt && (head?.receivedAt ?? 0) <= changedAt) distrusts.push('user-changed')
     if (head && head.receivedAt <= (this.#outages.get(head.id) ?? 0)) distrusts.push('outage')
     if (!head && this.#purged.get()) distrusts.push('purged')
@@ -73,25 +71,14 @@ export class Distrusts {
   }
 
   /** Records a write until its `until`, or until `ended` settles if that is sooner. */
-  async addWrite(url: string, write: WriteRecord, ended?: Promise<unknown>): Promise<void> {
-    const recording = this.#recordWrite(url, write)
-    const isLatest = (): boolean => this.#writes.get().get(url) === write
-    ended
-      ?.then(() =>
-        isLatest() ? this.#recordWrite(url, { ...write, until: Date.now(), isForm: false }) : undefined,
-      )
-      // The record then runs out by itself.
-      .catch(() => {})
-    await recording
-  }
-
-  /** For a form that we sent, and that was redirected. It covers the pages until one has been answered. */
-  addRedirectedForm(): void {
-    this.#hasRedirectedForm = true
-  }
-
-  endRedirectedForm(): void {
-    this.#hasRedirectedForm = false
+  addWrite(url: string, write: WriteRecord, ended?: Promise<unknown>): Promise<void> {
+    const over = { ...write, isForm: false }
+    const end = async (): Promise<void> => {
+      if (this.#writes.get().get(url) === write) await this.#recordWrite(url, { ...over, until: Date.now() })
+    }
+    // If that fails, the record runs out by itself.
+    ended?.then(end).catch(() => {})
+    return this.#recordWrite(url, write)
   }
 
   addOutage({ id }: Head): void {

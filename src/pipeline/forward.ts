@@ -1,8 +1,8 @@
 import { type CacheStatus, formatCacheStatus } from '../http/cache-status.js'
 import { declaredLength, hasNoBody, reasonPhrase } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
-import { NetworkFailure, withReferrer } from '../origin/send.js'
-import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
+import { asNetworkFailure, withReferrer } from '../origin/send.js'
+import type { CacheRequest, Incoming } from '../request/cache-request.js'
 import { controlForPage } from './page-memory.js'
 import type { Delivery } from './delivery.js'
 import type { Uses } from './parts.js'
@@ -30,39 +30,34 @@ export function withCacheStatus(
   return new Response(body && delivery.relay(body, bytes), { status, statusText, headers })
 }
 
+type ForwardParts = Uses<'fetch' | 'delivery' | 'reporter' | 'session'>
+
 /** Sends a request on, past the cache. */
 export async function forward(
-  { fetch, delivery, reporter, session }: Uses<'fetch' | 'delivery' | 'reporter' | 'session'>,
-  raw: Request,
-  { preload, signal, onSend, needsOriginal }: RequestEvent,
+  parts: ForwardParts,
+  { raw, event }: Incoming,
   reason: Reason,
 ): Promise<Answer> {
+  const { preload, signal } = event
   const isLeftAlone = reason === 'bypass' || reason === 'sign-out'
   // With options, a request would lose the Range that the browser gave it.
-  const leavesNoTrace =
-    session.hasNamedUser && !isLeftAlone && reason !== 'only-if-cached' && !raw.headers.has('range')
-  const init: RequestInit = {
-    ...(signal && { signal }),
-    ...((reason === 'no-store' || leavesNoTrace) && { cache: 'no-store' }),
-  }
-  const takesOptions = raw.mode !== 'navigate' && Object.keys(init).length > 0
-  let response: Response
-  onSend?.()
-  try {
+  const mayPass = !isLeftAlone && reason !== 'only-if-cached' && !raw.headers.has('range')
+  const isUnstored = reason === 'no-store' || (mayPass && parts.session.hasNamedUser)
+  const init: RequestInit = { ...(signal && { signal }), ...(isUnstored && { cache: 'no-store' }) }
+  const takesOptions = raw.mode !== 'navigate' && (signal || isUnstored)
+  const send = async (): Promise<Response> => {
     // After an exception of ours, the preloaded response may have been taken and still be unread.
     const preloaded = await (preload?.take() ?? preload?.response)
-    response =
-      preloaded && !preloaded.bodyUsed
-        ? preloaded
-        : await fetch(raw, takesOptions ? withReferrer(raw, init) : undefined)
-  } catch (error) {
-    throw new NetworkFailure(error)
+    if (preloaded && !preloaded.bodyUsed) return preloaded
+    return parts.fetch(raw, takesOptions ? withReferrer(raw, init) : undefined)
   }
+  event.onSend?.()
+  let response = await send().catch(asNetworkFailure)
   try {
-    if (!isLeftAlone && !needsOriginal?.())
-      response = withCacheStatus(delivery, response, { forwarded: reason, detail: reason })
+    if (!isLeftAlone && !event.needsOriginal?.())
+      response = withCacheStatus(parts.delivery, response, { forwarded: reason, detail: reason })
   } catch (error) {
-    reporter.exception(error)
+    parts.reporter.exception(error)
   }
   return { response, outcome: 'network', reason }
 }

@@ -2,10 +2,11 @@ import type { Reporter } from '../api/reporter.js'
 import { setRecent } from '../cache/recent.js'
 import { withoutFragment } from '../http/url.js'
 import type { Settings } from '../options/settings.js'
+import type { Rules } from '../options/types.js'
 import { type Fetched, NetworkFailure } from '../origin/send.js'
 import { type CacheRequest, cancelUnusedPreload, type RequestEvent } from '../request/cache-request.js'
 import { Describer } from '../request/describe.js'
-import { type Interception, triage } from '../request/triage.js'
+import { type Interception, type Triage, triage } from '../request/triage.js'
 import { isSignOut } from '../session/addresses.js'
 import { Session } from '../session/session.js'
 import type { Store } from '../store/store.js'
@@ -19,7 +20,7 @@ import { count, report } from './record.js'
 import { Refresher } from './refresh.js'
 import type { Answer } from './serve.js'
 import { SharedFetches } from './shared-fetches.js'
-import { type Routed, runSteps, type StepParts } from './steps.js'
+import { runSteps, type StepParts } from './steps.js'
 import { noteUnseenWrite } from './unseen-writes.js'
 
 export interface Host extends Platform {
@@ -37,6 +38,8 @@ export interface NavigationEnds {
   committed: Promise<unknown>
 }
 
+type Routed = Triage & { rules: Rules; isSignOut?: boolean }
+
 const MAX_PAGES = 100
 
 /** One cache's way for requests, and the parts of it that verbs and plugins build on. */
@@ -50,28 +53,17 @@ export interface Pipeline extends Parts, StepParts {
 }
 
 export function createPipeline(settings: Settings, store: Store, reporter: Reporter, host: Host): Pipeline {
-  const { reader, writer, log, clock, values } = store
+  const { reader, writer, log, clock, values, ready, hasDisk } = store
   const { exception, storageFault } = reporter
+  const { isIntegrityChecked } = host
   const session = new Session(store, reporter)
   const distrusts = new Distrusts(store, session)
   const pauses = new Pauses(values)
   const plugins = new Plugins()
   const describer = new Describer(settings, store, session)
-  const ready: Store['ready'] = (timeout) => store.ready(timeout)
   const pageSources: Parts['pageSources'] = new Map()
-  const storage = { reader, writer, log, clock, ready, hasDisk: store.hasDisk }
-  const base = {
-    ...host,
-    ...storage,
-    settings,
-    reporter,
-    session,
-    distrusts,
-    pauses,
-    plugins,
-    describer,
-    pageSources,
-  }
+  const given = { ...host, settings, reporter, reader, writer, log, clock, ready, hasDisk }
+  const base = { ...given, session, distrusts, pauses, plugins, describer, pageSources }
   const fetches = new SharedFetches({ ...base, onResponse })
   const refresher = new Refresher(base, fetches)
   const reconnector = new Reconnector(base, values, refresher)
@@ -86,7 +78,6 @@ export function createPipeline(settings: Settings, store: Store, reporter: Repor
   }
 
   function route(raw: Request, interception?: Interception): Routed {
-    const known = { isActive: !store.isDestroyed, interception, isIntegrityChecked: host.isIntegrityChecked }
     try {
       plugins.noteRequest(raw)
       const routing = settings.route(raw)
@@ -96,15 +87,11 @@ export function createPipeline(settings: Settings, store: Store, reporter: Repor
       const isPrecached =
         isInDoubt && raw.method === 'GET' && plugins.covers(raw.url, raw.mode === 'navigate')
       const isInMemory = raw.keepalive && reader.peek(withoutFragment(raw.url)).length > 0
-      const circumstances = {
-        ...known,
-        ...routing,
-        isPrecached,
-        isInMemory,
-        hasNamedUser: session.hasNamedUser,
-        isSignOut: mayBeSignOut && !isPrecached,
-      }
-      return { ...triage(raw, circumstances), rules, isSignOut: circumstances.isSignOut && known.isActive }
+      const isActive = !store.isDestroyed
+      const signsOut = mayBeSignOut && !isPrecached && isActive
+      const context = { isActive, interception, isIntegrityChecked, hasNamedUser: session.hasNamedUser }
+      const circumstances = { ...context, ...routing, isPrecached, isInMemory, isSignOut: signsOut }
+      return { ...triage(raw, circumstances), rules, isSignOut: signsOut }
     } catch (error) {
       exception(error)
       const action = interception && !interception.mayBePreloaded ? 'leave' : 'forward'
@@ -116,21 +103,21 @@ export function createPipeline(settings: Settings, store: Store, reporter: Repor
     if (routed.isSignOut) event.waitUntil(session.noteSignOut(ends?.answered).catch(storageFault))
     if (routed.action !== 'leave-write') return
     if (!raw.keepalive) session.noteWrite()
-    event.waitUntil(
-      noteUnseenWrite(parts, raw, routed.rules, routed.reason, ends?.committed).catch(exception),
-    )
+    const incoming = { raw, rules: routed.rules, event }
+    event.waitUntil(noteUnseenWrite(parts, incoming, routed.reason, ends?.committed).catch(exception))
   }
 
   async function respond(raw: Request, event: RequestEvent, routed = route(raw)): Promise<Answer> {
     const startedAt = performance.now()
+    const incoming = { raw, rules: routed.rules, event }
     let endSignOut: ((value?: unknown) => void) | undefined
     if (routed.isSignOut)
       event.waitUntil(session.noteSignOut(new Promise((end) => (endSignOut = end))).catch(storageFault))
     try {
-      const answer = await runSteps(parts, raw, routed, event).catch((error: unknown) => {
+      const answer = await runSteps(parts, incoming, routed).catch((error: unknown) => {
         if (error instanceof NetworkFailure) throw error
         exception(error)
-        return forward(parts, raw, event, 'error')
+        return forward(parts, incoming, 'error')
       })
       if (event.resultingClientId) {
         const isFromNetwork = answer.outcome === 'network' || answer.outcome === 'revalidated'
@@ -147,7 +134,7 @@ export function createPipeline(settings: Settings, store: Store, reporter: Repor
     } finally {
       endSignOut?.()
       cancelUnusedPreload(event)
-      if (raw.mode === 'navigate' && raw.method === 'GET') distrusts.endRedirectedForm()
+      if (raw.mode === 'navigate' && raw.method === 'GET') distrusts.hasRedirectedForm = false
     }
   }
 

@@ -1,6 +1,5 @@
-import type { Rules } from '../options/types.js'
 import type { Fetched } from '../origin/send.js'
-import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
+import type { CacheRequest, Incoming } from '../request/cache-request.js'
 import type { Lookup } from './look-up.js'
 import type { Answer } from './serve.js'
 
@@ -18,7 +17,7 @@ export interface Plugin {
   /** What it has for a URL, for when the network has failed. 'current' leaves out what a stored copy may be newer than. */
   standIn?(request: CacheRequest, url: string, only?: 'current'): Promise<Answer | undefined>
   /** Is asked before a write is sent. Undefined lets it go on. */
-  write?(raw: Request, rules: Rules, event: RequestEvent): Promise<Answer> | undefined
+  write?(incoming: Incoming): Promise<Answer> | undefined
   /** Hears of every request, taken or not. */
   noteRequest?(raw: Request): void
   /** Hears of what an origin has answered. */
@@ -52,8 +51,8 @@ export class Plugins implements Plugin {
     return this.#all.find((plugin) => plugin.send)?.send!(request, lookup, next) ?? next()
   }
 
-  write(raw: Request, rules: Rules, event: RequestEvent): Promise<Answer> | undefined {
-    return this.#all.find((plugin) => plugin.write)?.write!(raw, rules, event)
+  write(incoming: Incoming): Promise<Answer> | undefined {
+    return this.#all.find((plugin) => plugin.write)?.write!(incoming)
   }
 
   noteRequest(raw: Request): void {

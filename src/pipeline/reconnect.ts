@@ -47,10 +47,8 @@ export class Reconnector {
     event.waitUntil(this.#served.set(new Map(served).set(url, isPlain ? request.destination : null)))
   }
 
-  noteResponse(
-    { url, event }: CacheRequest,
-    { response, requestedAt, receivedAt, mayBeCached }: Fetched,
-  ): void {
+  noteResponse({ url, event }: CacheRequest, fetched: Fetched): void {
+    const { response, requestedAt, receivedAt, mayBeCached } = fetched
     const served = this.#served.get()
     if (!served.size || isTransient(response.status)) return
     const ageMs = initialAge(response.headers, receivedAt, receivedAt)
@@ -82,12 +80,8 @@ export class Reconnector {
         if (typeof known === 'string') continue
         const request = { ...known, event }
         const entry = (await lookUp(this.#parts, request)).copy?.entry
-        if (
-          entry &&
-          mayRefreshUnasked(request, entry) &&
-          decideNow(this.#parts, request, entry).action !== 'serve'
-        )
-          this.#refresher.refresh(request, entry)
+        if (!entry || !mayRefreshUnasked(request, entry)) continue
+        if (decideNow(this.#parts, request, entry).action !== 'serve') this.#refresher.refresh(request, entry)
       }
     } catch (error) {
       this.#parts.reporter.exception(error)

@@ -1,39 +1,37 @@
 import { cancelBody, declaredLength } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
 import { type Chunk, Download } from '../origin/download.js'
-import type { Fetched } from '../origin/send.js'
-import type { CacheRequest } from '../request/cache-request.js'
 import { isSignOut } from '../session/addresses.js'
-import { asBlob, type Body, join, sizeOf } from '../store/body.js'
+import { type Body, join, sizeOf } from '../store/body.js'
 import type { Entry } from '../store/entry.js'
 import { MIN_CODE_BYTES } from './delivery.js'
 import type { Uses } from './parts.js'
 import { isSameContent } from './same-content.js'
 import { canSaveNative, dropped, save, type Saved, saveNative, savePart, type SaveParts } from './save.js'
+import type { Exchange } from './storable.js'
 
 /** Chromium pads an opaque response at random, so that up to this much says nothing of its size. */
 const MAX_PADDED_BYTES = 15e6
 
 /** A response that may be stored. */
-export interface Storable {
-  request: CacheRequest
-  fetched: Fetched
+export interface Storable extends Exchange {
   /** Its entry, still without a body. */
   draft: Entry
-  /** The copy that it would replace. */
-  stored: Entry | undefined
   /** Whether no page waits for it. That can change while the body arrives. */
   isBackground: () => boolean
+}
+
+export interface Saving {
+  saved: Promise<Saved>
+  /** Where to read the body from, if it is no longer to be had from the response. */
+  download?: Download
 }
 
 export type BodyParts = SaveParts & Uses<'delivery' | 'reporter'>
 
 /** Takes room for a body, or says why it can't be stored. */
-export function reserveBody(
-  { writer, settings }: BodyParts,
-  draft: Entry,
-  response: Response,
-): Reason | undefined {
+export function reserveBody(parts: BodyParts, draft: Entry, response: Response): Reason | undefined {
+  const { writer, settings } = parts
   if (draft.native && !canSaveNative(writer, response)) return 'storage-error'
   if (writer.isBusy) return 'busy'
   const bytes = expectedBytes(draft, response) ?? 0
@@ -41,11 +39,8 @@ export function reserveBody(
   return writer.reserve(bytes) ? undefined : 'busy'
 }
 
-/** Gathers a body that has its room, and stores it once it is whole. With a `download`, the response has lost it. */
-export function saveBody(
-  parts: BodyParts,
-  storable: Storable,
-): { saved: Promise<Saved>; download?: Download } {
+/** Gathers a body that has its room, and stores it once it is whole. */
+export function saveBody(parts: BodyParts, storable: Storable): Saving {
   const { writer, settings, delivery, reporter } = parts
   const { request, draft, isBackground } = storable
   const { response } = storable.fetched
@@ -84,27 +79,22 @@ export function saveBody(
   return { saved }
 }
 
-async function saveWhole(
-  parts: BodyParts,
-  storable: Storable,
-  body: Body,
-  original?: Response,
-): Promise<Saved> {
+async function saveWhole(parts: BodyParts, storable: Storable, body: Body, own?: Response): Promise<Saved> {
   const { request, fetched, draft, stored } = storable
   const bodyBytes = sizeOf(body)
   const entry: Entry = { ...draft, bodyBytes, fetchMs: Date.now() - fetched.requestedAt }
-  if (draft.spans && bodyBytes < draft.length) return savePart(parts, request, entry, asBlob(body))
+  if (draft.spans && bodyBytes < draft.length) return savePart(parts, request, { ...entry, body })
   entry.length = bodyBytes
   delete entry.spans
   // A copy that gives way to an error is announced when it is retired.
   const differs = async (old: Entry): Promise<boolean> =>
     old.status === entry.status
-      ? !(await isSameContent(parts.reader, old, entry, body))
+      ? !(await isSameContent(parts.reader, old, { ...entry, body }))
       : old.status >= 400 && entry.status < 400
   const isNews = storable.isBackground() && !!stored && (await differs(stored))
   let saved: Saved | undefined
-  if (original && (entry.native || bodyBytes >= MIN_CODE_BYTES))
-    saved = await saveOriginal(parts, storable, { native: 'code', ...entry }, original)
+  if (own && (entry.native || bodyBytes >= MIN_CODE_BYTES))
+    saved = await saveOriginal(parts, storable, { native: 'code', ...entry }, own)
   if (!saved || (!saved.entry && !entry.native)) saved = saveEntry(parts, storable, { ...entry, body })
   if (!isNews || !saved.entry) return saved
   // Other tabs read the disk, so they hear of the change once it is there.
@@ -120,10 +110,10 @@ async function saveOriginal(
   parts: BodyParts,
   storable: Storable,
   entry: Entry,
-  response: Response,
+  own: Response,
 ): Promise<Saved> {
   try {
-    return await saveNative(parts.writer, entry, response, (hiddenBytes) => {
+    return await saveNative(parts.writer, entry, own, (hiddenBytes) => {
       if (hiddenBytes <= MAX_PADDED_BYTES) return saveEntry(parts, storable, entry)
       if (hiddenBytes > parts.settings.maxEntryBytes) return dropped('too-large')
       return saveEntry(parts, storable, { ...entry, bodyBytes: hiddenBytes })

@@ -40,12 +40,8 @@ export function save(
 }
 
 /** RFC 9111 §3.3 and §3.4: stores a part, joined to what is held of the same representation. */
-export async function savePart(
-  parts: SaveParts,
-  request: CacheRequest,
-  part: Entry,
-  body: Blob,
-): Promise<Saved> {
+export async function savePart(parts: SaveParts, request: CacheRequest, part: Entry): Promise<Saved> {
+  const body = asBlob(part.body!)
   const { reader, log, settings } = parts
   const read = await reader.read(part.key)
   // Another part may have landed during the read. From here to the write, nothing waits.
@@ -54,7 +50,7 @@ export async function savePart(
   const isSame = !!held && !!validator && validator === strongValidator(held) && held.length === part.length
   // A whole copy is worth more than a part, unless the part proves it outdated.
   if (held && !held.spans && (held.pinned || held.native || !validator)) return dropped('not-reusable')
-  if (!isSame) return save(parts, request, { ...part, body, bodyBytes: body.size }, held)
+  if (!isSame) return save(parts, request, { ...part, body }, held)
 
   const spans = held.spans ?? [[0, held.length]]
   const isHeld = offsetOf(spans, part.spans![0]!) !== undefined

@@ -3,7 +3,7 @@ import { TaskQueue } from '../cache/task-queue.js'
 import { LATE, within } from '../cache/wait.js'
 import { isConditional } from '../http/validation.js'
 import type { Chunk } from '../origin/download.js'
-import { type Fetched, goesAsItCame, NetworkFailure } from '../origin/send.js'
+import { asNetworkFailure, type Fetched, goesAsItCame, NetworkFailure } from '../origin/send.js'
 import type { CacheRequest } from '../request/cache-request.js'
 import type { Entry } from '../store/entry.js'
 import { isSameStaleCopy, passageFor } from './browser-cache.js'
@@ -50,35 +50,34 @@ interface FetchParts extends UpdateParts, DecidingParts, Uses<'send' | 'hold'> {
   onResponse: (request: CacheRequest, fetched: Fetched) => void
 }
 
-interface OpenFetch {
-  call: SharedCall
-  updating: Promise<Update>
-  need: Need
-  startedAt: number
-}
-
 /** What a fetch is to bring, and for whom. */
 interface Need {
   request: CacheRequest
   lookup: Lookup
   validate: boolean
-  isBackground: () => boolean
   /** Ends the fetch, if this request leads it. */
   fetching: AbortController
   /** Whether the page has stopped waiting for it. */
-  hasTimedOut: () => boolean
+  hasTimedOut: boolean
 }
 
-const fetchId = ({ key, owner, audience }: CacheRequest): string => `${key}\n${owner}\n${audience}`
-
-function isStalled({ need, startedAt }: OpenFetch): boolean {
-  return need.hasTimedOut() || performance.now() - startedAt > STALLED_MS
+interface OpenFetch {
+  need: Need
+  call: SharedCall
+  updating: Promise<Update>
+  startedAt: number
+  isShareable: boolean
 }
+
+const isAlike = (a: CacheRequest, b: CacheRequest): boolean =>
+  a.owner === b.owner && a.audience === b.audience
+const isBackground = ({ request, hasTimedOut }: Need): boolean => request.isBackground || hasTimedOut
+const isStalled = ({ need, startedAt }: OpenFetch): boolean =>
+  need.hasTimedOut || performance.now() - startedAt > STALLED_MS
 
 /** Makes one fetch for all the requests that could reuse its response. */
 export class SharedFetches {
   readonly #parts: FetchParts
-  readonly #joinable = new Map<string, OpenFetch>()
   readonly #background = new TaskQueue(MAX_IN_BACKGROUND)
   /** For each key, the fetches that have not been stored or dropped yet, shared or not. */
   readonly #unfinished = new Map<string, OpenFetch[]>()
@@ -88,7 +87,7 @@ export class SharedFetches {
   }
 
   isFetching(request: CacheRequest): boolean {
-    return !!this.#unfinished.get(request.key)?.some(({ need }) => fetchId(need.request) === fetchId(request))
+    return !!this.#unfinished.get(request.key)?.some(({ need }) => isAlike(need.request, request))
   }
 
   /** Runs a task that fetches with no page waiting, once that leaves the page a connection. */
@@ -97,31 +96,17 @@ export class SharedFetches {
   }
 
   fetch(request: CacheRequest, lookup: Lookup, validate: boolean): PendingResponse {
-    let isLate = false
-    const fetching = new AbortController()
-    const isBackground = (): boolean => request.isBackground || isLate
-    return {
-      shared: this.#joinOrLead({
-        request,
-        lookup,
-        validate,
-        fetching,
-        isBackground,
-        hasTimedOut: () => isLate,
-      }),
-      moveToBackground() {
-        isLate = true
-        setTimeout(() => fetching.abort(), LATE_FETCH_MS)
-      },
+    const need = { request, lookup, validate, fetching: new AbortController(), hasTimedOut: false }
+    const moveToBackground = (): void => {
+      need.hasTimedOut = true
+      setTimeout(() => need.fetching.abort(), LATE_FETCH_MS)
     }
+    return { shared: this.#joinOrLead(need), moveToBackground }
   }
 
   /** Sends a request by itself, and leaves the cache as it is. */
   async send(
-    request: CacheRequest,
-    lookup: Lookup,
-    validate: boolean,
-    signal: AbortSignal,
+    { request, lookup, validate, fetching }: Omit<Need, 'hasTimedOut'>,
     isCrowded = false,
   ): Promise<Fetched> {
     const { clock, session, send } = this.#parts
@@ -133,18 +118,15 @@ export class SharedFetches {
       !(isUnguarded && session.mayBeLastUsers(request, response, (stored ?? lookup.marker)?.receivedAt)) &&
       !(passage.cache === 'default' && stored && isSameStaleCopy(request, response, stored))
     const requestedAt = clock.now()
-    try {
-      const received = await send(request, { ...passage, accepts, stored, validate, signal })
-      return { ...received, requestedAt, receivedAt: clock.now() }
-    } catch (error) {
-      throw new NetworkFailure(error)
-    }
+    const options = { ...passage, accepts, stored, validate, signal: fetching.signal }
+    return { ...(await send(request, options).catch(asNetworkFailure)), requestedAt, receivedAt: clock.now() }
   }
 
   async #joinOrLead(need: Need): Promise<SharedResponse> {
-    const { request, lookup } = need
-    const open = request.save ? undefined : this.#joinable.get(fetchId(request))
-    const joined = open && this.#isShareable(need) && (await this.#join(open, request, lookup.copy?.entry))
+    const { request } = need
+    const others = this.#unfinished.get(request.key) ?? []
+    const open = others.findLast((other) => other.isShareable && isAlike(other.need.request, request))
+    const joined = open && !request.save && this.#isShareable(need) && (await this.#join(open, need))
     if (request.signal.aborted) throw new NetworkFailure(request.signal.reason)
     return joined || this.#lead(need)
   }
@@ -168,55 +150,42 @@ export class SharedFetches {
     const call = new SharedCall()
     call.signal.onabort = () => fetching.abort(call.signal.reason)
     const updating = this.#sendAndUpdate(need, this.#isCrowded(need))
-    const open: OpenFetch = { call, updating, need, startedAt: performance.now() }
-    const id = fetchId(need.request)
-    if (this.#isShareable(need)) this.#joinable.set(id, open)
+    const open = { need, call, updating, startedAt: performance.now(), isShareable: this.#isShareable(need) }
     this.#unfinished.set(key, [...(this.#unfinished.get(key) ?? []), open])
     const close = (): void => {
       const others = this.#unfinished.get(key)!.filter((other) => other !== open)
       if (others.length) this.#unfinished.set(key, others)
       else this.#unfinished.delete(key)
-      if (this.#joinable.get(id) === open) this.#joinable.delete(id)
     }
     const saving = this.#parts.hold(updating.then(({ saved }) => saved).finally(close))
     // A failed fetch is reported to those who wait for it.
     event.waitUntil(saving.then(({ written }) => written).catch(() => {}))
 
-    let update: Update
-    try {
-      update = await call.join(updating, signal)
-    } catch (error) {
+    const update = await call.join(updating, signal).catch((error: unknown) => {
       void updating.then(discardBody, () => {})
-      throw error instanceof NetworkFailure ? error : new NetworkFailure(error)
-    }
-    const stream = need.isBackground() ? undefined : update.download?.open(signal)
+      return asNetworkFailure(error)
+    })
+    const stream = isBackground(need) ? undefined : update.download?.open(signal)
     if (!update.download) signal.addEventListener('abort', () => fetching.abort(signal.reason))
     void update.download?.run()
     return { update, stream, isCollapsed: false }
   }
 
-  async #sendAndUpdate(
-    { request, lookup, validate, isBackground, fetching }: Need,
-    isCrowded: boolean,
-  ): Promise<Update> {
-    const { plugins, onResponse } = this.#parts
-    const send = (): Promise<Fetched> => this.send(request, lookup, validate, fetching.signal, isCrowded)
-    const fetched = await plugins.send(request, lookup, send)
-    if (!fetched.isRelayed) onResponse(request, fetched)
-    return updateCache(this.#parts, request, fetched, lookup, { isBackground })
+  async #sendAndUpdate(need: Need, isCrowded: boolean): Promise<Update> {
+    const { request, lookup } = need
+    const fetched = await this.#parts.plugins.send(request, lookup, () => this.send(need, isCrowded))
+    if (!fetched.isRelayed) this.#parts.onResponse(request, fetched)
+    return updateCache(this.#parts, request, fetched, lookup, { isBackground: () => isBackground(need) })
   }
 
   /** Returns undefined if the request needs a fetch of its own. */
-  async #join(
-    open: OpenFetch,
-    request: CacheRequest,
-    stored: Entry | undefined,
-  ): Promise<SharedResponse | undefined> {
+  async #join(open: OpenFetch, { request, lookup }: Need): Promise<SharedResponse | undefined> {
+    const stored = lookup.copy?.entry
     const lifetimeMs = stored && stored.policy.lifetimeMs + stored.policy.staleWhileRevalidateMs
     if (stored && (!lifetimeMs || stored.policy.noCache || stored.policy.variesByCookie)) return undefined
     if (request.cache === 'reload' || request.cache === 'no-cache') return undefined
     // The origin is in trouble, and a copy is better than a share in a body that may never end.
-    if (stored && open.need.isBackground() && isStalled(open)) return undefined
+    if (stored && isBackground(open.need) && isStalled(open)) return undefined
     const timeoutMs = stored || request.kind === 'subresource' ? JOIN_MS : UNSURE_JOIN_MS
     // The other request's failure may be its own, such as a wrong integrity hash.
     const joined = open.call.join(open.updating, request.signal).catch(() => undefined)

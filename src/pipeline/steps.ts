@@ -2,9 +2,8 @@ import { isSafe } from '../http/invalidation.js'
 import { isGatewayFailure } from '../http/stale-answers.js'
 import { cancelBody } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
-import type { Rules } from '../options/types.js'
 import { HandedBack, NetworkFailure } from '../origin/send.js'
-import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
+import type { CacheRequest, Incoming } from '../request/cache-request.js'
 import type { Triage } from '../request/triage.js'
 import { askOrigin, type AskParts } from './ask-origin.js'
 import { passageFor } from './browser-cache.js'
@@ -20,32 +19,22 @@ export interface StepParts extends AskParts, FallBackParts, WriteParts {
   refresher: Refresher
 }
 
-export type Routed = Triage & { rules: Rules; isSignOut?: boolean }
-
 const NOTHING: Lookup = { miss: 'not-stored', variants: 0 }
 
 /** A request's steps, in their order. */
-export async function runSteps(
-  parts: StepParts,
-  raw: Request,
-  routed: Routed,
-  event: RequestEvent,
-): Promise<Answer> {
+export async function runSteps(parts: StepParts, incoming: Incoming, triage: Triage): Promise<Answer> {
   const { describer, plugins, reporter } = parts
-  const { rules } = routed
-  const write = (notStored?: Reason): Promise<Answer> =>
-    (notStored ? undefined : plugins.write(raw, rules, event)) ??
-    sendWrite(parts, raw, rules, event, notStored)
-  if (routed.action === 'forward') return forward(parts, raw, event, routed.reason)
-  if (routed.action === 'write') return write()
+  const write = (): Promise<Answer> => plugins.write(incoming) ?? sendWrite(parts, incoming)
+  if (triage.action === 'forward') return forward(parts, incoming, triage.reason)
+  if (triage.action === 'write') return write()
 
-  const described = await describer.describe(raw, rules, event).catch((error: unknown): Reason => {
+  const described = await describer.describe(incoming).catch((error: unknown): Reason => {
     reporter.exception(error)
     return 'error'
   })
   if (typeof described === 'string') {
-    if (isSafe(raw.method)) return forward(parts, raw, event, described)
-    return write(described === 'bypass' ? undefined : described)
+    if (isSafe(incoming.raw.method)) return forward(parts, incoming, described)
+    return described === 'bypass' ? write() : sendWrite(parts, incoming, described)
   }
   return plugins.answer(
     described,
@@ -61,7 +50,7 @@ async function read(parts: StepParts, request: CacheRequest, lookup: Lookup): Pr
   const decision = decideNow(parts, request, copy?.entry)
   const { action, reason } = decision
 
-  if (action === 'refuse') return refuse(parts, request, lookup, reason)
+  if (action === 'refuse') return refuse(parts, request, lookup)
   if (action === 'serve' || action === 'serve-and-refresh') {
     const answer = await serve(parts, request, copy!, reason)
     if (answer && action === 'serve-and-refresh') parts.refresher.refresh(request, copy!.entry)
@@ -86,19 +75,12 @@ async function read(parts: StepParts, request: CacheRequest, lookup: Lookup): Pr
 }
 
 /** For a request that may not go to the origin, and that no copy of ours answers. The browser's may. */
-async function refuse(
-  parts: StepParts,
-  request: CacheRequest,
-  lookup: Lookup,
-  reason: Reason,
-): Promise<Answer> {
+async function refuse(parts: StepParts, request: CacheRequest, lookup: Lookup): Promise<Answer> {
+  const reason = 'only-if-cached'
   // RFC 9111 §5.2.1.7 makes this a 504, and the Fetch standard a network error.
-  if (request.cache !== 'only-if-cached') return gatewayTimeout(reason, reason)
-  const { cache, doubt } = passageFor(
-    { ...request, cache: 'force-cache' },
-    browserFacts(parts, request, lookup),
-  )
-  if (cache === 'force-cache' && !doubt && !parts.session.changedAt)
-    return forward(parts, request.raw, request.event, reason)
+  if (request.cache !== reason) return gatewayTimeout(reason, reason)
+  const facts = browserFacts(parts, request, lookup)
+  const { cache, doubt } = passageFor({ ...request, cache: 'force-cache' }, facts)
+  if (cache === 'force-cache' && !doubt && !parts.session.changedAt) return forward(parts, request, reason)
   throw new NetworkFailure(new TypeError('Failed to fetch'))
 }

@@ -22,6 +22,13 @@ const MAX_HEADER_BYTES = 65_536
 /** What an opaque response takes of the quota in Chromium, whatever its real size. */
 const OPAQUE_BYTES = 7e6
 
+/** A response, with its request and the copy that it would replace. */
+export interface Exchange {
+  request: CacheRequest
+  fetched: Fetched
+  stored: Entry | undefined
+}
+
 export type DraftParts = Uses<'clock' | 'session' | 'distrusts'>
 
 /**
@@ -30,9 +37,7 @@ export type DraftParts = Uses<'clock' | 'session' | 'distrusts'>
  */
 export async function draftEntry(
   { clock, session, distrusts }: DraftParts,
-  asked: CacheRequest,
-  fetched: Fetched,
-  stored: Entry | undefined,
+  { request: asked, fetched, stored }: Exchange,
   ageHeaders: HeaderReader = fetched.response.headers,
 ): Promise<Entry | Reason> {
   const { response, requestedAt, receivedAt } = fetched
@@ -141,11 +146,8 @@ function asNearCopy(entry: Entry, headers: Headers): Entry | Reason {
   return { ...entry, policy: { ...entry.policy, lifetimeMs, staleWhileRevalidateMs: 0 } }
 }
 
-async function overridesFor(
-  { rules, raw }: CacheRequest,
-  response: Response,
-  status: number,
-): Promise<Overrides> {
+async function overridesFor(request: CacheRequest, response: Response, status: number): Promise<Overrides> {
+  const { rules, raw } = request
   const evaluate = async (rule: CacheControlRule | undefined): Promise<string | undefined> => {
     // A lifetime meant for a route's content must not keep an outage or a refusal.
     if (typeof rule !== 'function') return status < 400 || status === 404 || status === 410 ? rule : undefined

@@ -3,15 +3,14 @@ import { isTransient } from '../http/stale-answers.js'
 import { cancelBody } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
 import { describesCopy, isConditional, updateFields } from '../http/validation.js'
-import type { Download } from '../origin/download.js'
 import type { Fetched } from '../origin/send.js'
 import type { CacheRequest } from '../request/cache-request.js'
 import type { Entry } from '../store/entry.js'
 import type { Lookup } from './look-up.js'
 import { markerFor } from './marker.js'
-import { dropped, save, type Saved } from './save.js'
-import { type BodyParts, reserveBody, saveBody } from './save-body.js'
-import { draftEntry, type DraftParts } from './storable.js'
+import { dropped, save } from './save.js'
+import { type BodyParts, reserveBody, saveBody, type Saving } from './save-body.js'
+import { draftEntry, type DraftParts, type Exchange } from './storable.js'
 
 const MAX_VARIANTS = 32
 
@@ -28,16 +27,13 @@ const SUPERSEDING: Reason[] = [
 ]
 
 /** What a response does to the cache, as far as its headers tell. */
-export interface Update {
+export interface Update extends Saving {
   response: Response
   /** The copy as a 304 has left it, if the 304 answers our own question. */
   renewed?: Entry
   /** The entry that it will be. */
   draft?: Entry
-  /** Where to read the body from, if it is no longer to be had from `response`. */
-  download?: Download
   notStored?: Reason
-  saved: Promise<Saved>
 }
 
 function unstored(response: Response, notStored: Reason): Update {
@@ -64,28 +60,28 @@ export async function updateCache(
   const { response } = fetched
   const { status } = response
   const stored = lookup.copy?.entry
+  const exchange = { request, fetched, stored }
   const isOur304 = status === 304 && fetched.isValidation
   try {
     if (fetched.isAnonymous) return unstored(response, 'request')
-    if (isOur304) return await renew(parts, request, fetched, stored!)
-    if (request.method === 'HEAD' || status === 304)
-      return await noteBodiless(parts, request, fetched, stored)
+    if (isOur304) return await renew(parts, exchange, stored!)
+    if (request.method === 'HEAD' || status === 304) return await noteBodiless(parts, exchange)
     if (stored && isTransient(status)) parts.distrusts.addOutage(stored)
     // An outage, or an answer to this request's own conditions, says nothing against the copy.
     const isAboutRequest = isTransient(status) || status === 412 || status === 416
     if (stored && stored.status < 500 && isAboutRequest) return unstored(response, 'status')
 
-    const draft = await draftToKeep(parts, request, fetched, lookup)
+    const draft = lookup.variants < MAX_VARIANTS ? await draftToKeep(parts, exchange) : 'too-many-variants'
     const notStored = typeof draft === 'string' ? draft : reserveBody(parts, draft, response)
     if (keepsCopy && notStored) return unstored(response, notStored)
     // The old copy must not answer again while an error's body is still arriving.
-    const isOutdated = stored && !fetched.isRelayed && (notStored || status >= 400)
-    const next = isOutdated ? retire(parts, request, stored, status, notStored, isBackground) : request
+    const isOutdated = !fetched.isRelayed && (notStored || status >= 400)
+    const next = isOutdated ? retire(parts, exchange, notStored, isBackground) : request
     if (notStored) {
-      leaveMarker(parts, next, fetched, lookup.marker, notStored)
+      leaveMarker(parts, { ...exchange, request: next, stored: lookup.marker }, notStored)
       return unstored(response, notStored)
     }
-    const storable = { request: next, fetched, draft: draft as Entry, stored, isBackground }
+    const storable = { ...exchange, request: next, draft: draft as Entry, isBackground }
     return { response, draft: storable.draft, ...saveBody(parts, storable) }
   } catch (error) {
     parts.reporter.exception(error)
@@ -99,34 +95,25 @@ export function discardBody({ response, download }: Update): void {
   else cancelBody(response)
 }
 
-async function draftToKeep(
-  parts: UpdateParts,
-  request: CacheRequest,
-  fetched: Fetched,
-  { copy, variants }: Omit<Lookup, 'miss'>,
-): Promise<Entry | Reason> {
-  if (variants >= MAX_VARIANTS) return 'too-many-variants'
+async function draftToKeep(parts: UpdateParts, exchange: Exchange): Promise<Entry | Reason> {
+  const { request, stored } = exchange
   // The Fetch standard takes the page's own condition for 'no-store'. A navigation's may be the browser's.
   if (isConditional(request.headers) && request.mode !== 'navigate') return 'request'
-  const draft = await draftEntry(parts, request, fetched, copy?.entry)
-  const isWantedOffline = request.save?.pin || copy?.entry.pinned || request.rules.offline === 'all'
+  const draft = await draftEntry(parts, exchange)
+  const isWantedOffline = request.save?.pin || stored?.pinned || request.rules.offline === 'all'
   return typeof draft !== 'string' && isForBrowsersCache(draft) && !isWantedOffline ? 'personal' : draft
 }
 
 /** Notes that the browser's cache may have a response that we don't keep, and whether it may answer with it. */
-function leaveMarker(
-  parts: UpdateParts,
-  request: CacheRequest,
-  { response, requestedAt }: Fetched,
-  marker: Entry | undefined,
-  notStored: Reason,
-): void {
+function leaveMarker(parts: UpdateParts, exchange: Exchange, notStored: Reason): void {
+  const { request, fetched, stored: marker } = exchange
+  const { response, requestedAt } = fetched
   const { distrusts, clock } = parts
   const isDistrusted = (): boolean => distrusts.about(request, marker).some((why) => why !== 'after-form')
   const isPersonal = notStored === 'personal'
   const isMisread = notStored === 'not-reusable' && hasMalformedExpires(response.headers)
   const isBeyondUs =
-    ['redirect', 'too-large'].includes(notStored) && request.mode !== 'navigate' && !request.owner
+    (response.redirected || notStored === 'too-large') && request.mode !== 'navigate' && !request.owner
   // Until there is a reason not to, that cache is trusted with those that are beyond us, even without a marker.
   const isDue = isPersonal || isMisread ? !marker || isDistrusted() : isBeyondUs && isDistrusted()
   if (!isDue) return
@@ -138,13 +125,12 @@ function leaveMarker(
 /** Returns the request to store the response under. Our own deletion must not count as having overtaken it. */
 function retire(
   { log, writer, reporter }: UpdateParts,
-  request: CacheRequest,
-  stored: Entry,
-  status: number,
+  { request, fetched, stored }: Exchange,
   notStored: Reason | undefined,
   isBackground: () => boolean,
 ): CacheRequest {
-  if (log.overtook(request.mark, stored, 'newer')) return request
+  const { status } = fetched.response
+  if (!stored || log.overtook(request.mark, stored, 'newer')) return request
   // A login screen or a limit of ours is no reason to lose what was saved for offline use.
   const isGone =
     status >= 400 || (SUPERSEDING.includes(notStored!) && !(stored.pinned && notStored === 'redirect'))
@@ -157,12 +143,7 @@ function retire(
 }
 
 /** RFC 9111 §4.3.4 */
-async function renew(
-  parts: UpdateParts,
-  request: CacheRequest,
-  fetched: Fetched,
-  stored: Entry,
-): Promise<Update> {
+async function renew(parts: UpdateParts, { request, fetched }: Exchange, stored: Entry): Promise<Update> {
   const { response, isRelayed } = fetched
   const { status, statusText, body, bodyId, bodyBytes, length, fetchMs, spans, native, integrity } = stored
   const { cacheControl, defaultCacheControl } = request.rules
@@ -170,7 +151,8 @@ async function renew(
   // Only an app's function reads the body, and giving a response one is a call to another process.
   const isRead = typeof cacheControl === 'function' || typeof defaultCacheControl === 'function'
   const updated = new Response(bodyBytes && isRead ? body : null, { status, statusText, headers })
-  const draft = await draftEntry(parts, request, { ...fetched, response: updated }, stored, response.headers)
+  const exchange = { request, stored, fetched: { ...fetched, response: updated } }
+  const draft = await draftEntry(parts, exchange, response.headers)
   if (typeof draft === 'string') {
     // A native body has to outlast this answer, so its entry only stops being trusted.
     if (!isRelayed) request.event.waitUntil(parts.writer.discard(stored, native ? 'invalidate' : 'delete'))
@@ -183,17 +165,13 @@ async function renew(
 }
 
 /** RFC 9111 §4.3.4 and §4.3.5: a HEAD's response, or a 304 to the page's own condition, can renew or outdate a copy. */
-async function noteBodiless(
-  parts: UpdateParts,
-  request: CacheRequest,
-  fetched: Fetched,
-  stored: Entry | undefined,
-): Promise<Update> {
+async function noteBodiless(parts: UpdateParts, { request, fetched, stored }: Exchange): Promise<Update> {
   const { status, redirected, headers } = fetched.response
   const update = unstored(fetched.response, request.method === 'HEAD' ? 'method' : 'status')
   if (!stored || fetched.isRelayed || isTransient(status)) return update
+  const asGet = { request: { ...request, method: 'GET' }, fetched, stored }
   if ((status === 304 || status === stored.status) && !redirected && describesCopy(headers, stored))
-    return { ...update, saved: (await renew(parts, { ...request, method: 'GET' }, fetched, stored)).saved }
+    return { ...update, saved: (await renew(parts, asGet, stored)).saved }
   request.event.waitUntil(parts.writer.discard(stored, 'invalidate'))
   return update
 }

@@ -3,9 +3,8 @@ import { invalidatedUrls, parseGroups } from '../http/invalidation.js'
 import { answersGet } from '../http/policy.js'
 import type { Reason } from '../http/types.js'
 import { originOf, withoutFragment } from '../http/url.js'
-import type { Rules } from '../options/types.js'
-import { type Fetched, NetworkFailure, withReferrer } from '../origin/send.js'
-import type { RequestEvent } from '../request/cache-request.js'
+import { asNetworkFailure, type Fetched, withReferrer } from '../origin/send.js'
+import type { Incoming } from '../request/cache-request.js'
 import { selectDeclared, selectUrl } from '../request/selection.js'
 import type { Change, Selection } from '../store/changes.js'
 import { standInHead } from '../store/entry.js'
@@ -26,22 +25,15 @@ export interface WriteParts extends UpdateParts, Uses<'fetch' | 'describer'> {
  * RFC 9111 §4.4: sends a write as it came, and invalidates before the page sees the result. `notStored` says why a
  * request that its route calls a read has come this way.
  */
-export async function sendWrite(
-  parts: WriteParts,
-  raw: Request,
-  rules: Rules,
-  event: RequestEvent,
-  notStored?: Reason,
-): Promise<Answer> {
+export async function sendWrite(parts: WriteParts, incoming: Incoming, notStored?: Reason): Promise<Answer> {
+  const { raw, event } = incoming
   const { log, settings, session, distrusts, fetch, delivery, reporter, plugins } = parts
   const url = withoutFragment(raw.url)
   const [requestedAt, mark, { partition, changedAt }] = [Date.now(), log.mark(), session]
   const { signal } = event
   session.noteWrite()
   event.onSend?.()
-  const response = await fetch(raw, signal && withReferrer(raw, { signal })).catch((error: unknown) => {
-    throw new NetworkFailure(error)
-  })
+  const response = await fetch(raw, signal && withReferrer(raw, { signal })).catch(asNetworkFailure)
   const answer: Answer = { response, outcome: 'network', reason: 'method', notStored }
   try {
     const { status, headers, redirected } = response
@@ -49,14 +41,13 @@ export async function sendWrite(
     const standsForUrl = raw.method === 'POST' && !redirected && answersGet(url, status, headers)
     const isStorable = standsForUrl && !log.overtook(mark, standInHead(url, partition), 'purges')
 
-    const invalidating = invalidate(parts, raw.method, url, response, rules)
+    const invalidating = invalidate(parts, incoming, response)
     event.waitUntil(invalidating)
-    if (response.type === 'opaqueredirect' && raw.mode === 'navigate') distrusts.addRedirectedForm()
+    if (response.type === 'opaqueredirect' && raw.mode === 'navigate') distrusts.hasRedirectedForm = true
     await within(INVALIDATION_TIMEOUT_MS, invalidating)
 
     const fetched = { response, requestedAt, receivedAt: Date.now() }
-    const stored =
-      isStorable && session.changedAt === changedAt && (await store(parts, raw, rules, event, fetched))
+    const stored = isStorable && session.changedAt === changedAt && (await store(parts, incoming, fetched))
     answer.response =
       stored || withCacheStatus(delivery, response, { forwarded: 'method', detail: notStored })
     plugins.noteResponse(raw, status)
@@ -68,32 +59,21 @@ export async function sendWrite(
 }
 
 /** Stores a POST's response for the GETs of its URL. Gives the page's response, if it is being stored. */
-async function store(
-  parts: WriteParts,
-  { url, headers, credentials, signal }: Request,
-  rules: Rules,
-  event: RequestEvent,
-  fetched: Fetched,
-): Promise<Response | undefined> {
-  const get = await parts.describer.describe(new Request(url, { headers, credentials }), rules, event)
+async function store(parts: WriteParts, incoming: Incoming, fetched: Fetched): Promise<Response | undefined> {
+  const { url, headers, credentials, signal } = incoming.raw
+  const get = await parts.describer.describe({ ...incoming, raw: new Request(url, { headers, credentials }) })
   if (typeof get === 'string') return undefined
   const { response, download, saved, draft } = await updateCache(parts, get, fetched, { variants: 0 })
-  event.waitUntil(saved.then(({ written }) => written))
+  get.event.waitUntil(saved.then(({ written }) => written))
   const body = download?.open(signal)
   void download?.run()
-  if (!draft) return undefined
-  return body
-    ? withCacheStatus(parts.delivery, response, { forwarded: 'method', stored: true }, body)
-    : response
+  if (!body) return draft && response
+  return withCacheStatus(parts.delivery, response, { forwarded: 'method', stored: true }, body)
 }
 
-async function invalidate(
-  { writer, distrusts, settings, reporter }: WriteParts,
-  method: string,
-  url: string,
-  response: Response,
-  rules: Rules,
-): Promise<void> {
+async function invalidate(parts: WriteParts, { raw, rules }: Incoming, response: Response): Promise<void> {
+  const { writer, distrusts, settings, reporter } = parts
+  const [url, method] = [withoutFragment(raw.url), raw.method]
   const { status, headers, redirected } = response
   const root = `${originOf(url)}/`
   const isOwnOrigin = !redirected || response.url.startsWith(root)

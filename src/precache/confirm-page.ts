@@ -1,4 +1,5 @@
 import { readerOf } from '../http/syntax.js'
+import type { Fields } from '../http/types.js'
 import { updateFields, validatorsOf } from '../http/validation.js'
 import type { PrecacheFile } from '../options/manifest.js'
 import type { Entry } from '../store/entry.js'
@@ -45,17 +46,11 @@ export async function confirmPage(
 }
 
 async function ask(url: string, entry: Entry | undefined): Promise<Response | Verdict> {
-  const head = (init: RequestInit): Promise<Response | undefined> =>
-    fetch(url, {
-      method: 'HEAD',
-      cache: 'no-store',
-      signal: AbortSignal.timeout(TIMEOUT_MS),
-      ...init,
-    }).catch(() => undefined)
-  const headers = [...(entry ? validatorsOf(entry) : []), ['cache-control', 'max-age=0']] as [
-    string,
-    string,
-  ][]
+  const head = (init: RequestInit): Promise<Response | undefined> => {
+    const signal = AbortSignal.timeout(TIMEOUT_MS)
+    return fetch(url, { method: 'HEAD', cache: 'no-store', signal, ...init }).catch(() => undefined)
+  }
+  const headers: Fields = [...(entry ? validatorsOf(entry) : []), ['cache-control', 'max-age=0']]
   let response = await head({ headers, redirect: 'manual' })
   if (response?.type === 'opaqueredirect') {
     // It hides where it leads. Another origin, which CORS hides in turn, is not this page.

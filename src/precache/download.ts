@@ -6,10 +6,9 @@ import { kindOfPath, withoutQuery } from '../http/url.js'
 import { fieldsToStore } from '../http/validation.js'
 import type { PrecacheFile } from '../options/manifest.js'
 import { MIN_CODE_BYTES } from '../pipeline/delivery.js'
-import { NO_REUSE } from '../pipeline/marker.js'
 import { canSaveNative, type Saved, saveNative } from '../pipeline/save.js'
-import { type Entry, newId } from '../store/entry.js'
-import { idOf, type PrecacheParts, writeFile } from './files.js'
+import { blankHead, type Entry } from '../store/entry.js'
+import { type PrecacheParts, writeFile } from './files.js'
 
 const HEADERS_TIMEOUT_MS = 30_000
 const CHUNK_TIMEOUT_MS = 15_000
@@ -79,9 +78,20 @@ export async function download(
       throw new Unobtainable('over-budget', 'the precache does not fit in "diskBytes".', true)
 
     const isDynamic = /no-store/i.test(response.headers.get('cache-control') ?? '')
+    const head = blankHead(file.key, file.url, store.clock)
     const entry: Entry = {
-      ...entryFor(file, response, body.size),
-      clockEpoch: store.clock.epoch,
+      ...head,
+      integrity: file.integrity,
+      status: response.status,
+      statusText: reasonPhrase(response.statusText),
+      headers: fieldsToStore(response.headers),
+      // It is current for as long as its version is, whatever its headers say.
+      policy: { ...head.policy, immutable: true, public: true },
+      pinned: true,
+      precached: true,
+      uses: 0,
+      bodyBytes: body.size,
+      length: body.size,
       fetchMs: Date.now() - requestedAt,
       ...(hash && { check: isExact ? 'exact' : isDynamic ? 'dynamic' : 'rewritten' }),
       ...(hash && isHtml && { confirmedIn: manifest.version }),
@@ -148,34 +158,4 @@ function checkIsThePage({ url, hash }: PrecacheFile, response: Response): void {
       'the server answered with a web page, so the file is probably missing.',
       true,
     )
-}
-
-function entryFor({ url, key, integrity }: PrecacheFile, response: Response, bytes: number): Entry {
-  return {
-    id: idOf(key),
-    key,
-    url,
-    owner: null,
-    audience: '',
-    vary: [],
-    groups: [],
-    authorized: false,
-    integrity,
-    status: response.status,
-    statusText: reasonPhrase(response.statusText),
-    headers: fieldsToStore(response.headers),
-    // It is current for as long as its version is, whatever its headers say.
-    policy: { ...NO_REUSE, immutable: true, public: true },
-    receivedAt: Date.now(),
-    initialAgeMs: 0,
-    clockEpoch: 0,
-    invalid: false,
-    pinned: true,
-    precached: true,
-    uses: 0,
-    fetchMs: 0,
-    bodyId: newId(),
-    bodyBytes: bytes,
-    length: bytes,
-  }
 }

@@ -4,11 +4,10 @@ import type { RequestEvent } from '../request/cache-request.js'
 import { withLock } from '../store/locks.js'
 import { confirmPage } from './confirm-page.js'
 import { Filler } from './fill.js'
-import { lockOf, type PrecacheParts } from './files.js'
-import { install } from './install.js'
+import { lockOf, precachedIds, type PrecacheParts } from './files.js'
 import { StaticFiles, type StaticPlan } from './static-files.js'
 import { stepAsideIfReplaced } from './step-aside.js'
-import { hasSuccessor, liveClientIds, type Versions } from './versions.js'
+import { hasSuccessor, keysOf, liveClientIds, type Versions } from './versions.js'
 
 declare const self: ServiceWorkerGlobalScope
 
@@ -33,11 +32,21 @@ export class Maintenance {
     parts.store.onWipe(() => (this.#hasLostFiles = true))
   }
 
+  /** Downloads a new version. Rejects if it can't have a file that it needs. */
   async install(): Promise<void> {
-    const { store } = this.#parts
+    const { store, reporter } = this.#parts
     await store.ready('last-resort')
     // Without storage the site still needs this worker: the one that it replaces may be the reason for a rollback.
-    if (store.isWritable) await install(this.#parts, this.#versions)
+    if (!store.isWritable) return
+    await withLock(lockOf(store), 'exclusive', async () => {
+      await store.meta.set('precacheTried', true)
+      await new Filler(this.#parts).install().catch(async (error: unknown) => {
+        await this.#prune(false).catch(reporter.storageFault)
+        throw error
+      })
+      await this.#prune(true)
+      await store.meta.set('precacheWaiting', this.#versions.ownKeys())
+    })
   }
 
   /** A page that the browser answers reaches us only by its tag, which the tools add along with their list. */
@@ -103,6 +112,27 @@ export class Maintenance {
     waitUntil(checking.catch(this.#parts.reporter.storageFault).finally(() => (this.#isChecking = false)))
   }
 
+  /** Versions that failed, or that this one replaces while they wait, leave nothing behind. */
+  async #prune(hasSucceeded: boolean): Promise<void> {
+    const { store, state } = this.#parts
+    const { registration } = self
+    const [active, waiting] = await Promise.all([
+      store.meta.get('precache'),
+      store.meta.get('precacheWaiting'),
+    ])
+    const isReplaced = hasSucceeded && registration.waiting?.state === 'installed'
+    // An earlier release keeps no list of a version that waits, and a wipe takes the active one's.
+    if (registration.active && !(active instanceof Map)) return
+    if (registration.waiting && !waiting && !isReplaced) return
+    await this.#versions.deleteAllBut([
+      ...(active instanceof Map ? (active as Map<string, string>).values() : []),
+      ...(Array.isArray(waiting) && !isReplaced ? (waiting as string[]) : []),
+      ...keysOf(state.oldVersions.get()),
+      // The active version's fallbacks are in no list.
+      ...(await precachedIds(store)).filter((id) => id.startsWith('fallback ')).map((id) => id.slice(0, -1)),
+    ])
+  }
+
   async #mend(isOnHost: boolean): Promise<void> {
     const { store, state } = this.#parts
     if (!store.isWritable) return
@@ -111,7 +141,7 @@ export class Maintenance {
     const isWiped = this.#hasLostFiles && !(await store.meta.get('precache'))
     const isDue = this.#hasLostFiles || Date.now() >= state.status.get().mendAt
     this.#hasLostFiles = false
-    if (isWiped) await this.#versions.activate(true)
+    if (isWiped) await this.#versions.activate()
     if (isDue) {
       await withLock(lockOf(store), 'exclusive', () => new Filler(this.#parts).mend(isOnHost))
       await this.#versions.assess(state.status.get().mends + 1)

@@ -1,6 +1,6 @@
 import type { LoadReport } from '../api/protocol.js'
 import type { PrecacheError } from '../api/types.js'
-import { LATE, within } from '../cache/wait.js'
+import { within } from '../cache/wait.js'
 import { isGatewayFailure, isReload } from '../http/stale-answers.js'
 import { absolute, isHashed, kindOfPath, withoutFragment } from '../http/url.js'
 import { findFile, type PrecacheFile } from '../options/manifest.js'
@@ -11,7 +11,6 @@ import { type Answer, serve } from '../pipeline/serve.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
 import { isScriptOrStyle, isRewritten, type PrecacheParts, readFile } from './files.js'
 import { declarePrecacheState } from './state.js'
-import type { StaticPlan } from './static-files.js'
 import type { Maintenance } from './maintenance.js'
 import { Versions } from './versions.js'
 
@@ -27,35 +26,21 @@ const isVersioned = ({ url, rules }: CacheRequest): boolean => rules.versioned ?
 export class Precache implements Plugin {
   readonly #parts: PrecacheParts
   readonly #versions: Versions
-  readonly #maintenance: Maintenance | undefined
+  readonly maintenance: Maintenance | undefined
   #activation: Promise<unknown> | undefined
 
   /** A worker with no files of its own needs no `Maintenance`, but may still have old tabs to serve. */
   constructor(given: Omit<PrecacheParts, 'state'>, OwnMaintenance: typeof Maintenance | undefined) {
     const parts = (this.#parts = { ...given, state: declarePrecacheState(given.store.values) })
     this.#versions = new Versions(parts)
-    this.#maintenance =
+    this.maintenance =
       OwnMaintenance && !parts.manifest.isEmpty ? new OwnMaintenance(parts, this.#versions) : undefined
   }
 
-  async install(): Promise<void> {
-    await this.#maintenance?.install()
-  }
-
-  useStaticRoutes(): void {
-    this.#maintenance?.useStaticRoutes()
-  }
-
-  async planStaticRoutes(): Promise<StaticPlan | undefined> {
-    return this.#maintenance?.planStaticRoutes()
-  }
-
   /** Every request waits for this, so the disk's part goes on in the background if it is slow. */
-  activate(isResumed = false): Promise<unknown> {
-    return (this.#activation = within(
-      TIMEOUT_MS,
-      this.#versions.activate(isResumed).catch(this.#parts.reporter.storageFault),
-    ))
+  activate(uncontrolled?: string[]): Promise<unknown> {
+    const activating = this.#versions.activate(uncontrolled).catch(this.#parts.reporter.storageFault)
+    return (this.#activation = within(TIMEOUT_MS, activating))
   }
 
   /** What the last install, or the last try to mend, could not get. */
@@ -77,7 +62,7 @@ export class Precache implements Plugin {
     const page = [pageUrl, absolute('.', location.href)]
       .map((url) => findFile(manifest, url, true)?.file)
       .find(Boolean)
-    this.#maintenance?.check(event, page)
+    this.maintenance?.check(event, page)
   }
 
   /** For a page that a static route has answered, this is the first that we hear of it. */
@@ -89,8 +74,8 @@ export class Precache implements Plugin {
     this.#resumeActivation()
     await this.#activation
     this.#versions.tidySoon(event)
-    this.#maintenance?.check(event, file)
-    if (isReload || state.status.get().isRefused) await this.#maintenance?.ask(file)
+    this.maintenance?.check(event, file)
+    if (isReload || state.status.get().isRefused) await this.maintenance?.ask(file)
   }
 
   covers(url: string, isPage: boolean): boolean {
@@ -111,13 +96,8 @@ export class Precache implements Plugin {
   async standIn(request: CacheRequest, url: string, only?: 'current'): Promise<Answer | undefined> {
     const file = findFile(this.#parts.manifest, url, true)?.file
     if (!file || (only && !file.isListed) || !['GET', 'HEAD'].includes(request.method)) return undefined
-    if (
-      this.#isNetworkPage(request) &&
-      request.kind !== 'page' &&
-      isScriptOrStyle(file.url) &&
-      !isVersioned(request)
-    )
-      return undefined
+    const isCode = request.kind !== 'page' && isScriptOrStyle(file.url)
+    if (isCode && this.#isNetworkPage(request) && !isVersioned(request)) return undefined
     return this.#serve(request, await readFile(this.#parts.store, file.key))
   }
 
@@ -125,7 +105,7 @@ export class Precache implements Plugin {
   #resumeActivation(): void {
     const { store, state, manifest } = this.#parts
     if (!this.#activation && store.isWritable && state.status.get().version !== manifest.version)
-      void this.activate(true)
+      void this.activate()
   }
 
   async #answerPage(request: CacheRequest, next: Next): Promise<Answer | undefined> {
@@ -140,13 +120,13 @@ export class Precache implements Plugin {
     }
     const file = found?.file ?? this.#shellFor(request)
     if (!file) {
-      if (!manifest.isEmpty && this.isMendDue) this.#maintenance?.check(event)
+      if (!manifest.isEmpty && this.isMendDue) this.maintenance?.check(event)
       return undefined
     }
-    if (isReload(request)) await this.#maintenance?.verdict()
-    const restoring = this.#maintenance && within(TIMEOUT_MS, this.#maintenance.restoreStaticFiles())
+    if (isReload(request)) await this.maintenance?.verdict()
+    const restoring = this.maintenance && within(TIMEOUT_MS, this.maintenance.restoreStaticFiles())
     const [copy] = await Promise.all([readFile(store, file.key), restoring])
-    if (!copy) this.#maintenance?.noteLoss(event)
+    if (!copy) this.maintenance?.noteLoss(event)
     const { isRefused, isForOffline } = state.status.get()
     const isUsable =
       copy && !isRewritten(copy.entry) && !isRefused && !isForOffline && !(found && preferNetwork)
@@ -156,8 +136,8 @@ export class Precache implements Plugin {
 
     const isUnconfirmed = isUsable && !!file.hash && copy.entry.confirmedIn !== manifest.version
     const mustAsk = isRefused ? answer.response.ok : isUsable && isReload(request)
-    if (this.#maintenance && (mustAsk || isUnconfirmed)) event.waitUntil(this.#maintenance.ask(file))
-    this.#maintenance?.check(event, file)
+    if (this.maintenance && (mustAsk || isUnconfirmed)) event.waitUntil(this.maintenance.ask(file))
+    this.maintenance?.check(event, file)
     this.#noteClient(event, answer.reason === 'precached')
     return answer
   }
@@ -184,7 +164,7 @@ export class Precache implements Plugin {
     if (copy && (isRewritten(copy.entry) || request.rules.preferNetwork) && !isVersioned(request))
       return this.#fromNetwork(request, copy, next, copy.entry.check === 'dynamic' ? Infinity : TIMEOUT_MS)
     const answer = await this.#serve(request, copy)
-    if (!answer && key === current) this.#maintenance?.noteLoss(event)
+    if (!answer && key === current) this.maintenance?.noteLoss(event)
     return answer
   }
 
@@ -197,16 +177,11 @@ export class Precache implements Plugin {
   ): Promise<Answer> {
     const answering = next(request)
     if (!copy) return answering
-    const settled = await within(request.rules.networkTimeoutMs ?? timeoutMs, answering).catch(
-      (error: unknown) => {
-        if (!(error instanceof NetworkFailure)) throw error
-      },
-    )
-    const isAnswered =
-      settled &&
-      settled !== LATE &&
-      !['offline', 'timeout', 'unusable-offline'].includes(settled.reason) &&
-      !isGatewayFailure(request, settled.response.status)
+    const isFromOrigin = ({ reason, response }: Answer): boolean =>
+      !['offline', 'timeout', 'unusable-offline'].includes(reason) &&
+      !isGatewayFailure(request, response.status)
+    const asking = answering.then(isFromOrigin, (error: unknown) => !(error instanceof NetworkFailure))
+    const isAnswered = (await within(request.rules.networkTimeoutMs ?? timeoutMs, asking)) === true
     const answer = !isAnswered && (await this.#serve(request, copy))
     if (!answer) return answering
     // Nobody needs it any more, nor to hear that it failed.

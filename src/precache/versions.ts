@@ -32,25 +32,24 @@ export class Versions {
     this.#parts = parts
   }
 
-  /** Hands the open tabs to the version that they were loaded from. It can be run again if it is cut short. */
-  async activate(isResumed: boolean): Promise<void> {
+  /**
+   * Hands the open tabs to the version that they were loaded from. `uncontrolled` are the clients that the last worker
+   * didn't have. Without them, this is run again because it was cut short.
+   */
+  async activate(uncontrolled?: string[]): Promise<void> {
     const { store, state, manifest, reporter } = this.#parts
-    // This is asked before the worker claims them.
-    const [uncontrolled] = await Promise.all([
-      isResumed ? [] : uncontrolledClientIds(),
-      store.ready('last-resort'),
-    ])
+    await store.ready('last-resort')
     if (!store.isWritable) return
     const previous = await store.meta.get('precache')
     const listed = [...manifest.all()].filter(([, file]) => file.isListed)
     const files = new Map(listed.map(([name, { key }]) => [name, key]))
     if (previous instanceof Map && previous.size) {
       // A page that passed the last worker, as by a hard reload, is of whichever version the host had then.
-      if (uncontrolled.length) await state.networkPages.share([...state.networkPages.get(), ...uncontrolled])
+      if (uncontrolled?.length) await state.networkPages.share([...state.networkPages.get(), ...uncontrolled])
       const { version: name } = state.status.get()
       if (await hasMirror(store.name, name).catch(reporter.storageFault)) await pause(COMMIT_MS)
       // Static routes may have given pages of this version to tabs that we never heard of.
-      const earlier = isResumed && (await store.meta.get('precacheTabs'))
+      const earlier = !uncontrolled && (await store.meta.get('precacheTabs'))
       const oldVersions = state.oldVersions.get()
       const isKnown = (id: string): boolean =>
         this.ownClients.has(id) ||
@@ -150,9 +149,4 @@ export const keysOf = (versions: OldVersion[]): string[] =>
 
 export async function liveClientIds(includeUncontrolled = false): Promise<string[]> {
   return (await self.clients.matchAll({ type: 'all', includeUncontrolled })).map(({ id }) => id)
-}
-
-async function uncontrolledClientIds(): Promise<string[]> {
-  const [controlled, all] = await Promise.all([liveClientIds(), liveClientIds(true)])
-  return all.filter((id) => !controlled.includes(id))
 }

@@ -25,12 +25,15 @@ export interface RequestEvent {
   readonly needsOriginal?: (() => boolean) | undefined
 }
 
-/** One read, with all that its way through the cache needs to know. A step that needs another makes a new one. */
-export interface CacheRequest extends Readonly<RequestFacts> {
-  /** The request as it came, to send on. */
+/** A request as it came, with its rules. */
+export interface Incoming {
   readonly raw: Request
-  readonly event: RequestEvent
   readonly rules: Rules
+  readonly event: RequestEvent
+}
+
+/** One read, with all that its way through the cache needs to know. A step that needs another makes a new one. */
+export interface CacheRequest extends Readonly<Omit<RequestFacts, 'rules'>>, Incoming {
   readonly key: string
   readonly audience: string
   readonly authorized: boolean

@@ -3,10 +3,9 @@ import { kindOf } from '../http/media-type.js'
 import type { Reason } from '../http/types.js'
 import { withoutFragment } from '../http/url.js'
 import type { Settings } from '../options/settings.js'
-import type { Rules } from '../options/types.js'
 import type { Session } from '../session/session.js'
 import type { Store } from '../store/store.js'
-import { type CacheRequest, type RequestEvent, withDestination } from './cache-request.js'
+import { type CacheRequest, type Incoming, type RequestEvent, withDestination } from './cache-request.js'
 import { audienceOf, keyOf, urlKey } from './keys.js'
 
 const MAX_URL_LENGTH = 16_384
@@ -23,7 +22,7 @@ export class Describer {
     this.#session = session
   }
 
-  async describe(raw: Request, rules: Rules, event: RequestEvent): Promise<CacheRequest | Reason> {
+  async describe({ raw, rules, event }: Incoming): Promise<CacheRequest | Reason> {
     const { headers, destination, method, mode, cache, integrity, referrer } = raw
     const url = withoutFragment(raw.url)
     if (url.length > MAX_URL_LENGTH) return 'url-too-long'
@@ -73,7 +72,7 @@ export class Describer {
     if (rules.bypass || !isCovered) return 'bypass'
     if (rules.opaque && !this.#settings.isSameOrigin(url))
       raw = new Request(url, { ...init, mode: 'no-cors', credentials: 'include' })
-    const request = await this.describe(raw, rules, { waitUntil })
+    const request = await this.describe({ raw, rules, event: { waitUntil } })
     return typeof request === 'string'
       ? request
       : { ...withDestination(request, destination), isBackground: true }

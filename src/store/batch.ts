@@ -33,12 +33,7 @@ export interface Applied {
 }
 
 /** Writes entries, uses and counters in one transaction, and evicts for them. */
-export async function applyBatch(
-  ledger: Ledger,
-  batch: Batch,
-  budgets: Budgets,
-  now: number,
-): Promise<Applied> {
+export async function applyBatch(ledger: Ledger, batch: Batch, budgets: Budgets): Promise<Applied> {
   const { writes, uses } = batch
   const wanted = [
     ...uses.keys(),
@@ -80,7 +75,7 @@ export async function applyBatch(
   }
   await ledger.meta.put(addCounts(counts, batch.counts), 'counts')
 
-  const { removed, isDone } = await evict(ledger, budgets, now)
+  const { removed, isDone } = await evict(ledger, budgets)
   for (const entry of written.keys()) if (removed.has(entry.id)) written.delete(entry)
   return { written, superseded, isWithinBudget: isDone }
 }

@@ -1,16 +1,4 @@
-/** What `stats()` reports, added up on disk by every context. */
-export interface Counts {
-  memoryHits: number
-  diskHits: number
-  revalidations: number
-  misses: number
-  bytesSaved: number
-  timeSavedMs: number
-  earlyAsked: number
-  earlyUnused: number
-}
-
-export const noCounts = (): Counts => ({
+const NONE = {
   memoryHits: 0,
   diskHits: 0,
   revalidations: 0,
@@ -19,7 +7,12 @@ export const noCounts = (): Counts => ({
   timeSavedMs: 0,
   earlyAsked: 0,
   earlyUnused: 0,
-})
+}
+
+/** What `stats()` reports, added up on disk by every context. */
+export type Counts = typeof NONE
+
+export const noCounts = (): Counts => ({ ...NONE })
 
 /** `stored` is whatever the database held. */
 export function addCounts(stored: unknown, more: Counts): Counts {

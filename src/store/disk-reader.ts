@@ -75,10 +75,8 @@ export class DiskReader {
     return heads
   }
 
-  async hasNativeBody(bodyId: string): Promise<boolean> {
-    return !!(await this.#database.read('heads', (store) =>
-      store.index('tags').getKey(tag.nativeBody(bodyId)),
-    ))
+  idsTagged(name: string): Promise<string[]> {
+    return this.#database.read('heads', (store) => store.index('tags').getAllKeys(name))
   }
 
   nativeHeads(): Promise<Head[]> {

@@ -57,9 +57,7 @@ export class DiskWriter {
         batch.buffers.set(entry, await readBody(entry.body))
       })
       await Promise.all(inlining)
-      const applied = await this.#transact(durability, (ledger) =>
-        applyBatch(ledger, batch, budgets, Date.now()),
-      )
+      const applied = await this.#transact(durability, (ledger) => applyBatch(ledger, batch, budgets))
       this.#isOverBudget = isBound && !applied.isWithinBudget
       return applied
     }
@@ -127,7 +125,7 @@ export class DiskWriter {
       const result = await this.#remove('relaxed', (ledger) => {
         const { totals } = ledger
         total ??= totals.bytes - Math.max(bytes, (totals.bytes - totals.pinnedBytes) * share)
-        return evict(ledger, { total: Math.max(0, total), regions: new Map() }, Date.now())
+        return evict(ledger, { total: Math.max(0, total), regions: new Map() })
       })
       freedAny ||= result.removed.size > 0
       isDone = result.isDone

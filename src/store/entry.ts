@@ -85,16 +85,7 @@ export function tagsOf(head: Head): string[] {
 }
 
 const TEXTS = ['id', 'key', 'url', 'statusText', 'audience', 'bodyId'] as const
-const NUMBERS = [
-  'status',
-  'receivedAt',
-  'initialAgeMs',
-  'bodyBytes',
-  'length',
-  'fetchMs',
-  'uses',
-  'weight',
-] as const
+const NUMBERS = ['status', 'receivedAt', 'initialAgeMs', 'bodyBytes', 'length', 'fetchMs', 'uses'] as const
 
 /** Whether what the database gave back is a record that we can use. */
 export function isSound(value: unknown): value is HeadRecord {
@@ -105,7 +96,7 @@ export function isSound(value: unknown): value is HeadRecord {
     !!record &&
     TEXTS.every((name) => typeof record[name] === 'string') &&
     NUMBERS.every((name) => Number.isFinite(record[name])) &&
-    Number.isFinite(record.policy?.lifetimeMs) &&
+    [record.weight, record.policy?.lifetimeMs].every(Number.isFinite) &&
     (record.owner === null || typeof record.owner === 'string') &&
     Array.isArray(record.groups) &&
     [record.headers, record.vary, record.spans ?? []].every(isPairs)
@@ -119,6 +110,33 @@ export function newId(): string {
 
 /** The owner while the disk has not said which partition is the current one. Nothing of its is written. */
 export const UNKNOWN_OWNER = newId()
+
+/** An entry for everybody that holds nothing, and that nothing may reuse. */
+export function blankHead(key: string, url: string, clock: { now(): number; epoch: number }): Head {
+  const lifetimes = { lifetimeMs: 0, staleWhileRevalidateMs: 0, staleIfErrorMs: 0 }
+  const directives = {
+    noCache: false,
+    mustRevalidate: false,
+    immutable: false,
+    public: false,
+    private: false,
+  }
+  const policy = { ...lifetimes, ...directives, variesByCookie: false, overridden: false }
+  const request = { key, url, owner: null, audience: '', authorized: false, vary: [], integrity: '' }
+  const response = { status: 204, statusText: '', headers: [], groups: [], policy }
+  const times = { receivedAt: clock.now(), clockEpoch: clock.epoch, initialAgeMs: 0, fetchMs: 0 }
+  const body = { bodyId: newId(), bodyBytes: 0, length: 0 }
+  return {
+    id: `${key}\n`,
+    invalid: false,
+    pinned: false,
+    uses: 1,
+    ...request,
+    ...response,
+    ...times,
+    ...body,
+  }
+}
 
 /** Stands for a response that has no entry yet, to ask whether a change would select it. */
 export function standInHead(url: string, owner: string | null): Head {

@@ -23,18 +23,18 @@ export function toRecord(entry: Entry, floor: number): HeadRecord {
   return record
 }
 
+type Evicted = { removed: Set<string>; isDone: boolean }
+
 /** Removes what is past `keepMs`, then the lowest ranks until the budgets hold. Says if there is more to do. */
-export async function evict(
-  ledger: Ledger,
-  budgets: Budgets,
-  now: number,
-): Promise<{ removed: Set<string>; isDone: boolean }> {
+export async function evict(ledger: Ledger, budgets: Budgets): Promise<Evicted> {
   const removed = new Set<string>()
   const remove = (record: HeadRecord): void => {
     ledger.remove(record)
     removed.add(record.id)
   }
-  for (const value of await ledger.heads.index('deleteAt').getAll(IDBKeyRange.upperBound(now), BATCH)) {
+  for (const value of await ledger.heads
+    .index('deleteAt')
+    .getAll(IDBKeyRange.upperBound(Date.now()), BATCH)) {
     if (ledger.sound(value)) remove(value)
   }
   for (const [region, budget] of [...budgets.regions, [undefined, budgets.total] as const]) {

@@ -102,7 +102,7 @@ export class Reader {
 
   /** The ids of the entries on disk that have a tag. */
   idsTagged(tag: string): Promise<string[]> {
-    return this.#tiers.database.read('heads', (store) => store.index('tags').getAllKeys(tag))
+    return this.#tiers.diskReader.idsTagged(tag)
   }
 
   async holdings(): Promise<Holdings> {

@@ -41,7 +41,7 @@ export class Store {
   }
 
   /** Waits for the values, but not for long. */
-  async ready(timeout: ReadTimeout = 'brief'): Promise<void> {
+  readonly ready = async (timeout: ReadTimeout = 'brief'): Promise<void> => {
     if (!this.values.isLoaded) await this.#tiers.inTime(() => this.values.load(), timeout)
   }
 

@@ -2,7 +2,7 @@ import type { Write } from './batch.js'
 import type { Refusal } from './batch-queue.js'
 import { type Change, type Mark, only } from './changes.js'
 import type { Counts } from './counters.js'
-import { type Entry, type Head, UNKNOWN_OWNER } from './entry.js'
+import { type Entry, type Head, tag, UNKNOWN_OWNER } from './entry.js'
 import type { Tiers } from './tiers.js'
 
 const MAX_QUEUED_WRITES = 5000
@@ -65,7 +65,7 @@ export class Writer {
       natives.put(bodyId, response, async (hiddenBytes) => {
         await record(hiddenBytes)
         // A later write may have taken this one's place, so only the disk can say whether the body is needed.
-        if (!(await diskReader.hasNativeBody(bodyId))) await natives.delete([bodyId])
+        if (!(await diskReader.idsTagged(tag.nativeBody(bodyId))).length) await natives.delete([bodyId])
       }),
     )
   }

@@ -43,13 +43,8 @@ export async function listEntries(
 }
 
 function worksOffline(settings: Settings, head: Head): boolean {
-  const request = {
-    kind: kindOf(destinationOfHead(head)),
-    cache: 'default',
-    directives: new Map(),
-    rules: settings.rulesFor(head.url),
-  } as RequestFacts
-  return answersOffline(request, head)
+  const [kind, rules] = [kindOf(destinationOfHead(head)), settings.rulesFor(head.url)]
+  return answersOffline({ kind, rules, cache: 'default', directives: new Map() } as RequestFacts, head)
 }
 
 export async function readStats({ reader, settings }: Uses<'reader' | 'settings'>): Promise<Stats> {

@@ -2,7 +2,10 @@ import type { Reason } from '../http/types.js'
 import type { Lookup } from '../pipeline/look-up.js'
 import type { Pipeline } from '../pipeline/pipeline.js'
 import { discardBody } from '../pipeline/update.js'
-import type { CacheRequest } from '../request/cache-request.js'
+import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
+
+/** What a verb works with: the cache, and the event that its call came with. */
+export type VerbParts = Pipeline & { event: RequestEvent }
 
 /** Fetches with no page waiting, and resolves once the outcome is on disk. */
 export async function fetchToSave(

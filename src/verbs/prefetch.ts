@@ -5,18 +5,16 @@ import type { Reason } from '../http/types.js'
 import { NetworkFailure } from '../origin/send.js'
 import { decideNow } from '../pipeline/circumstances.js'
 import { lookUp } from '../pipeline/look-up.js'
-import type { Pipeline } from '../pipeline/pipeline.js'
 import { save } from '../pipeline/save.js'
-import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
-import { fetchToSave } from './fetch-to-save.js'
+import type { CacheRequest } from '../request/cache-request.js'
+import { fetchToSave, type VerbParts } from './fetch-to-save.js'
 
 const PARALLEL = 4
 
 export async function prefetch(
-  parts: Pipeline,
+  parts: VerbParts,
   urls: string[],
   options: PrefetchOptions,
-  event: RequestEvent,
 ): Promise<PrefetchResult[]> {
   const { onProgress, signal } = options
   const queue = new TaskQueue(PARALLEL)
@@ -25,7 +23,7 @@ export async function prefetch(
   const start = (url: string): Promise<Reason | undefined> =>
     queue.run(() => {
       signal?.throwIfAborted()
-      return prefetchOne(parts, url, options, event)
+      return prefetchOne(parts, url, options)
     })
   const results = await Promise.allSettled(
     urls.map(async (url) => {
@@ -46,10 +44,9 @@ export async function prefetch(
 }
 
 async function prefetchOne(
-  parts: Pipeline,
+  parts: VerbParts,
   url: string,
   options: PrefetchOptions,
-  event: RequestEvent,
 ): Promise<Reason | undefined> {
   const { writer, settings, reporter, describer, plugins } = parts
   const { pin, signal = null } = options
@@ -57,7 +54,7 @@ async function prefetchOne(
     reason === 'over-budget' && !pin && settings.diskBytes === 0 ? undefined : reason
   if (plugins.covers(url, false)) return undefined
   try {
-    const described = await describer.describeOwn(url, '', event, { signal })
+    const described = await describer.describeOwn(url, '', parts.event, { signal })
     if (typeof described === 'string') return described
     const request: CacheRequest = { ...described, save: { pin } }
     const lookup = await lookUp(parts, request, 'last-resort')
@@ -68,9 +65,7 @@ async function prefetchOne(
       return onDisk(await writer.flushed(save(parts, request, entry, entry).written))
     const { reason, redirectedTo } = await fetchToSave(parts, request, lookup)
     // Offline, /docs leads to a stored /docs/.
-    return redirectedTo === `${url}/`
-      ? await prefetchOne(parts, redirectedTo, options, event)
-      : onDisk(reason)
+    return redirectedTo === `${url}/` ? await prefetchOne(parts, redirectedTo, options) : onDisk(reason)
   } catch (error) {
     if (error instanceof NetworkFailure) return 'network-error'
     reporter.exception(error)

@@ -2,19 +2,18 @@ import { explain } from '../api/explain.js'
 import { reasonPhrase } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
 import { lookUp } from '../pipeline/look-up.js'
-import type { Pipeline } from '../pipeline/pipeline.js'
 import { isSameContent } from '../pipeline/same-content.js'
 import { save } from '../pipeline/save.js'
 import { draftEntry } from '../pipeline/storable.js'
-import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
+import type { CacheRequest } from '../request/cache-request.js'
 import { selectUrl } from '../request/selection.js'
+import type { VerbParts } from './fetch-to-save.js'
 
 export async function put(
-  parts: Pipeline,
+  parts: VerbParts,
   url: string,
   response: Response,
   pin: boolean | undefined,
-  event: RequestEvent,
 ): Promise<void> {
   const { reader, writer, log, clock, distrusts, settings, reporter, describer } = parts
   const refusal = (reason: Reason): Error => new Error(explain(url, reason))
@@ -24,27 +23,18 @@ export async function put(
   const body = new Blob([await response.blob()])
   if (body.size > settings.maxEntryBytes) throw refusal('too-large')
   await parts.ready('last-resort')
-  const described = await describer.describeOwn(url, '', event)
+  const described = await describer.describeOwn(url, '', parts.event)
   if (typeof described === 'string') throw refusal(described)
   const request: CacheRequest = { ...described, save: { pin }, isImpersonal: true }
   const stored = (await lookUp(parts, request, 'last-resort')).copy?.entry
   const now = clock.now()
   const copy = new Response(body.size ? body : null, { status, statusText, headers })
-  const draft = await draftEntry(
-    parts,
-    request,
-    { response: copy, requestedAt: now, receivedAt: now },
-    stored,
-  )
+  const fetched = { response: copy, requestedAt: now, receivedAt: now }
+  const draft = await draftEntry(parts, { request, fetched, stored })
   if (typeof draft === 'string') throw refusal(draft)
-  const entry = {
-    ...draft,
-    policy: { ...draft.policy, overridden: true },
-    body,
-    bodyBytes: body.size,
-    length: body.size,
-  }
-  const hasChanged = stored && !(await isSameContent(reader, stored, entry, body))
+  const policy = { ...draft.policy, overridden: true }
+  const entry = { ...draft, policy, body, bodyBytes: body.size, length: body.size }
+  const hasChanged = stored && !(await isSameContent(reader, stored, entry))
 
   // The URL's other variants, its fetches in flight and other contexts' copies are all older than this.
   if (log.overtook(request.mark, entry, 'purges')) throw refusal('overtaken')

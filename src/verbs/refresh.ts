@@ -4,27 +4,30 @@ import { isTransient } from '../http/stale-answers.js'
 import { NetworkFailure } from '../origin/send.js'
 import { lookUp } from '../pipeline/look-up.js'
 import { isMarker } from '../pipeline/marker.js'
-import type { Pipeline } from '../pipeline/pipeline.js'
 import { MAX_REFRESHES } from '../pipeline/refresh.js'
-import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
+import type { CacheRequest } from '../request/cache-request.js'
 import type { Selection } from '../store/changes.js'
 import type { Head } from '../store/entry.js'
 import { destinationOfHead } from './entries.js'
-import { fetchToSave } from './fetch-to-save.js'
+import { fetchToSave, type VerbParts } from './fetch-to-save.js'
 
-export async function refresh(parts: Pipeline, selection: Selection, event: RequestEvent): Promise<void> {
+export async function refresh(parts: VerbParts, selection: Selection): Promise<void> {
   const byUrl = new Map<string, Head[]>(selection.by === 'url' ? [[selection.url, []]] : [])
   for (const { head } of await parts.reader.list(selection, parts.session.partition)) {
     const url = selection.by === 'url' ? selection.url : head.url
     if (!head.precached) byUrl.set(url, [...(byUrl.get(url) ?? []), head])
   }
   const queue = new TaskQueue(MAX_REFRESHES)
-  await Promise.all([...byUrl].map(([url, heads]) => queue.run(() => refreshUrl(parts, url, heads, event))))
+  await Promise.all([...byUrl].map(([url, heads]) => queue.run(() => refreshUrl(parts, url, heads))))
 }
 
 /** Only a plain GET can be repeated. Variants that took a credential, headers or a body are invalidated instead. */
-async function refreshUrl(parts: Pipeline, url: string, heads: Head[], event: RequestEvent): Promise<void> {
-  const described = await parts.describer.describeOwn(url, heads[0] ? destinationOfHead(heads[0]) : '', event)
+async function refreshUrl(parts: VerbParts, url: string, heads: Head[]): Promise<void> {
+  const described = await parts.describer.describeOwn(
+    url,
+    heads[0] ? destinationOfHead(heads[0]) : '',
+    parts.event,
+  )
   if (typeof described === 'string') throw new Error(explain(url, described))
   const request: CacheRequest = { ...described, cache: 'no-cache', save: { pin: undefined } }
   const lookup = await lookUp(parts, request, 'last-resort')

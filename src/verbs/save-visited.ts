@@ -1,12 +1,11 @@
 import { hashOf } from '../cache/hash.js'
 import { destinationOf } from '../http/media-type.js'
 import { lookUp } from '../pipeline/look-up.js'
-import type { Pipeline } from '../pipeline/pipeline.js'
 import { discardBody, updateCache } from '../pipeline/update.js'
-import type { RequestEvent } from '../request/cache-request.js'
 import { savesData } from '../request/page-headers.js'
 import { isSignOut } from '../session/addresses.js'
-import type { Value, Values } from '../store/values.js'
+import type { Value } from '../store/values.js'
+import type { VerbParts } from './fetch-to-save.js'
 
 /** A copy that is younger than this is not fetched again. */
 const RENEW_AFTER_MS = 600_000
@@ -15,19 +14,15 @@ const MAX_UNSAVABLE = 200
 /** A link that works only once. */
 const ONE_TIME = /[?&][^=&]*(token|code|key|secret|sig|otp|nonce|ticket)[^=&]*=/i
 
-/** Hashes of the URLs that turned out not to be storable. */
-export const declareUnsavable = (values: Values): Value<number[]> => values.declare<number[]>('unsavable', [])
+type VisitedParts = VerbParts & { unsavable: Value<number[]> }
 
 /** Stores the HTML of a page that a router has shown without loading it, so that it can be reloaded offline. */
-export async function saveVisited(
-  parts: Pipeline,
-  unsavable: Value<number[]>,
-  url: string,
-  event: RequestEvent,
-): Promise<void> {
-  const { writer, clock, settings, describer, plugins } = parts
+export async function saveVisited(parts: VisitedParts, url: string): Promise<void> {
+  const { writer, clock, settings, describer, plugins, unsavable } = parts
   if (!settings.isSameOrigin(url) || plugins.covers(url, true) || ONE_TIME.test(url)) return
-  const request = await describer.describeOwn(url, 'document', event, { headers: { accept: 'text/html' } })
+  const request = await describer.describeOwn(url, 'document', parts.event, {
+    headers: { accept: 'text/html' },
+  })
   if (typeof request === 'string' || !request.rules.saveVisited) return
   if (isSignOut(request.raw) || savesData(request.headers) || unsavable.get().includes(hashOf(url))) return
   const lookup = await lookUp(parts, request, 'last-resort')

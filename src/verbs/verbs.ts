@@ -1,12 +1,12 @@
+import { requestPersistence } from '../api/persistence.js'
 import type { CacheVerbs, Selector } from '../api/types.js'
 import { callback, fail, flag, mustBe, shape } from '../cache/checks.js'
 import { absolute } from '../http/url.js'
 import { address, checkRegion, checkSelector } from '../options/checks.js'
-import type { Pipeline } from '../pipeline/pipeline.js'
-import type { RequestEvent } from '../request/cache-request.js'
 import { select } from '../request/selection.js'
 import type { Change, Selection } from '../store/changes.js'
 import { listEntries, readStats } from './entries.js'
+import type { VerbParts } from './fetch-to-save.js'
 import { prefetch } from './prefetch.js'
 import { put } from './put.js'
 import { refresh } from './refresh.js'
@@ -21,20 +21,20 @@ const checkPrefetchOptions = shape({
   signal: mustBe('an AbortSignal', (value) => value instanceof AbortSignal),
 })
 
-/** The verbs that manage a cache. Relative URLs are resolved against `base`. */
-export function createVerbs(parts: Pipeline, base: string, event: RequestEvent): CacheVerbs {
+/** The verbs that manage a cache. Relative URLs are resolved against `base`, which a page can change. */
+export function createVerbs(parts: VerbParts, base: () => string): CacheVerbs {
   const { ready, settings, session, distrusts, plugins } = parts
 
   function resolve(selector: Selector): Promise<Selection> {
     checkSelector(selector, 'selector')
     const { region } = selector as { region?: string }
     if (region) checkRegion(region, 'selector.region', Object.fromEntries(settings.regionBytes))
-    return select(settings, selector, base)
+    return select(settings, selector, base())
   }
 
   function urlOf(url: string | URL, path: string): string {
     if (!(url instanceof URL)) address(url, path)
-    return absolute(url, base)
+    return absolute(url, base())
   }
 
   const purge = (action: Change['action'], selection: Selection): Promise<void> =>
@@ -48,21 +48,23 @@ export function createVerbs(parts: Pipeline, base: string, event: RequestEvent):
     async refresh(selector) {
       const selection = await resolve(selector)
       await ready('last-resort')
-      await refresh(parts, selection, event)
+      await refresh(parts, selection)
     },
 
     async prefetch(urls, options = {}) {
       if (typeof urls === 'string' || !urls?.[Symbol.iterator]) fail('"urls" must be a list of URLs.')
       checkPrefetchOptions(options, '')
       const list = [...urls].map((url, i) => urlOf(url, `urls[${i}]`))
+      requestPersistence(options)
       await ready('last-resort')
-      return prefetch(parts, list, options, event)
+      return prefetch(parts, list, options)
     },
 
     async put(url, response, options = {}) {
       mustBe('a Response', (value) => value instanceof Response)(response, 'response')
       shape({ pin: flag })(options, '')
-      await put(parts, urlOf(url, 'url'), response.clone(), options.pin, event)
+      requestPersistence(options)
+      await put(parts, urlOf(url, 'url'), response.clone(), options.pin)
     },
 
     async setPartition(id) {

@@ -3,10 +3,10 @@ import { destinationOf, kindOf } from '../http/media-type.js'
 import { absolute } from '../http/url.js'
 import { fromBrowsersCache } from '../origin/browser-cache.js'
 import { lookUp } from '../pipeline/look-up.js'
-import type { Pipeline } from '../pipeline/pipeline.js'
 import { discardBody, updateCache } from '../pipeline/update.js'
-import { type RequestEvent, withDestination } from '../request/cache-request.js'
+import { withDestination } from '../request/cache-request.js'
 import { selectUrl } from '../request/selection.js'
+import type { VerbParts } from './fetch-to-save.js'
 
 const PARALLEL = 6
 
@@ -19,7 +19,7 @@ export interface Missed {
 }
 
 /** Stores a page and its subresources that loaded past the worker, from the browser's own cache. */
-export async function warm(parts: Pipeline, missed: Missed, event: RequestEvent): Promise<void> {
+export async function warm(parts: VerbParts, missed: Missed): Promise<void> {
   const { writer, settings, reporter, plugins } = parts
   const { page, subresources, reloadedData } = missed
   const references = [...new Set([...(page === null ? [] : [page]), ...subresources])]
@@ -35,7 +35,7 @@ export async function warm(parts: Pipeline, missed: Missed, event: RequestEvent)
   const queue = new TaskQueue(PARALLEL)
   const job = async (url: string, isPage: boolean): Promise<void> => {
     if (settings.isSameOrigin(url) && !plugins.covers(url, isPage))
-      await warmOne(parts, url, isPage, !!reloadedData, event)
+      await warmOne(parts, url, isPage, !!reloadedData)
   }
   await Promise.all(
     references.map((url) => queue.run(() => job(urlOf(url), url === page)).catch(reporter.exception)),
@@ -43,15 +43,9 @@ export async function warm(parts: Pipeline, missed: Missed, event: RequestEvent)
   await writer.flush()
 }
 
-async function warmOne(
-  parts: Pipeline,
-  url: string,
-  isPage: boolean,
-  isNewer: boolean,
-  event: RequestEvent,
-): Promise<void> {
+async function warmOne(parts: VerbParts, url: string, isPage: boolean, isNewer: boolean): Promise<void> {
   const { clock, describer } = parts
-  const request = await describer.describeOwn(url, isPage ? 'document' : '', event)
+  const request = await describer.describeOwn(url, isPage ? 'document' : '', parts.event)
   if (typeof request === 'string') return
   const lookup = await lookUp(parts, request, 'last-resort')
   if (lookup.copy && !isNewer) return

@@ -1,8 +1,7 @@
-/** Registers a worker. Resolves with the reason, as a sentence, where that can't be done. */
-export async function start(
-  url: string,
-  given?: RegistrationOptions,
-): Promise<ServiceWorkerRegistration | string> {
+/** A registration, or the reason why there is none, as a sentence. */
+type Started = ServiceWorkerRegistration | string
+
+export async function start(url: string, given?: RegistrationOptions): Promise<Started> {
   // An integration writes this in front of register.js, where the site's home page is outside the worker's folder.
   const { CARAFE_SCOPE: scope } = self as { CARAFE_SCOPE?: string }
   const options = { ...(scope && { scope }), ...given }
@@ -19,10 +18,7 @@ async function findRegistration(url: string, scope?: string): Promise<ServiceWor
   return found?.scope === wanted && found.active?.scriptURL === script ? found : undefined
 }
 
-async function register(
-  url: string,
-  options?: RegistrationOptions,
-): Promise<ServiceWorkerRegistration | string> {
+async function register(url: string, options?: RegistrationOptions): Promise<Started> {
   try {
     // A test tool that blocks workers has this resolve with nothing.
     return (

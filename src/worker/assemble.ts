@@ -14,14 +14,12 @@ import { createPipeline } from '../pipeline/pipeline.js'
 import { Precache } from '../precache/precache.js'
 import type { Maintenance } from '../precache/maintenance.js'
 import { Store } from '../store/store.js'
-import { declareUnsavable } from '../verbs/save-visited.js'
 import { createVerbs } from '../verbs/verbs.js'
 import { Csp } from './csp.js'
 import { formToHold, workerDelivery } from './delivery.js'
 import { interceptFetches } from './interception.js'
 import { Lifecycle } from './lifecycle.js'
 import { onMessage } from './messages.js'
-import { OpenRequests } from './open-requests.js'
 import type { startQueue } from './queue.js'
 import { requestEventOf } from './request-event.js'
 import { addStaticRoutes, hasStaticRoutes } from './static-routes.js'
@@ -67,15 +65,14 @@ export function assemble(options: CarafeOptions, features: Features): Carafe {
   const store = new Store({ ...settings, scope, isGuest: false, formToHold, onFault: reporter.storageFault })
   if (disabled) store.disable()
 
-  const askForEvent = (): void => reporter.announce('working')
-  const keepAlive = new KeepAlive(askForEvent)
+  const keepAlive = new KeepAlive(() => reporter.announce('working'))
   const { hold } = keepAlive
   const delivery = workerDelivery(keepAlive)
   const csp = new Csp(store, reporter)
   const heldFetch: Fetch = (request, init) => hold(csp.fetch(request, init))
   const pipeline = createPipeline(settings, store, reporter, {
     fetch: heldFetch,
-    send: (request, options) => send(heldFetch, request, options, fromBrowsersCache),
+    send: (request, options) => send(heldFetch, request, { ...options, peek: fromBrowsersCache }),
     hold,
     delivery,
     isIntegrityChecked: true,
@@ -91,15 +88,15 @@ export function assemble(options: CarafeOptions, features: Features): Carafe {
   const { writes, sendWrites, deleteWrite } = queue ?? NO_QUEUE
   const queueVerbs = { writes, sendWrites, deleteWrite }
 
-  const unsavable = declareUnsavable(store.values)
-  const parts = { ...core, precache, lookAhead, queue, queueVerbs, unsavable, keepAlive, csp }
+  const unsavable = store.values.declare<number[]>('unsavable', [])
+  const parts = { ...core, precache, lookAhead, queue, queueVerbs, unsavable, csp }
   const lifecycle = new Lifecycle(parts, { activate, disabled })
   self.addEventListener('install', (event) => event.waitUntil(lifecycle.install(event)))
   self.addEventListener('activate', (event) => event.waitUntil(lifecycle.activate()))
   self.addEventListener('message', (event) => onMessage(parts, event, lifecycle))
 
   const carafe: Carafe = {
-    ...createVerbs(parts, base, requestEventOf(undefined)),
+    ...createVerbs({ ...parts, event: requestEventOf(undefined) }, () => base),
     ...queueVerbs,
     ...reporter.events,
     async handle({ request, event }) {
@@ -112,8 +109,8 @@ export function assemble(options: CarafeOptions, features: Features): Carafe {
       if (lifecycle.isListening) return carafe
       lifecycle.isListening = true
       if (disabled) return carafe
-      if (hasStaticRoutes) precache.useStaticRoutes()
-      interceptFetches({ pipeline, store, reporter, csp, requests: new OpenRequests(askForEvent) })
+      if (hasStaticRoutes) precache.maintenance?.useStaticRoutes()
+      interceptFetches(parts)
       self.addEventListener('install', (event) =>
         event.waitUntil(addStaticRoutes(event, options).catch(reporter.exception)),
       )

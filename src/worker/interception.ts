@@ -1,16 +1,14 @@
 import { BLANK } from '../api/protocol.js'
-import type { Reporter } from '../api/reporter.js'
 import { pause } from '../cache/wait.js'
 import { withoutFragment } from '../http/url.js'
 import { HandedBack } from '../origin/send.js'
-import type { NavigationEnds, Pipeline } from '../pipeline/pipeline.js'
+import type { NavigationEnds } from '../pipeline/pipeline.js'
 import { cancelUnusedPreload } from '../request/cache-request.js'
 import { isSignOut } from '../session/addresses.js'
 import type { Interception } from '../request/triage.js'
-import type { Store } from '../store/store.js'
-import type { Csp } from './csp.js'
 import { setPreload, tunePreload } from './navigation-preload.js'
-import { canRepeat, type OpenRequests, Wiped } from './open-requests.js'
+import { canRepeat, OpenRequests, Wiped } from './open-requests.js'
+import type { WorkerParts } from './parts.js'
 import { endAllEvents, requestEventOf } from './request-event.js'
 import { hasStaticRoutes } from './static-routes.js'
 
@@ -19,16 +17,10 @@ declare const self: ServiceWorkerGlobalScope
 /** For this long after a URL was handed back, requests for it are left to the browser. */
 const HANDED_BACK_MS = 3000
 
-interface Parts {
-  pipeline: Pipeline
-  store: Store
-  reporter: Reporter
-  csp: Csp
-  requests: OpenRequests
-}
-
 /** Answers the fetch events that are ours, and leaves the rest to the browser. */
-export function interceptFetches({ pipeline, store, reporter, csp, requests }: Parts): void {
+export function interceptFetches(pipeline: WorkerParts): void {
+  const { store, reporter, csp } = pipeline
+  const requests = new OpenRequests(() => reporter.announce('working'))
   const handedBack = new Set<string>()
   /** By the client that a navigation will be, which stays the same across its redirects. */
   const awaitingRedirect = new Map<string, () => void>()

@@ -1,13 +1,8 @@
-import type { Reporter } from '../api/reporter.js'
 import { within } from '../cache/wait.js'
 import type { CarafeOptions } from '../options/types.js'
-import type { KeepAlive } from '../origin/keep-alive.js'
-import type { Precache } from '../precache/precache.js'
-import type { Store } from '../store/store.js'
-import type { Value } from '../store/values.js'
-import type { WriteQueue } from '../writes/write-queue.js'
-import type { Csp } from './csp.js'
+import { liveClientIds } from '../precache/versions.js'
 import { setPreload } from './navigation-preload.js'
+import type { WorkerParts } from './parts.js'
 import { routeToCache } from './static-routes.js'
 
 declare const self: ServiceWorkerGlobalScope
@@ -15,45 +10,35 @@ declare const self: ServiceWorkerGlobalScope
 /** Every request waits while a worker activates, so the disk's part goes on in the background after this long. */
 const ACTIVATION_TIMEOUT_MS = 3000
 
-interface Parts {
-  store: Store
-  reporter: Reporter
-  precache: Precache
-  keepAlive: KeepAlive
-  csp: Csp
-  queue: WriteQueue | undefined
-  unsavable: Value<number[]>
-}
-
 type Options = Required<Pick<CarafeOptions, 'activate' | 'disabled'>>
 
 /** A worker's install, activation and removal. */
 export class Lifecycle {
   /** Whether Carafe is the whole worker, and not a route in somebody else's. */
   isListening = false
-  readonly #parts: Parts
+  readonly #parts: WorkerParts
   readonly #options: Options
 
-  constructor(parts: Parts, options: Options) {
+  constructor(parts: WorkerParts, options: Options) {
     this.#parts = parts
     this.#options = options
   }
 
   async install(event: ExtendableEvent): Promise<void> {
-    const { reporter, precache, keepAlive, csp } = this.#parts
+    const { reporter, precache, hold, csp } = this.#parts
     // It still has to take the place of a worker that would fail every request.
     if (this.isListening && (await csp.forbidsOwnOrigin(true))) return void self.skipWaiting()
     const isUpdate = !!self.registration.active
     try {
-      await keepAlive.hold(precache.install())
+      if (precache.maintenance) await hold(precache.maintenance.install())
     } catch (error) {
       console.error(error)
       throw error
     }
     if (!this.isListening) return
     // Without them, a visit is only slower.
-    await precache
-      .planStaticRoutes()
+    await precache.maintenance
+      ?.planStaticRoutes()
       .then((plan) => plan && routeToCache(event, plan))
       .catch(reporter.storageFault)
     if (this.#options.activate === 'when-ready' || this.#options.disabled) void self.skipWaiting()
@@ -63,16 +48,17 @@ export class Lifecycle {
   async activate(): Promise<void> {
     if (this.#options.disabled) return this.unregister()
     const { store, reporter, precache, csp, queue, unsavable } = this.#parts
-    // Before the claim, only a worker that replaces another has clients.
-    const replaced = self.clients.matchAll().then((clients) => clients.length > 0)
+    // This is asked before the claim, when only a worker that replaces another has clients.
+    const [controlled, all] = await Promise.all([liveClientIds(), liveClientIds(true)])
+    const uncontrolled = all.filter((id) => !controlled.includes(id))
     if (this.isListening && (await csp.forbidsOwnOrigin(false))) return this.#standDown()
-    await Promise.all([within(ACTIVATION_TIMEOUT_MS, csp.reset([])), precache.activate()])
+    await Promise.all([within(ACTIVATION_TIMEOUT_MS, csp.reset([])), precache.activate(uncontrolled)])
     // The new version's headers may differ.
     if (unsavable.get().length) void unsavable.set([])
     void queue?.wake('network')
     // The budget may have dropped. Requests wait for activation, so they are not made to wait for that too.
     if (store.isWritable) void store.writer.flush()
-    if (this.isListening && this.#options.activate === 'when-ready' && (await replaced))
+    if (this.isListening && this.#options.activate === 'when-ready' && controlled.length)
       reporter.emit('versionready', { waiting: false })
   }
 

@@ -1,18 +1,14 @@
 import type { Call, LoadReport, Reply } from '../api/protocol.js'
-import type { CacheVerbs, QueueVerbs } from '../api/types.js'
+import type { CacheVerbs } from '../api/types.js'
 import { fail } from '../cache/checks.js'
 import { reasonPhrase } from '../http/syntax.js'
-import type { LookAhead } from '../look-ahead/look-ahead.js'
 import { listOf, text } from '../options/checks.js'
-import type { Pipeline } from '../pipeline/pipeline.js'
-import type { Precache } from '../precache/precache.js'
 import type { RequestEvent } from '../request/cache-request.js'
-import type { Value } from '../store/values.js'
 import { saveVisited } from '../verbs/save-visited.js'
 import { createVerbs } from '../verbs/verbs.js'
 import { warm } from '../verbs/warm.js'
-import type { WriteQueue } from '../writes/write-queue.js'
 import type { Lifecycle } from './lifecycle.js'
+import type { WorkerParts } from './parts.js'
 import { requestEventOf } from './request-event.js'
 
 declare const self: ServiceWorkerGlobalScope
@@ -20,19 +16,11 @@ declare const self: ServiceWorkerGlobalScope
 /** The page gives up on a worker that has been silent for several of these. */
 const HEARTBEAT_MS = 1000
 
-interface Parts extends Pipeline {
-  unsavable: Value<number[]>
-  precache: Precache
-  lookAhead: LookAhead
-  queue: WriteQueue | undefined
-  queueVerbs: QueueVerbs
-}
-
 /** Settles once all that pages have said they loaded without us is stored. */
 let warming: Promise<unknown> | undefined
 
 /** Runs a page's call, if the message is one. */
-export function onMessage(parts: Parts, event: ExtendableMessageEvent, lifecycle: Lifecycle): void {
+export function onMessage(parts: WorkerParts, event: ExtendableMessageEvent, lifecycle: Lifecycle): void {
   const call = event.data as Partial<Call> | null
   const [port] = event.ports
   if (typeof call?.carafe !== 'string' || !port) return
@@ -45,9 +33,16 @@ export function onMessage(parts: Parts, event: ExtendableMessageEvent, lifecycle
   port.onmessage = () => aborter.abort()
   reply({})
   const heartbeat = setInterval(() => reply({}), HEARTBEAT_MS)
-  const context = { event: requestEventOf(event), signal: aborter.signal, reply, lifecycle, clientId }
+  const context = {
+    ...parts,
+    event: requestEventOf(event),
+    signal: aborter.signal,
+    reply,
+    lifecycle,
+    clientId,
+  }
   context.event.waitUntil(
-    run(parts, call, context)
+    run(context, call)
       .then((value) => reply({ done: true, value }))
       .catch((error: unknown) => {
         const message = error instanceof Error ? error.message : String(error)
@@ -59,7 +54,7 @@ export function onMessage(parts: Parts, event: ExtendableMessageEvent, lifecycle
   )
 }
 
-interface Context {
+interface Context extends WorkerParts {
   event: RequestEvent
   signal: AbortSignal
   reply: (message: Reply) => void
@@ -67,26 +62,18 @@ interface Context {
   clientId: string
 }
 
-async function run(
-  parts: Parts,
-  { carafe: name, args, base }: Partial<Call>,
-  context: Context,
-): Promise<unknown> {
-  const { event, signal, reply, lifecycle, clientId } = context
+async function run(parts: Context, { carafe: name, args, base }: Partial<Call>): Promise<unknown> {
+  const { event, signal, reply, lifecycle, clientId } = parts
   if (!Array.isArray(args) || typeof base !== 'string') fail('a message from the page was malformed.')
-  const verbs = { ...createVerbs(parts, base, event), ...parts.queueVerbs }
+  const verbs = { ...createVerbs(parts, () => base), ...parts.queueVerbs }
   switch (name) {
     case 'warm': {
       // We don't know which URLs another worker's routes give us.
       if (!lifecycle.isListening) return undefined
       const [page, subresources, data] = args as [unknown, string[], string[] | false | undefined]
       for (const list of [subresources, data || []]) listOf(text)(list, 'resources')
-      const missed = {
-        page: typeof page === 'string' ? page : null,
-        subresources,
-        reloadedData: data || undefined,
-      }
-      const storing = warm(parts, missed, event)
+      const missed = { page: typeof page === 'string' ? page : null, subresources }
+      const storing = warm(parts, { ...missed, reloadedData: data || undefined })
       warming = Promise.allSettled([warming, storing]).then(() => {})
       return storing
     }
@@ -98,7 +85,7 @@ async function run(
       return { watchesRouter: parts.settings.hasRule('saveVisited') }
     }
     case 'visited':
-      return saveVisited(parts, parts.unsavable, String(args[0]), event)
+      return saveVisited(parts, String(args[0]))
     case 'online':
       if (parts.queue) event.waitUntil(parts.queue.wake('network'))
       if (parts.precache.isMendDue) parts.precache.check(event, base)
@@ -113,12 +100,8 @@ async function run(
     case 'unregister':
       return lifecycle.unregister()
     case 'prefetch': {
-      const options = {
-        ...(args[1] as object),
-        signal,
-        onProgress: (progress: unknown) => reply({ progress }),
-      }
-      return verbs.prefetch(args[0] as string[], options)
+      const onProgress = (progress: unknown): void => reply({ progress })
+      return verbs.prefetch(args[0] as string[], { ...(args[1] as object), signal, onProgress })
     }
     case 'put': {
       const [url, body, init, options] = args as [string, Blob, ResponseInit, { pin?: boolean }]

@@ -1,3 +1,4 @@
+import { pause } from '../cache/wait.js'
 import { isSafe } from '../http/invalidation.js'
 import { kindOf } from '../http/media-type.js'
 import { cancelBody } from '../http/syntax.js'
@@ -79,7 +80,7 @@ export class OpenRequests {
     const onSend = (): void => void (open.isSent = isData)
     open.answering = start({ signal: aborter?.signal, onSend, needsOriginal: () => open.checks > 0 })
     this.#open.add(open)
-    this.#watch()
+    void this.#watch()
     return this.#attach(open)
   }
 
@@ -144,15 +145,10 @@ export class OpenRequests {
     return [...this.#open].filter(({ request }) => request.url.startsWith(`${origin}/`))
   }
 
-  #watch(): void {
+  async #watch(): Promise<void> {
     if (this.#isWatching) return
-    this.#isWatching = true
-    setTimeout(() => {
-      this.#isWatching = false
-      if (!this.#open.size) return
-      this.#watch()
-      void this.#tick()
-    }, TICK_MS)
+    for (this.#isWatching = true; this.#open.size; void this.#tick()) await pause(TICK_MS)
+    this.#isWatching = false
   }
 
   async #tick(): Promise<void> {

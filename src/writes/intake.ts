@@ -2,11 +2,10 @@ import type { WriteReason } from '../api/types.js'
 import { LATE, within } from '../cache/wait.js'
 import { isMessage } from '../http/media-type.js'
 import { absolute, originOf, withoutFragment } from '../http/url.js'
-import type { Rules } from '../options/types.js'
 import { HandedBack, NetworkFailure } from '../origin/send.js'
 import type { Answer } from '../pipeline/serve.js'
 import { sendWrite } from '../pipeline/write.js'
-import type { RequestEvent } from '../request/cache-request.js'
+import type { Incoming, RequestEvent } from '../request/cache-request.js'
 import { digestSecret } from '../request/digest.js'
 import { newId, UNKNOWN_OWNER } from '../store/entry.js'
 import { MAX_BODY_BYTES, type QueuedWrite } from '../store/outbox.js'
@@ -44,14 +43,14 @@ export class Intake {
     this.#parts = parts
   }
 
-  take(raw: Request, rules: Rules, event: RequestEvent): Promise<Answer> {
+  take(incoming: Incoming): Promise<Answer> {
+    const { raw, event } = incoming
     const origin = originOf(raw.url)
     const arrivals = this.#arrivals.get(origin) ?? { settled: Promise.resolve(), queueing: 0 }
     this.#arrivals.set(origin, arrivals)
     const earlier = arrivals.settled
     const answering = this.#prepare(raw).then(async ([write, body, isBehind]) => {
-      const tried =
-        isBehind || arrivals.queueing ? undefined : await this.#try(raw, write, body, rules, event)
+      const tried = isBehind || arrivals.queueing ? undefined : await this.#try(incoming, write, body)
       if (tried && !(tried instanceof NetworkFailure)) return tried
       arrivals.queueing++
       await within(ORDER_TIMEOUT_MS, earlier)
@@ -59,7 +58,7 @@ export class Intake {
       const isKept = await this.#keep(queued, body).finally(() => arrivals.queueing--)
       if (!isKept) throw tried ?? new NetworkFailure(new TypeError('Failed to fetch'))
       this.#parts.onQueued(origin, event)
-      return this.#answerQueued(raw, write.id, rules, event)
+      return this.#answerQueued(incoming, write.id)
     })
     arrivals.settled = Promise.allSettled([earlier, answering]).then(() => {})
     return answering
@@ -95,12 +94,11 @@ export class Intake {
 
   /** Returns the network's failure where the write is to be queued. */
   async #try(
-    raw: Request,
-    { url, init, bytes }: QueuedWrite,
+    { raw, rules, event }: Incoming,
+    write: QueuedWrite,
     body: Body,
-    rules: Rules,
-    event: RequestEvent,
   ): Promise<Answer | NetworkFailure> {
+    const { url, init, bytes } = write
     const headers = new Headers([...raw.headers])
     for (const [name, value] of init.headers) headers.set(name, value)
     const { redirect, cache } = raw
@@ -111,7 +109,11 @@ export class Intake {
     // Only a write that bears repeating may be given up on while it might still arrive.
     const timeoutMs = (headers.has('idempotency-key') ? rules.networkTimeoutMs : undefined) ?? Infinity
     try {
-      const sending = sendWrite(this.#parts, request, rules, { ...event, signal: aborter.signal })
+      const sending = sendWrite(this.#parts, {
+        raw: request,
+        rules,
+        event: { ...event, signal: aborter.signal },
+      })
       const answer = await within(timeoutMs, sending)
       if (answer !== LATE) return answer
       aborter.abort()
@@ -147,11 +149,9 @@ export class Intake {
     return true
   }
 
-  async #answerQueued(raw: Request, id: string, rules: Rules, event: RequestEvent): Promise<Answer> {
-    const isForm = raw.mode === 'navigate'
-    const own = isForm
-      ? await this.#fallbackPage(rules, event).catch(this.#parts.reporter.exception)
-      : undefined
+  async #answerQueued(incoming: Incoming, id: string): Promise<Answer> {
+    const isForm = incoming.raw.mode === 'navigate'
+    const own = isForm ? await this.#fallbackPage(incoming).catch(this.#parts.reporter.exception) : undefined
     const headers = new Headers(own?.headers ?? { 'content-type': isForm ? 'text/html' : 'application/json' })
     headers.set('carafe-queued', id)
     headers.set('cache-control', 'no-store')
@@ -160,7 +160,7 @@ export class Intake {
     return { response, outcome: 'fallback', reason: 'queued' }
   }
 
-  async #fallbackPage({ fallback }: Rules, event: RequestEvent): Promise<Response | undefined> {
+  async #fallbackPage({ rules: { fallback }, event }: Incoming): Promise<Response | undefined> {
     const { settings, describer, plugins } = this.#parts
     if (fallback === undefined) return undefined
     const url = absolute(fallback, settings.base)

@@ -150,7 +150,11 @@ export class Sender {
     const event: RequestEvent = { waitUntil: () => {}, signal: aborter.signal }
     reporter.emit('writechange', { ...eventFor(write), state: 'sending' })
     try {
-      const { response } = await sendWrite(this.#parts, request, settings.rulesFor(request), event)
+      const { response } = await sendWrite(this.#parts, {
+        raw: request,
+        rules: settings.rulesFor(request),
+        event,
+      })
       const bytes = await readResponse(response)
       if (!bytes) aborter.abort()
       const { status, statusText } = response

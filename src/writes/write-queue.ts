@@ -3,10 +3,9 @@ import { mustBe } from '../cache/checks.js'
 import { within } from '../cache/wait.js'
 import { isSafe } from '../http/invalidation.js'
 import { originOf } from '../http/url.js'
-import type { Rules } from '../options/types.js'
 import type { Plugin } from '../pipeline/plugins.js'
 import type { Answer } from '../pipeline/serve.js'
-import type { RequestEvent } from '../request/cache-request.js'
+import type { Incoming } from '../request/cache-request.js'
 import { isQueueable } from '../request/triage.js'
 import { Outbox } from '../store/outbox.js'
 import type { Value } from '../store/values.js'
@@ -67,9 +66,10 @@ export class WriteQueue implements Plugin, QueueVerbs {
     return [...this.#sender.stopped.values()].some(({ write }) => write.retryAt)
   }
 
-  write(raw: Request, rules: Rules, event: RequestEvent): Promise<Answer> | undefined {
+  write(incoming: Incoming): Promise<Answer> | undefined {
+    const { raw, rules } = incoming
     const isOurs = isQueueable(raw, rules) && !raw.url.endsWith(REPLAY) && !this.#parts.store.isDestroyed
-    return isOurs ? this.#intake.take(raw, rules, event) : undefined
+    return isOurs ? this.#intake.take(incoming) : undefined
   }
 
   noteRequest({ url, headers }: Request): void {
