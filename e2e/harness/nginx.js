@@ -15,11 +15,20 @@ function findNginx() {
   return path
 }
 
-/** Starts nginx on loopback with `server` as its server block. `home` is a folder for its own files. */
-export async function startNginx(home, server) {
-  const binary = findNginx()
+async function freePort() {
   const vacated = await new Origin().start()
   await vacated.stop()
+  return vacated.port
+}
+
+/**
+ * Starts nginx on loopback with `server` as its server block. `home` is a folder for its own files. `http` holds more
+ * directives for the http block, and `port` brings an nginx that was stopped back at its address.
+ */
+export async function startNginx(home, server, { http = '', port } = {}) {
+  const binary = findNginx()
+  port ??= await freePort()
+  const url = `http://127.0.0.1:${port}`
   const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
     (name) => `${name}_temp_path ${home}/${name};`,
   )
@@ -32,16 +41,20 @@ export async function startNginx(home, server) {
       log_format brief '$request_method $uri $status $body_bytes_sent';
       access_log ${home}/access.log brief;
       types { text/html html; text/javascript js; text/css css; image/svg+xml svg; }
-      server { listen 127.0.0.1:${vacated.port}; ${server} }
+      ${http}
+      server { listen 127.0.0.1:${port}; ${server} }
     }`,
   )
   const child = spawn(binary, ['-p', home, '-c', 'nginx.conf', '-e', 'stderr'], {
     stdio: ['ignore', 'ignore', 'inherit'],
   })
-  const exited = once(child, 'exit')
+  // A test that times out never gets to stop it.
+  const kill = () => child.kill()
+  process.once('exit', kill)
+  const exited = once(child, 'exit').finally(() => process.off('exit', kill))
   // It says nothing when it is listening.
   while (
-    !(await fetch(vacated.url).then(
+    !(await fetch(url).then(
       ({ body }) => body.cancel().then(() => true),
       () => false,
     ))
@@ -50,8 +63,9 @@ export async function startNginx(home, server) {
     await delay(20)
   }
   return {
-    url: vacated.url,
+    url,
+    port,
     log: () => readFileSync(join(home, 'access.log'), 'utf8').trim().split('\n'),
-    stop: () => (child.kill(), exited),
+    stop: () => (kill(), exited),
   }
 }
