@@ -15,7 +15,10 @@ export function aptInstall(...packages) {
   console.log(`Installing ${packages.join(', ')}…`)
   const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' }
   const apt = (...args) =>
-    spawnSync('apt-get', ['-qq', ...args], { env, stdio: ['ignore', 'ignore', 'inherit'] })
+    spawnSync('apt-get', ['-qq', '-o', 'DPkg::Lock::Timeout=600', ...args], {
+      env,
+      stdio: ['ignore', 'ignore', 'inherit'],
+    })
   apt('update')
   return apt('install', '-y', ...packages).status === 0
 }
