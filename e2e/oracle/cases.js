@@ -40,6 +40,17 @@ export const SITE_CHOICES = {
   partitions: ['', '', '', 'before', 'after'],
 }
 
+/** How the site is served, and what its worker does beyond caching. */
+const SETUP_CHOICES = {
+  protocol: ['http/1.1', 'http/1.1', 'h2'],
+  // 'written' is a list in Workbox's format. 'built' is the tools' list, which static routes answer.
+  precache: ['', '', '', '', '', '', 'written', 'built'],
+  queue: [false, false, false, true],
+}
+
+/** A slow case takes as long as five others, so only one seed in this many gives one. */
+const SLOW_EVERY = 12
+
 const FETCH_MODES = [
   'default',
   'default',
@@ -50,6 +61,39 @@ const FETCH_MODES = [
   'no-cache',
   'force-cache',
   'only-if-cached',
+]
+
+const PLAIN = Object.fromEntries(Object.entries(RESOURCE_CHOICES).map(([name, [value]]) => [name, value]))
+const signIn = (user) => ({ type: 'sign-in', user })
+const links = (...pages) => pages.map((to) => ({ type: 'link', to }))
+const KEEPALIVE = { type: 'fetch', cache: 'default', flavour: '', keepalive: true }
+
+/** Visits that need too many things to coincide for chance to find them. */
+const STORIES = [
+  // The worker looks ahead, for a page that uses the script, and for a new one since most pages do.
+  (pick) => ({
+    resources: {
+      script: {
+        control: pick(['public, no-cache', 'no-cache', 'public, max-age=0, must-revalidate']),
+        validator: 'etag',
+      },
+    },
+    actions: [
+      signIn('a'),
+      ...links('scripted', 'scripted-3', 'scripted-too?token=1', 'scripted-too?token=1', 'unvisited'),
+    ],
+  }),
+  // A hard reload brings a script that is newer than the one in the tab's memory.
+  () => ({
+    resources: { script: {} },
+    actions: [...links('scripted'), { type: 'deploy' }, { type: 'hard-reload' }, ...links('scripted-too')],
+  }),
+  // The browser's own cache would give one user's response to the next.
+  (pick) => ({
+    site: { partitions: pick(['before', 'after']) },
+    resources: { data: { control: 'private, max-age=3600' } },
+    actions: [...links('home'), signIn('a'), KEEPALIVE, signIn('b'), KEEPALIVE],
+  }),
 ]
 
 /** A site, and what one visitor does on it. */
@@ -109,14 +153,72 @@ export function generateCase(seed) {
     const read = focus()
     actions.push({ type: 'sign-in', user: 'a' }, read, { type: 'sign-in', user: 'b' }, read)
   }
-  return { site, resources, actions }
+
+  const scenario = { site: { ...site, ...choose(SETUP_CHOICES) }, resources, actions }
+  // Such a policy lets neither the page nor its worker fetch anything.
+  if (site.csp.includes("'none'")) scenario.site.precache = ''
+  varyRequests(actions, pick)
+  if (isSlow(seed)) return withSlowReads(scenario, seed / SLOW_EVERY, pick, focus())
+  const insert = (...added) => actions.splice(Math.floor(random() * (actions.length + 1)), 0, ...added)
+  if (scenario.site.precache) {
+    const open = { type: 'link', to: 'shell.html' }
+    insert(open, { type: 'deploy' }, pick([open, { type: 'reload' }]), pick([open, { type: 'back' }]))
+    insert(open)
+  }
+  if (scenario.site.queue) {
+    const andBack = [{ type: 'link', to: 'home' }, { type: 'back' }]
+    insert({ type: 'form', redirects: random() < 0.5 }, ...pick([[], [], andBack]))
+    insert({ type: 'write', method: pick(['POST', 'PUT', 'DELETE']), status: pick([204, 401, 500]) })
+  }
+  if (random() < 0.12) {
+    const story = pick(STORIES)(pick)
+    Object.assign(scenario.site, story.site)
+    for (const [name, resource] of Object.entries(story.resources))
+      resources[name] = { ...PLAIN, ...resource }
+    scenario.actions = story.actions
+  }
+  return scenario
+}
+
+export const isSlow = (seed) => seed % SLOW_EVERY === 0
+
+function varyRequests(actions, pick) {
+  for (const action of actions) {
+    if (action.type === 'fetch') action.keepalive = pick([false, false, false, false, true])
+    if (action.type === 'write') action.status = pick([204, 204, 204, 204, 500])
+    if (action.to === 'scripted-too') action.to += pick(['', '?token=1'])
+  }
+}
+
+/** The kinds take turns, so that a hundred seeds in a row have each kind on each protocol. */
+function withSlowReads({ site, resources, actions }, turn, pick, lastRead) {
+  const burst = (...sizes) => ({ type: 'burst', size: pick(sizes) })
+  const twice = burst(8, 12)
+  const kinds = [
+    { control: pick(['no-store', 'no-cache', 'max-age=3600']), added: [burst(8, 13, 18, 24)] },
+    { control: 'no-store', added: [{ type: 'abort-polls', size: pick([6, 8, 12]) }] },
+    {
+      control: 'private, max-age=3600',
+      partitions: pick(['before', 'after']),
+      added: [signIn('a'), twice, signIn('b'), twice],
+    },
+    { control: 'no-cache', added: [twice, twice] },
+  ]
+  const { control, added, partitions = site.partitions } = kinds[turn % kinds.length]
+  const protocol = Math.floor(turn / kinds.length) % 2 ? 'h2' : 'http/1.1'
+  return {
+    site: { ...site, protocol, partitions, csp: site.csp.includes("'none'") ? '' : site.csp },
+    resources: { ...resources, slow: { ...PLAIN, control, validator: 'etag' } },
+    // The link makes sure that the page is the worker's, whatever came before.
+    actions: [...actions.slice(0, 3), { type: 'link', to: 'home' }, ...added, lastRead],
+  }
 }
 
 /** Every case that is one step simpler. */
 export function* simplerCases(scenario) {
   const { site, resources, actions } = scenario
   for (let i = actions.length - 1; i >= 0; i--) yield { ...scenario, actions: actions.toSpliced(i, 1) }
-  for (const [name, [plain]] of Object.entries(SITE_CHOICES))
+  for (const [name, [plain]] of Object.entries({ ...SITE_CHOICES, ...SETUP_CHOICES }))
     if (site[name] !== plain) yield { ...scenario, site: { ...site, [name]: plain } }
   for (const [which, resource] of Object.entries(resources)) {
     for (const [name, [plain]] of Object.entries(RESOURCE_CHOICES)) {

@@ -2,8 +2,9 @@
 // Usage: npm run test:oracle -- [--seed N] [--cases N] [--mutants] [--no-shrink]
 import { parseArgs } from 'node:util'
 import { built, mutantWorker } from '../harness/scripts.js'
-import { generateCase, simplerCases } from './cases.js'
+import { generateCase, isSlow, simplerCases } from './cases.js'
 import { compare } from './compare.js'
+import { missingRows, usesTable } from './exemption-report.js'
 import { MUTANTS } from './mutants.js'
 import { Player } from './player.js'
 
@@ -15,30 +16,44 @@ const options = {
 }
 const { values } = parseArgs({ options })
 const seeds = Array.from({ length: Number(values.cases) }, (_, i) => Number(values.seed) + i)
+
+const missing = missingRows()
+if (missing.length)
+  throw new Error(
+    `"What remains" in docs/differences.md needs a row for each exemption. Add: ${missing.join(', ')}.`,
+  )
+
 const player = new Player()
 
-async function problemIn(scenario, worker) {
-  return compare(scenario, await player.play(scenario), await player.play(scenario, worker))
+async function judge(scenario, worker, bare) {
+  return compare(scenario, bare ?? (await player.play(scenario)), await player.play(scenario, worker))
 }
 
-/** The simplest case that still fails the same check. */
+/** The simplest case that still fails in the same way. */
 async function shrink(scenario, problem, worker) {
   let smallest = { scenario: { ...scenario, actions: scenario.actions.slice(0, problem.step + 1) }, problem }
   for (let skipped = 0; ;) {
     const candidate = [...simplerCases(smallest.scenario)][skipped]
     if (!candidate) return smallest
-    const found = await problemIn(candidate, worker)
-    if (found?.check === problem.check) smallest = { scenario: candidate, problem: found }
+    const { problem: found } = await judge(candidate, worker)
+    if (found?.check === problem.check && found.kind === problem.kind)
+      smallest = { scenario: candidate, problem: found }
     else skipped++
   }
 }
 
 async function checkMutants() {
+  // No mutant changes what happens with no worker.
+  const barePlays = new Map()
   for (const [check, mutant] of Object.entries(MUTANTS)) {
     const worker = await mutantWorker(...mutant)
     let caughtBy
-    for (const seed of seeds) {
-      if ((await problemIn(generateCase(seed), worker))?.check !== check) continue
+    // Only a slow case can fail the check of bursts, and any other check is failed sooner by a quick one.
+    for (const seed of seeds.filter((seed) => isSlow(seed) === (check === 'burst'))) {
+      const scenario = generateCase(seed)
+      if (!barePlays.has(seed)) barePlays.set(seed, await player.play(scenario))
+      const { problem } = await judge(scenario, worker, barePlays.get(seed))
+      if (problem?.check !== check) continue
       caughtBy = seed
       break
     }
@@ -49,15 +64,18 @@ async function checkMutants() {
 
 async function checkCarafe() {
   const worker = built('sw.js')
+  const usesByCase = []
   let failures = 0
   for (const seed of seeds) {
     const scenario = generateCase(seed)
-    const problem = await problemIn(scenario, worker)
+    const { problem, uses } = await judge(scenario, worker)
+    usesByCase.push(uses)
     if (!problem) continue
     failures++
     const report = values['no-shrink'] ? { scenario, problem } : await shrink(scenario, problem, worker)
     console.error(JSON.stringify({ seed, ...report }))
   }
+  console.log(usesTable(usesByCase))
   console.log(
     `${seeds.length} cases from seed ${seeds[0]}: ${failures} differ from the browser with no worker`,
   )
