@@ -13,10 +13,9 @@ export function compare(scenario, bare, ours) {
   const saved = new Map()
 
   function isExempt(difference, moment) {
-    for (const { name, excuses, limit, occasion } of EXEMPTIONS) {
-      const occasionId = excuses.includes(difference.kind) && occasion(difference, moment)
-      if (!occasionId) continue
-      const key = JSON.stringify([name, occasionId])
+    for (const { name, excuses, applies, limit, occasion } of EXEMPTIONS) {
+      if (!excuses.includes(difference.kind) || !applies(difference, moment)) continue
+      const key = JSON.stringify([name, difference.kind, occasion(difference, moment)])
       const count = spent.get(key) ?? 0
       if (count >= limit) continue
       spent.set(key, count + 1)

@@ -1,365 +1,332 @@
 import { isDeepStrictEqual } from 'node:util'
-import { changesUser, isNavigation, isSignOut, latest, reads, since, stepsOf, wipes } from './history.js'
+import {
+  changesUser,
+  did,
+  isNavigation,
+  isSignOut,
+  isSigningOut,
+  isUnderPartition,
+  lastChangeOfUser,
+  lastWipe,
+  lastWriteTo,
+  precachedVersion,
+  reads,
+  since,
+  stepsOf,
+} from './history.js'
 import { isPrecached, redirectsAway, resourceOf } from './resources.js'
 import { isReusable } from './standard.js'
 
-const SIGN_OUT_MS = 10_000
-const PARTITION_LEFT_MS = 60_000
+const wholeCase = () => 'case'
+const eachStep = (_, { index }) => index
+const eachUrlAndStep = ({ request }, { index }) => [request.path, index]
 
 /**
  * All that Carafe may do differently from no worker without being better. Each stands for a `row` of "What remains" in
- * docs/differences.md, and `excuses` some kinds of difference. `occasion` gives nothing for a difference that it
- * doesn't cover, and otherwise what its uses are counted against. It is good for `limit` uses on each occasion, and
- * `per` says in words what an occasion is. The first that fits is used.
+ * docs/differences.md, and `excuses` some kinds of difference where it `applies`. It is good for `limit` differences
+ * of each kind on one `occasion`, which `per` puts in words. The first that fits is used.
  */
 export const EXEMPTIONS = [
   {
     name: 'unused-early-request',
     row: 'Unused file',
     excuses: ['extra'],
+    applies: ({ request }, moment) =>
+      isUnusedScript(request, moment) && (!isPublic(moment, 'script') || isAnonymous(request)),
     limit: 1,
     per: 'page and user, until a wipe',
-    occasion: ({ request }, moment) =>
-      isUnusedScript(request, moment) &&
-      (!isPublic(moment, 'script') || isAnonymous(request)) && [
-        request.path,
-        moment.step.seen.path,
-        moment.step.user,
-        since(moment, wipes(moment.scenario)),
-      ],
+    occasion: (_, moment) => [moment.step.seen.path, moment.step.user, lastWipe(moment)],
   },
   {
     name: 'early-request-without-cookies',
     row: 'Early request',
     excuses: ['sender'],
-    limit: 1,
-    per: 'navigation',
-    occasion: ({ request }, moment) =>
+    applies: ({ request }, moment) =>
       request.name === 'script' &&
       isNavigation(moment.step) &&
       isPublic(moment, 'script') &&
-      isAnonymous(request) && [moment.index],
+      isAnonymous(request),
+    limit: 1,
+    per: 'navigation',
+    occasion: eachStep,
   },
   {
     name: 'background-refresh',
     row: 'Background refresh',
     excuses: ['extra', 'repeated', 'sender', 'directives'],
+    applies: ({ request }, moment) => mayBeRefresh(request, moment),
     limit: 1,
-    per: 'read, for each kind of difference',
-    occasion: ({ kind, request }, moment) => {
-      const { name, path } = request
-      if (!/stale-while-revalidate/.test(resourceOf(moment.scenario, name)?.control)) return undefined
-      const steps = stepsOf(moment)
-      const sent = steps
-        .flatMap(({ requests }) => requests)
-        .filter((other) => other.method === 'GET' && other.path === path)
-      const read = since(moment, reads(name))
-      // The refresh goes through a redirect again, and so that one may be asked for twice.
-      const perRead = resourceOf(moment.scenario, name).redirect && !path.startsWith('/moved/') ? 2 : 1
-      return read && sent.indexOf(request) < steps.filter(reads(name)).length * perRead && [kind, path, read]
-    },
+    per: 'URL and read',
+    occasion: ({ request }, moment) => [request.path, since(moment, reads(request.name))],
   },
   {
     name: 'revalidation-after-write',
     row: 'Extra revalidation',
     excuses: ['extra', 'directives'],
+    applies: ({ request }, moment) => revalidates(request) && lastWriteTo(request, moment),
     limit: 1,
     per: 'URL and write',
-    occasion: revalidationAfter(
-      (request) =>
-        ({ action, seen }) =>
-          request.name === 'data'
-            ? action.type === 'write' && seen.status < 400
-            : request.name === 'page' && action.type === 'form' && action.redirects,
-    ),
+    occasion: ({ request }, moment) => [request.path, lastWriteTo(request, moment)],
   },
   {
     name: 'revalidation-after-hard-reload',
     row: 'Extra revalidation',
     excuses: ['extra', 'directives'],
+    applies: ({ request }, moment) => revalidates(request) && since(moment, did('hard-reload')),
     limit: 1,
     per: 'URL and hard reload',
-    occasion: revalidationAfter(
-      () =>
-        ({ action }) =>
-          action.type === 'hard-reload',
-    ),
+    occasion: ({ request }, moment) => [request.path, since(moment, did('hard-reload'))],
   },
   {
     name: 'partition-header',
     row: 'Personal request',
     excuses: ['directives'],
+    applies: ({ request }, moment) =>
+      moment.scenario.site.partitions &&
+      lastChangeOfUser(moment) &&
+      skipsBrowsersCache(request) &&
+      /^\/(moved\/)?(data|script|slow|poll|quick)\b/.test(request.path),
     limit: 1,
     per: 'URL and read',
-    occasion: ({ request }, moment) =>
-      moment.scenario.site.partitions &&
-      request.cacheControl === 'no-cache' &&
-      since(moment, changesUser(moment.scenario)) &&
-      /^(data|slow|script)$|^\/(poll|quick)/.test(request.name ?? request.path) && [
-        request.path,
-        moment.index,
-      ],
+    occasion: eachUrlAndStep,
   },
   {
     name: 'redirect-under-partition',
     row: 'Redirect under a partition',
     excuses: ['extra', 'directives'],
+    applies: ({ request }, moment) =>
+      isUnderPartition(moment) &&
+      skipsBrowsersCache(request) &&
+      request.name !== 'page' &&
+      resourceOf(moment.scenario, request.name)?.redirect,
     limit: 1,
     per: 'URL and read',
-    occasion: ({ kind, request }, moment) => {
-      const { scenario, step, index } = moment
-      const isRedirected = request.name !== 'page' && resourceOf(scenario, request.name)?.redirect
-      return (
-        scenario.site.partitions &&
-        step.user !== 'nobody' &&
-        isRedirected &&
-        request.cacheControl === 'no-cache' && [kind, request.path, index]
-      )
-    },
+    occasion: eachUrlAndStep,
   },
   {
     name: 'request-after-change-of-user',
     row: 'Change of user',
     excuses: ['extra', 'directives'],
+    applies: ({ request }, moment) => lastChangeOfUser(moment) && mayBeUsersOwn(request, moment),
     limit: 1,
     per: 'URL and change of user',
-    occasion: ({ kind, request }, moment) => {
-      const change = since(moment, changesUser(moment.scenario))
-      return change && mayBeUsersOwn(request, moment) && [kind, request.path, change]
-    },
+    occasion: ({ request }, moment) => [request.path, lastChangeOfUser(moment)],
   },
   {
     name: 'request-while-signing-out',
     row: 'Change of user',
     excuses: ['extra', 'directives'],
+    applies: ({ request }, moment) => isSigningOut(moment) && mayBeUsersOwn(request, moment),
     limit: 1,
     per: 'URL and read, for 10 s after a sign-out by fetch or 60 s after a partition was left',
-    occasion: ({ kind, request }, moment) =>
-      mayBeUsersOwn(request, moment) && isSigningOut(moment) && [kind, request.path, moment.index],
+    occasion: eachUrlAndStep,
   },
   {
     name: 'page-without-etag',
     row: 'Page without ETag',
     excuses: ['repeated'],
-    limit: 1,
-    per: 'change of user',
-    occasion: ({ request }, moment) => {
+    applies: ({ request }, moment) => {
       const { control, validator } = moment.scenario.resources.page
       return (
-        request.name === 'page' &&
-        /private/.test(control) &&
-        validator === 'date' &&
-        since(moment, changesUser(moment.scenario))
+        request.name === 'page' && /private/.test(control) && validator === 'date' && lastChangeOfUser(moment)
       )
     },
+    limit: 1,
+    per: 'change of user',
+    occasion: (_, moment) => lastChangeOfUser(moment),
   },
   {
     name: 'no-copy-after-invalidation',
     row: 'Only if cached',
     excuses: ['outcome'],
-    limit: 1,
-    per: 'read, until the data has been fetched again',
-    occasion: ({ seen }, moment) => {
-      const { scenario, earlier, index } = moment
-      const invalidates = (step) =>
-        changesUser(scenario)(step) || /^(write|hard-reload)$/.test(step.action.type)
+    applies: ({ seen }, moment) => {
+      const { scenario, earlier } = moment
+      const invalidates = (step) => changesUser(scenario)(step) || did('write', 'hard-reload')(step)
       const stores = ({ action, seen }) =>
         action.type === 'fetch' && action.cache !== 'no-store' && !seen.error
-      return (
-        lacksCopy(seen, moment) &&
-        earlier.findLastIndex(invalidates) > earlier.findLastIndex(stores) && [index]
-      )
+      return lacksCopy(seen, moment) && earlier.findLastIndex(invalidates) > earlier.findLastIndex(stores)
     },
+    limit: 1,
+    per: 'read, until the data has been fetched again',
+    occasion: eachStep,
   },
   {
     name: 'no-copy-of-unstored-data',
     row: 'Only if cached',
     excuses: ['outcome'],
+    applies: ({ seen }, moment) => {
+      const { data } = moment.scenario.resources
+      const isUseless = !isReusable(data, 'default') && (data.validator === 'none' || data.status !== 200)
+      const isUnstored = isSigningOut(moment) || (isUnderPartition(moment) && (isUseless || data.redirect))
+      return lacksCopy(seen, moment) && isUnstored
+    },
     limit: 1,
     per: 'read',
-    occasion: ({ seen }, moment) => {
-      const { site, resources } = moment.scenario
-      const { data } = resources
-      const isUseless = !isReusable(data, 'default') && (data.validator === 'none' || data.status !== 200)
-      const isUnderPartition = site.partitions && moment.step.user !== 'nobody'
-      const isUnstored = isSigningOut(moment) || (isUnderPartition && (isUseless || data.redirect))
-      return lacksCopy(seen, moment) && isUnstored && [moment.index]
-    },
+    occasion: eachStep,
   },
   {
     name: 'user-without-worker',
     row: 'No partition in force',
     excuses: ['other-user'],
+    applies: ({ label, bareLabel }, moment) => {
+      const isForgotten = lastWipe(moment) && lastWipe(moment) === lastChangeOfUser(moment)
+      return label.user === bareLabel?.user && (!moment.step.isControlled || isForgotten)
+    },
     limit: 1,
     per: 'read that shows the same user with no worker',
-    occasion: ({ label, bareLabel }, moment) => {
-      const { scenario, step, index } = moment
-      const change = latest(moment, changesUser(scenario))
-      const isForgotten = !!change && wipes(scenario)(change)
-      return label.user === bareLabel?.user && (!step.isControlled || isForgotten) && [label, index]
-    },
+    occasion: ({ label }, { index }) => [label, index],
   },
   {
     name: 'redirected-script-in-memory',
     row: 'Redirected script',
     excuses: ['older', 'other-user'],
-    limit: 1,
-    per: 'navigation, for the copy that the tab ran last',
-    occasion: ({ kind, label }, { scenario, step, earlier, index }) => {
+    applies: ({ kind, label }, { scenario, step, earlier }) => {
       const { script } = scenario.resources
       const isLastRun = isDeepStrictEqual(label, earlier.findLast(({ seen }) => seen?.script)?.seen.script)
       const isKept =
-        /stale-while-revalidate/.test(script.control) ||
+        refreshes(script) ||
         (isReusable(script, 'default') && !step.requests.some(({ name }) => name === 'script'))
       // A partition has to hold against the memory cache too.
       const isPromised = kind === 'other-user' && scenario.site.partitions
-      return script.redirect && isLastRun && isKept && !isPromised && [kind, index]
+      return script.redirect && isLastRun && isKept && !isPromised
     },
+    limit: 1,
+    per: 'navigation, for the copy that the tab ran last',
+    occasion: eachStep,
   },
   {
     name: 'other-origin-header',
     row: 'Other origins',
     excuses: ['directives'],
+    applies: ({ request }) => request.isAway && revalidates(request),
     limit: 1,
-    per: 'read',
-    occasion: ({ request }, moment) =>
-      request.isAway && request.cacheControl === 'max-age=0' && [request.path, moment.index],
+    per: 'URL and read',
+    occasion: eachUrlAndStep,
   },
   {
     name: 'forbidden-redirect',
     row: 'Handed back',
     excuses: ['repeated'],
+    applies: ({ request }, { scenario }) =>
+      scenario.site.csp && redirectsAway(scenario, request.name) && !request.isAway,
     limit: 1,
     per: 'URL and installed worker',
     occasion: ({ request }, moment) => {
-      const { scenario } = moment
-      const { csp, precache } = scenario.site
+      const { csp, precache } = moment.scenario.site
       // A worker that its policy forbids everything is installed anew at each visit.
-      const install = since(moment, csp.includes("'none'") ? isNavigation : wipes(scenario))
-      const version = precache && moment.earlier.findLast(isNavigation)?.versions.shell
-      return (
-        csp && redirectsAway(scenario, request.name) && !request.isAway && [request.path, install, version]
-      )
+      const install = csp.includes("'none'") ? since(moment, isNavigation) : lastWipe(moment)
+      return [request.path, install, precache && precachedVersion(moment)]
     },
   },
   {
     name: 'handed-back-at-wipe',
     row: 'Handed back',
     excuses: ['repeated'],
+    applies: ({ request }, { scenario }) =>
+      wipesUnannounced(scenario) && request.path === scenario.site.signOutPath,
     limit: 1,
     per: 'wipe',
-    occasion: ({ request }, moment) =>
-      wipesUnannounced(moment.scenario) &&
-      request.path === moment.scenario.site.signOutPath && [moment.index],
+    occasion: eachStep,
   },
   {
     name: 'hang-at-wipe',
     row: 'Unusual sign-out',
     excuses: ['outcome'],
+    applies: ({ seen }, { scenario, step, bare }) =>
+      seen.error === 'hang' && did('back', 'reload')(step) && isSignOut(bare) && wipesUnannounced(scenario),
     limit: 1,
     per: 'case',
-    occasion: ({ seen }, { scenario, step, bare }) =>
-      seen.error === 'hang' &&
-      /^(back|reload)$/.test(step.action.type) &&
-      isSignOut(bare) &&
-      wipesUnannounced(scenario),
+    occasion: wholeCase,
   },
   {
     name: 'bypassed-sign-out',
     row: 'Unusual sign-out',
     excuses: ['route'],
+    applies: ({ route }, { scenario }) => route.match === scenario.site.signOutPath,
     limit: 1,
     per: 'case',
-    occasion: ({ route }, { scenario }) => route.match === scenario.site.signOutPath,
+    occasion: wholeCase,
   },
   {
     name: 'aborted-read',
     row: 'Aborted request',
     excuses: ['extra'],
+    applies: ({ request }, { scenario }) =>
+      scenario.site.protocol === 'http/1.1' && /^\/poll\/\d+-/.test(request.path),
     limit: 1,
-    per: 'aborted read that had no connection yet',
-    occasion: ({ request }, { scenario }) =>
-      scenario.site.protocol === 'http/1.1' && /^\/poll\/\d+-/.test(request.path) && request.path,
+    per: 'aborted poll of a burst',
+    occasion: ({ request }) => request.path,
   },
   {
     name: 'redirected-slow-read',
     row: 'Slow read',
     excuses: ['redirected'],
-    limit: 1,
-    per: 'read',
-    occasion: ({ seen }, { scenario, step, index }) =>
+    applies: ({ seen }, { scenario, step }) =>
       scenario.site.protocol === 'http/1.1' &&
-      step.action.type === 'burst' &&
-      step.requests.some(({ path, status }) => path === seen.path && status === 304) && [seen.path, index],
+      did('burst')(step) &&
+      step.requests.some(({ path, status }) => path === seen.path && status === 304),
+    limit: 1,
+    per: 'read that got a 304',
+    occasion: ({ seen }, { index }) => [seen.path, index],
   },
   {
     name: 'idempotency-key',
     row: 'Queued route',
     excuses: ['key'],
+    applies: ({ request }, { scenario }) =>
+      scenario.site.queue && request.method !== 'GET' && /^\/(data|form)$/.test(request.path),
     limit: 1,
     per: 'write',
-    occasion: ({ request }, { scenario, index }) =>
-      scenario.site.queue && request.method !== 'GET' && /^\/(data|form)$/.test(request.path) && [index],
+    occasion: eachStep,
   },
   {
     name: 'worker-script',
     row: 'Worker script',
     excuses: ['upkeep'],
+    applies: ({ request }) => request.path === '/sw.js',
     // The browser's check and the last page's, which may be late, the page's, the worker's and the player's.
     limit: 5,
     per: 'navigation',
-    occasion: ({ request }, moment) => request.path === '/sw.js' && [since(moment, isNavigation)],
+    occasion: (_, moment) => since(moment, isNavigation),
   },
   {
     name: 'script-of-first-visit',
     row: 'First visit',
     excuses: ['upkeep'],
+    applies: ({ request }, moment) =>
+      (request.name === 'script' || request.path === '/app.js') && lastWipe(moment),
     limit: 1,
     per: 'script and wipe',
-    occasion: ({ request }, moment) => {
-      const wipe = since(moment, wipes(moment.scenario))
-      return (request.name === 'script' || request.path === '/app.js') && wipe && [request.path, wipe]
-    },
+    occasion: ({ request }, moment) => [request.path, lastWipe(moment)],
   },
   {
     name: 'precache-download',
     row: 'Precache requests',
     excuses: ['upkeep'],
+    applies: ({ request }) => request.method === 'GET' && isPrecached(request.name),
     limit: 1,
     per: 'file and deploy, until a wipe',
-    occasion: ({ request }, moment) =>
-      request.method === 'GET' &&
-      isPrecached(request.name) && [
-        request.path,
-        moment.step.versions.shell,
-        since(moment, wipes(moment.scenario)),
-      ],
+    occasion: ({ request }, moment) => [request.path, moment.step.versions.shell, lastWipe(moment)],
   },
   {
     name: 'precache-check',
     row: 'Precache requests',
     excuses: ['upkeep'],
+    applies: ({ request }, moment) =>
+      request.method === 'HEAD' && request.name === 'shell' && since(moment, did('deploy', 'reload')),
     limit: 1,
     per: 'deploy or reload',
-    occasion: ({ request }, moment) =>
-      request.method === 'HEAD' &&
-      request.name === 'shell' &&
-      since(moment, ({ action }) => /^(deploy|reload)$/.test(action.type)),
+    occasion: (_, moment) => since(moment, did('deploy', 'reload')),
   },
   {
     name: 'previous-version',
     row: 'Previous version',
     excuses: ['older'],
+    applies: ({ label }, moment) =>
+      moment.scenario.site.precache && isPrecached(label.name) && label.version >= precachedVersion(moment),
     limit: 1,
     per: 'file and deploy',
-    occasion: ({ label }, moment) => {
-      const installed = moment.earlier.findLast(isNavigation)?.versions.shell ?? 1
-      return (
-        isPrecached(label.name) &&
-        moment.scenario.site.precache &&
-        label.version >= installed && [label.name, moment.step.versions.shell]
-      )
-    },
+    occasion: ({ label }, { step }) => [label.name, step.versions.shell],
   },
 ]
 
@@ -371,22 +338,27 @@ export function exemptRoutes(scenario) {
     : []
 }
 
-function revalidationAfter(isCauseFor) {
-  return ({ kind, request }, moment) => {
-    const cause = since(moment, isCauseFor(request))
-    return cause && request.cacheControl === 'max-age=0' && [kind, request.path, cause]
-  }
+/** A refresh may reach the origin during a later action, but never makes for more requests than there were reads. */
+function mayBeRefresh(request, moment) {
+  const { name, path } = request
+  const resource = resourceOf(moment.scenario, name)
+  if (!resource || !refreshes(resource)) return false
+  const steps = stepsOf(moment)
+  const readings = steps.filter(reads(name))
+  const sent = steps
+    .flatMap(({ requests }) => requests)
+    .filter((other) => other.method === 'GET' && other.path === path)
+  // A refresh goes through the read's redirect again.
+  const perRead = resource.redirect && !path.startsWith('/moved/') ? 2 : 1
+  const isReaders = request.isAway || [moment.step.user, readings.at(-1)?.user].includes(request.user)
+  return isReaders && sent.indexOf(request) < readings.length * perRead
 }
 
-function isSigningOut(moment) {
-  const change = latest(moment, changesUser(moment.scenario))
-  if (!change || !isSignOut(change)) return false
-  const elapsed = moment.step.startedAt - change.endedAt
-  return (
-    (!!moment.scenario.site.partitions && elapsed < PARTITION_LEFT_MS) ||
-    (change.action.by === 'fetch' && elapsed < SIGN_OUT_MS)
-  )
-}
+const refreshes = ({ control }) => /stale-while-revalidate/.test(control)
+
+const revalidates = ({ cacheControl }) => cacheControl === 'max-age=0'
+
+const skipsBrowsersCache = ({ cacheControl }) => cacheControl === 'no-cache'
 
 const isUnusedScript = (request, { step, earlier }) =>
   request.name === 'script' && isNavigation(step) && !reads('script')(step) && earlier.some(reads('script'))

@@ -1,12 +1,17 @@
 // What has happened by a moment of a play. A moment has the `scenario`, Carafe's `step` and its `index`, the same step
 // with no worker in `bare`, and Carafe's `earlier` steps.
 
+const SIGN_OUT_MS = 10_000
+const PARTITION_LEFT_MS = 60_000
+
 export const stepsOf = ({ earlier, step }) => [...earlier, step]
 
-/** The latest step that passes the test, this one included. */
-export const latest = (moment, test) => stepsOf(moment).findLast(test)
+export const did =
+  (...types) =>
+  ({ action }) =>
+    types.includes(action.type)
 
-/** Names the latest such step, for a bound to be counted against. */
+/** Names the latest step that passes the test, this one included, for a bound to be counted against. */
 export function since(moment, test) {
   const index = stepsOf(moment).findLastIndex(test)
   return index < 0 ? undefined : `step ${index}`
@@ -25,10 +30,32 @@ export const changesUser =
   (step) =>
     isSignOut(step) || (!!site.partitions && step.action.type === 'sign-in' && !!step.seen)
 
-export const wipes =
-  ({ site }) =>
-  (step) =>
-    isSignOut(step) && /storage/.test(site.clears)
+export const lastChangeOfUser = (moment) => since(moment, changesUser(moment.scenario))
+
+export const lastWipe = (moment) =>
+  /storage/.test(moment.scenario.site.clears) ? since(moment, isSignOut) : undefined
+
+/** A write changes the data, and a form the page that it redirects to. */
+export const lastWriteTo = ({ name }, moment) =>
+  since(moment, ({ action, seen }) =>
+    name === 'data'
+      ? action.type === 'write' && seen.status < 400
+      : name === 'page' && action.type === 'form' && action.redirects,
+  )
+
+export const isUnderPartition = ({ scenario, step }) => !!scenario.site.partitions && step.user !== 'nobody'
+
+/** Whether Carafe has to reckon with requests that still carry the last user's cookie. */
+export function isSigningOut(moment) {
+  const change = stepsOf(moment).findLast(changesUser(moment.scenario))
+  if (!change || !isSignOut(change)) return false
+  const elapsedMs = moment.step.startedAt - change.endedAt
+  if (moment.scenario.site.partitions) return elapsedMs < PARTITION_LEFT_MS
+  return change.action.by === 'fetch' && elapsedMs < SIGN_OUT_MS
+}
+
+/** The player has the worker updated after each navigation. */
+export const precachedVersion = ({ earlier }) => earlier.findLast(isNavigation)?.versions.shell ?? 1
 
 /** Whether the page asked for a resource in a step, whoever answered. */
 export const reads =
