@@ -30,7 +30,7 @@ export function* requestDifferences(moment, saved) {
     if (number >= Math.max(1, twins.length)) yield { check, kind: 'repeated', request }
     else if (saved.get(target)) saved.set(target, saved.get(target) - 1)
     else yield { check, kind: 'extra', request }
-    yield* headerDifferences(moment, request, twins[number] ?? twins[0])
+    yield* headerDifferences(moment, request, twins[number])
   }
 }
 
