@@ -1,4 +1,5 @@
 // What works with no worker, and would break behind one that answered every request.
+import { setTimeout as delay } from 'node:timers/promises'
 import { built, workerScript } from '../harness/scripts.js'
 import { control, eventually, expect, HOUR, html, NO_STORE, REVALIDATE, SVG, test } from '../harness/test.js'
 
@@ -133,6 +134,32 @@ for (const [path, how, options] of [
     expect(await SIGN_OUTS[how](tab, site.url + path)).toBe('bye')
     await eventually(() => tab.run(() => document.cookie)).toBe('')
     expect(site.count(path)).toBe(1)
+  })
+}
+
+const ONWARD = { location: '/bye/' }
+const SLOW_START = 'while (performance.now() < 500);'
+for (const [name, { status = 303, headers, serverMs = 0, options, prelude, isOnce = true }] of Object.entries({
+  'redirects before the worker has started': { headers: ONWARD, prelude: SLOW_START },
+  'redirects later': { headers: ONWARD, serverMs: 500 },
+  'clears storage, under bypass': {
+    status: 200,
+    headers: BYE,
+    serverMs: 500,
+    options: { routes: [{ match: '/logout', bypass: true }] },
+  },
+  'clears storage': { status: 200, headers: BYE, serverMs: 500, isOnce: false },
+  'redirects and clears storage': { headers: { ...BYE, ...ONWARD }, prelude: SLOW_START, isOnce: false },
+})) {
+  test(`a sign-out link that starts the worker is answered${isOnce ? ' and sent once' : ''}, if it ${name}`, async ({
+    site,
+  }) => {
+    site.handle('/logout', () => delay(serverMs, { status, headers, body: 'bye' }))
+    site.serve('/bye/', { ...NO_STORE, 'content-type': 'text/html' }, 'bye')
+    const tab = await signedInTab(site, options, prelude)
+    for (const command of ['enable', 'stopAllWorkers', 'disable']) await tab.send(`ServiceWorker.${command}`)
+    expect(await SIGN_OUTS.link(tab, `${site.url}/logout`)).toBe('bye')
+    if (isOnce) expect(site.count('/logout')).toBe(1)
   })
 }
 

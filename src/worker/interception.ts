@@ -19,17 +19,22 @@ const HANDED_BACK_MS = 3000
 
 /** Answers the fetch events that are ours, and leaves the rest to the browser. */
 export function interceptFetches(pipeline: WorkerParts): void {
-  const { store, reporter, csp } = pipeline
+  const { store, settings, reporter, csp } = pipeline
   const requests = new OpenRequests(() => reporter.announce('working'))
   const handedBack = new Set<string>()
   /** By the client that a navigation will be, which stays the same across its redirects. */
   const awaitingRedirect = new Map<string, () => void>()
+  let isFirstEvent = true
 
   function interceptionOf(request: Request): Interception {
     const isNavigation = request.mode === 'navigate' && request.method === 'GET'
     const isHandedBack = handedBack.size > 0 && handedBack.has(withoutFragment(request.url))
+    // A static route has sent a sign-out link, and the browser takes that response if we leave it. But it would ask
+    // again for a redirect that came while we were starting.
+    const isRouted =
+      hasStaticRoutes && isSignOut(request) && (!isFirstEvent || !!settings.route(request).rules.bypass)
     return {
-      mayBePreloaded: isNavigation && !(hasStaticRoutes && isSignOut(request)),
+      mayBePreloaded: isNavigation && !isRouted,
       // A navigation that was preloaded needs no fetch of ours.
       isForbidden: isHandedBack || (!isNavigation && csp.isKnownToForbid(request.url)),
       isCrowded: requests.isCrowdedFor(request),
@@ -101,11 +106,13 @@ export function interceptFetches(pipeline: WorkerParts): void {
 
   self.addEventListener('fetch', (event) => {
     const response = respond(event)
+    isFirstEvent = false
     if (response) event.respondWith(response)
   })
-  self.addEventListener('message', ({ source }) =>
-    requests.noteSignOfLife((source as Client | null)?.id ?? ''),
-  )
+  self.addEventListener('message', ({ source }) => {
+    isFirstEvent = false
+    requests.noteSignOfLife((source as Client | null)?.id ?? '')
+  })
 
   // The browser holds a response with Clear-Site-Data until it has removed the worker. It stops the worker within
   // milliseconds of closing the database, and whatever is unanswered by then hangs.
