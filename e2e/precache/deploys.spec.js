@@ -136,7 +136,7 @@ test('an offlinePage outside the manifest never stands between a visitor and the
   site,
 }) => {
   site.handle('/shell/', ({ number }) => ({
-    headers: { 'cache-control': 'no-cache' },
+    headers: { 'cache-control': 'public, no-cache' },
     body: html(`v${number}`),
   }))
   await site.open({ offlinePage: '/shell/' })

@@ -303,7 +303,7 @@ test('opaque responses count for what they really take, so the budget holds', as
   await site.open({
     diskBytes: 20e6,
     maxEntryBytes: 100e6,
-    routes: [{ match: `${other.url}/*`, opaque: true }],
+    routes: [{ match: `${other.url}/*`, opaque: true, cacheControl: 'max-age=60' }],
   })
   await site.page.evaluate(
     (url) => Promise.all([1, 2].map((n) => fetch(`${url}?${n}`, { mode: 'no-cors' }))).then(() => {}),
@@ -327,7 +327,7 @@ test('an opaque response is charged in full though another is deleted while it a
   await site.open({
     diskBytes: 100e6,
     maxEntryBytes: 100e6,
-    routes: [{ match: `${other.url}/*`, opaque: true }],
+    routes: [{ match: `${other.url}/*`, opaque: true, cacheControl: 'max-age=60' }],
   })
   const get = (path) =>
     site.page.evaluate((url) => fetch(url, { mode: 'no-cors' }).then(() => {}), other.url + path)

@@ -139,18 +139,20 @@ for (const [path, how, options] of [
 
 const ONWARD = { location: '/bye/' }
 const SLOW_START = 'while (performance.now() < 500);'
-for (const [name, { status = 303, headers, serverMs = 0, options, prelude, isOnce = true }] of Object.entries({
-  'redirects before the worker has started': { headers: ONWARD, prelude: SLOW_START },
-  'redirects later': { headers: ONWARD, serverMs: 500 },
-  'clears storage, under bypass': {
-    status: 200,
-    headers: BYE,
-    serverMs: 500,
-    options: { routes: [{ match: '/logout', bypass: true }] },
+for (const [name, { status = 303, headers, serverMs = 0, options, prelude, isOnce = true }] of Object.entries(
+  {
+    'redirects before the worker has started': { headers: ONWARD, prelude: SLOW_START },
+    'redirects later': { headers: ONWARD, serverMs: 500 },
+    'clears storage, under bypass': {
+      status: 200,
+      headers: BYE,
+      serverMs: 500,
+      options: { routes: [{ match: '/logout', bypass: true }] },
+    },
+    'clears storage': { status: 200, headers: BYE, serverMs: 500, isOnce: false },
+    'redirects and clears storage': { headers: { ...BYE, ...ONWARD }, prelude: SLOW_START, isOnce: false },
   },
-  'clears storage': { status: 200, headers: BYE, serverMs: 500, isOnce: false },
-  'redirects and clears storage': { headers: { ...BYE, ...ONWARD }, prelude: SLOW_START, isOnce: false },
-})) {
+)) {
   test(`a sign-out link that starts the worker is answered${isOnce ? ' and sent once' : ''}, if it ${name}`, async ({
     site,
   }) => {
