@@ -8,7 +8,7 @@ const ENDINGS = ['php', 'aspx', 'jsp', 'do', 'json']
 /** Matches a URL that has one of the names as its path's whole last segment, or as its query's `action`. */
 function addressed(names: string[]): RegExp {
   const name = `(${names.join('|').replaceAll('-', '[-_]?')})`
-  const inPath = `[^?#]*[^/]/${name}(/|\\.(${ENDINGS.join('|')}))?($|[?#])`
+  const inPath = `[^?#]*[^/?#]/${name}(/|\\.(${ENDINGS.join('|')}))?($|[?#])`
   return new RegExp(`^(${inPath}|[^?#]*\\?([^#]*&)?action=${name}($|[&#]))`, 'i')
 }
 
