@@ -1,24 +1,9 @@
-import { execFileSync } from 'node:child_process'
-import { createHash, X509Certificate } from 'node:crypto'
 import { once } from 'node:events'
 import { readFileSync, statSync } from 'node:fs'
 import { createSecureServer } from 'node:http2'
 import { join } from 'node:path'
 import { setTimeout as delay } from 'node:timers/promises'
 import { REVALIDATE, typeOf } from '../../e2e/harness/origin.js'
-import { aptInstall, onPath } from '../../e2e/harness/programs.js'
-
-/** A certificate for loopback, and the flag with which Chromium trusts that one. */
-export function makeCertificate(folder) {
-  if (!onPath('openssl') && !aptInstall('openssl'))
-    throw new Error('HTTP/2 needs a certificate. Install openssl.')
-  const [key, cert] = ['key.pem', 'cert.pem'].map((name) => join(folder, name))
-  const request = 'req -x509 -newkey rsa:2048 -nodes -subj /CN=127.0.0.1 -addext subjectAltName=IP:127.0.0.1'
-  execFileSync('openssl', [...request.split(' '), '-keyout', key, '-out', cert], { stdio: 'ignore' })
-  const spki = new X509Certificate(readFileSync(cert)).publicKey.export({ type: 'spki', format: 'der' })
-  const flag = `--ignore-certificate-errors-spki-list=${createHash('sha256').update(spki).digest('base64')}`
-  return { tls: { key: readFileSync(key), cert: readFileSync(cert) }, flag }
-}
 
 /** A static host over HTTP/2, a round trip away, that wants every file revalidated. */
 export class FarHost {

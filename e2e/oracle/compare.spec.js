@@ -80,6 +80,10 @@ const early = (referer) =>
     user: 'a',
     ...differs(get('/script', { referer }), get('/script', { user: 'a', referer: '/scripted?token' })),
   })
+const referred = (referer) =>
+  scripted(differs(get('/script', { referer }), get('/script', { referer: '/scripted?token' })))
+const doubledPage = link('/page')(doubles(get('/page')))
+const backToForm = step({ type: 'back' }, { status: 200, path: '/form' })(sees({ error: 'ERR_CACHE_MISS' }))
 const aborted = (both) => ({ action: { type: 'abort-polls' }, ...both })
 
 /** For each exemption, steps that use it `within` its bound, and one more step that goes `beyond`. */
@@ -89,6 +93,10 @@ const CASES = {
     script: { control: 'public, no-cache' },
     within: [early('/')],
     beyond: early('/scripted?token'),
+  },
+  'early-request-without-query': {
+    within: [referred('/scripted'), referred('/')],
+    beyond: referred('/home'),
   },
   'background-refresh': {
     data: { control: 'max-age=0, stale-while-revalidate=3600' },
@@ -115,8 +123,12 @@ const CASES = {
   },
   'page-without-etag': {
     page: { control: 'private, no-cache', validator: 'date' },
-    within: [signOut('link'), link('/page')(doubles(get('/page')))],
-    beyond: link('/page')(doubles(get('/page'))),
+    within: [signOut('link'), { ...doubledPage, startedAt: 1000 }],
+    beyond: { ...doubledPage, startedAt: 1000 },
+  },
+  'page-at-change-of-user': {
+    within: [signOut('link'), { ...doubledPage, startedAt: 999 }],
+    beyond: { ...doubledPage, startedAt: 1000 },
   },
   'no-copy-after-invalidation': { within: [read(), hardReload(), peek(FAILS), read()], beyond: peek(FAILS) },
   'no-copy-of-unstored-data': {
@@ -165,14 +177,15 @@ const CASES = {
     within: [write(keyed('/data'))],
     beyond: write(keyed('/session')),
   },
+  'back-to-queued-form': { site: { queue: true }, within: [backToForm], beyond: backToForm },
   'worker-script': {
     within: [link('/home')(sends(...Array(5).fill(get('/sw.js'))))],
     beyond: read(sends(get('/sw.js'))),
   },
   'script-of-first-visit': {
     site: WIPING,
-    within: [signOut('link', sends(upkeep('/app.js')))],
-    beyond: read(sends(upkeep('/app.js'))),
+    within: [signOut('link', sends(get('/app.js')))],
+    beyond: read(sends(get('/app.js'))),
   },
   'precache-download': {
     site: { precache: 'written' },
@@ -183,6 +196,11 @@ const CASES = {
     site: { precache: 'built' },
     within: [deploy(2), read(sends(upkeep('/shell.html', 'HEAD')))],
     beyond: read(sends(upkeep('/shell.html', 'HEAD'))),
+  },
+  'precache-comparison': {
+    site: { precache: 'built' },
+    within: [deploy(2), reload({ ...at(2), ...sends(upkeep('/shell.html'), upkeep('/shell.html')) })],
+    beyond: reload({ ...at(2), ...sends(upkeep('/shell.html')) }),
   },
   'previous-version': { site: { precache: 'written' }, within: [deploy(2), oldShell], beyond: oldShell },
 }

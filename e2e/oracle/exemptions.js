@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util'
 import {
   changesUser,
   did,
+  isInSecondOfChange,
   isNavigation,
   isSignOut,
   isSigningOut,
@@ -46,6 +47,19 @@ export const EXEMPTIONS = [
       isNavigation(moment.step) &&
       isPublic(moment, 'script') &&
       isAnonymous(request),
+    limit: 1,
+    per: 'navigation',
+    occasion: eachStep,
+  },
+  {
+    name: 'early-request-without-query',
+    row: 'Early request',
+    excuses: ['sender'],
+    applies: ({ request, twin }, { step }) =>
+      request.name === 'script' &&
+      isNavigation(step) &&
+      request.user === twin?.user &&
+      [twin.referer.split('?')[0], '/'].includes(request.referer),
     limit: 1,
     per: 'navigation',
     occasion: eachStep,
@@ -134,6 +148,16 @@ export const EXEMPTIONS = [
     limit: 1,
     per: 'change of user',
     occasion: (_, moment) => lastChangeOfUser(moment),
+  },
+  {
+    name: 'page-at-change-of-user',
+    row: 'Page at a change of user',
+    excuses: ['repeated'],
+    applies: ({ request }, moment) =>
+      request.name === 'page' && !isPublic(moment, 'page') && isInSecondOfChange(moment),
+    limit: 1,
+    per: 'navigation in the second of a change of user',
+    occasion: eachStep,
   },
   {
     name: 'no-copy-after-invalidation',
@@ -280,6 +304,16 @@ export const EXEMPTIONS = [
     occasion: eachStep,
   },
   {
+    name: 'back-to-queued-form',
+    row: 'Back to a queued form',
+    excuses: ['outcome'],
+    applies: ({ seen, bareSeen }, { scenario, step }) =>
+      scenario.site.queue && did('back')(step) && !!seen.error && /^\/form/.test(bareSeen.path),
+    limit: 1,
+    per: 'case',
+    occasion: wholeCase,
+  },
+  {
     name: 'worker-script',
     row: 'Worker script',
     excuses: ['upkeep'],
@@ -292,7 +326,7 @@ export const EXEMPTIONS = [
   {
     name: 'script-of-first-visit',
     row: 'First visit',
-    excuses: ['upkeep'],
+    excuses: ['extra'],
     applies: ({ request }, moment) =>
       (request.name === 'script' || request.path === '/app.js') && lastWipe(moment),
     limit: 1,
@@ -317,6 +351,18 @@ export const EXEMPTIONS = [
     limit: 1,
     per: 'deploy or reload',
     occasion: (_, moment) => since(moment, did('deploy', 'reload')),
+  },
+  {
+    name: 'precache-comparison',
+    row: 'Precache requests',
+    excuses: ['upkeep'],
+    applies: ({ request }, moment) =>
+      request.name === 'shell' &&
+      did('reload')(moment.step) &&
+      moment.step.versions.shell > precachedVersion(moment),
+    limit: 1,
+    per: 'deploy that a reload meets',
+    occasion: (_, { step }) => step.versions.shell,
   },
   {
     name: 'previous-version',

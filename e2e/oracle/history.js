@@ -32,6 +32,12 @@ export const changesUser =
 
 export const lastChangeOfUser = (moment) => since(moment, changesUser(moment.scenario))
 
+/** A `Date` has whole seconds, so one from the second in which the user changed may be from before. */
+export function isInSecondOfChange(moment) {
+  const change = stepsOf(moment).findLast(changesUser(moment.scenario))
+  return !!change && Math.floor(moment.step.startedAt / 1000) <= Math.floor(change.endedAt / 1000)
+}
+
 export const lastWipe = (moment) =>
   /storage/.test(moment.scenario.site.clears) ? since(moment, isSignOut) : undefined
 

@@ -44,7 +44,7 @@ export function advise(entries: EntryInfo[], unstored: Map<string, Reason>, orig
     },
     {
       problem: "Won't work offline: it is personal",
-      cure: 'Call setPartition(userId) to tie it to its owner, and for data send:',
+      cure: "If it is nobody's own, mark it public. Else call setPartition(userId) to tie it to its owner, and for data send:",
       header: 'Carafe-Cache-Control: private, max-age=0, stale-if-error=86400',
       urls: [...where((entry) => !entry.worksOffline && isPersonal(entry)), ...because('personal')],
     },
