@@ -27,7 +27,7 @@ function script(name: string, credits = '', source = name): EnvironmentOptions {
   }
 }
 
-const CREDITS = '\n/*! MIT. Includes idb (ISC) and workbox-core (MIT). */'
+const CREDITS = '\n/*! MIT. Includes idb (ISC). */'
 
 /** The workers that the tools write, each with only the features in its name. */
 const WRITTEN = Object.fromEntries(

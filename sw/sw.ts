@@ -1,4 +1,5 @@
-import { type CarafeOptions, createCarafe } from '../src/worker/index.js'
+import type { CarafeOptions } from '../src/options/types.js'
+import { start } from '../src/worker/start.js'
 
 // A site's options can be written in front of this script.
-createCarafe((self as { CARAFE_OPTIONS?: CarafeOptions }).CARAFE_OPTIONS).listen()
+start((self as { CARAFE_OPTIONS?: CarafeOptions }).CARAFE_OPTIONS).listen()

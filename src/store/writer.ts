@@ -56,16 +56,19 @@ export class Writer {
 
   /** Puts the browser's own response into Cache Storage. `record` then stores its entry, and resolves once that is written. */
   putNativeBody(
-    { bodyId, bodyBytes }: Head,
+    { key, bodyId, bodyBytes }: Head,
     response: Response,
     record: (hiddenBytes: number) => Promise<unknown>,
   ): Promise<void> {
-    const { natives, diskReader } = this.#tiers
+    const { natives, diskReader, memory } = this.#tiers
     return this.makingRoom(bodyBytes, () =>
       natives.put(bodyId, response, async (hiddenBytes) => {
         await record(hiddenBytes)
         // A later write may have taken this one's place, so only the disk can say whether the body is needed.
-        if (!(await diskReader.idsTagged(tag.nativeBody(bodyId))).length) await natives.delete([bodyId])
+        if ((await diskReader.idsTagged(tag.nativeBody(bodyId))).length) return
+        const orphan = memory.get(key)?.find((entry) => entry.bodyId === bodyId && !entry.body)
+        if (orphan) memory.apply({ action: 'delete', selection: only(orphan) })
+        await natives.delete([bodyId])
       }),
     )
   }

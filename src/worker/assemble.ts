@@ -1,5 +1,3 @@
-import { cacheNames } from 'workbox-core/cacheNames.js'
-import { clientsClaim } from 'workbox-core/clientsClaim.js'
 import type { RouteHandlerCallbackOptions, RouteHandlerObject } from 'workbox-core/types.js'
 import { Reporter } from '../api/reporter.js'
 import type { CacheControls, QueueVerbs } from '../api/types.js'
@@ -36,9 +34,6 @@ export interface Carafe extends CacheControls, RouteHandlerObject {
   ) => Promise<Response>
 }
 
-/** Workbox names caches after the scope, until the app changes that. Our names must not change with it. */
-const initialScope = cacheNames.suffix
-
 /** What a worker that the tools write leaves out, unless its options use it. */
 export interface Features {
   Maintenance: typeof Maintenance | undefined
@@ -55,10 +50,13 @@ const NO_QUEUE: QueueVerbs = {
 export const fileList = (): string | undefined => (self as { CARAFE_FILES?: string }).CARAFE_FILES
 
 /** Puts a worker's parts together, for options that have been checked. */
-export function assemble(options: CarafeOptions, features: Features): Carafe {
+export function assemble(
+  options: CarafeOptions,
+  features: Features,
+  scope = self.registration.scope,
+): Carafe {
   const { precache: _, activate = 'when-ready', disabled = false, ...common } = options
   const base = self.location.href
-  const scope = initialScope || self.registration.scope
   const manifest = disabled ? new Manifest({}, base) : new Manifest(options, base, fileList())
   const settings = new Settings(common, base, 'own-origin')
   const reporter = new Reporter(scope)
@@ -114,7 +112,7 @@ export function assemble(options: CarafeOptions, features: Features): Carafe {
       self.addEventListener('install', (event) =>
         event.waitUntil(addStaticRoutes(event, options).catch(reporter.exception)),
       )
-      clientsClaim()
+      self.addEventListener('activate', () => void self.clients.claim())
       return carafe
     },
   }

@@ -1,35 +1,22 @@
-import { Manifest } from '../options/manifest.js'
-import { withDefaults } from '../options/named-files.js'
+import { cacheNames } from 'workbox-core/cacheNames.js'
 import type { CarafeOptions, PrecacheEntry } from '../options/types.js'
-import { checkCarafeOptions } from '../options/worker-checks.js'
-import { Maintenance } from '../precache/maintenance.js'
-import { assemble, type Carafe, fileList } from './assemble.js'
-import { startQueue } from './queue.js'
+import type { Carafe } from './assemble.js'
+import { start } from './start.js'
 
 export type * from '../api/types.js'
 export type { Match } from '../options/patterns.js'
 export type { CacheControlRule, CarafeOptions, PrecacheEntry, Route, Rules } from '../options/types.js'
 export type { Carafe }
 
-declare const self: ServiceWorkerGlobalScope
-
 declare global {
   /** The build's files, in a worker that the Vite plugin bundles. */
   var CARAFE_MANIFEST: PrecacheEntry[]
 }
 
+/** Workbox names caches after the scope, until the app changes that. Our names must not change with it. */
+const initialScope = cacheNames.suffix
+
 /** Makes the cache of a service worker. Call it once, while the worker's script first runs. */
 export function createCarafe(given: CarafeOptions = {}): Carafe {
-  // The same script has passed the checks once already, when it was installed.
-  const isRestart = (globalThis as Partial<ServiceWorkerGlobalScope>).serviceWorker?.state === 'activated'
-  if (!isRestart) checkCarafeOptions(given)
-  if (typeof ServiceWorkerGlobalScope === 'undefined') {
-    throw new Error(
-      'Carafe: createCarafe runs in a service worker. In a page, use register or createHttpCache.',
-    )
-  }
-  // The Vite plugin writes a framework's rules in front of an app's own worker.
-  const options = withDefaults(given, (self as { CARAFE_DEFAULTS?: CarafeOptions }).CARAFE_DEFAULTS)
-  if (!isRestart && !options.disabled) new Manifest(options, self.location.href, fileList()).check()
-  return assemble(options, { Maintenance, startQueue })
+  return start(given, initialScope || undefined)
 }

@@ -1,0 +1,25 @@
+import { Manifest } from '../options/manifest.js'
+import { withDefaults } from '../options/named-files.js'
+import type { CarafeOptions } from '../options/types.js'
+import { checkCarafeOptions } from '../options/worker-checks.js'
+import { Maintenance } from '../precache/maintenance.js'
+import { assemble, type Carafe, fileList } from './assemble.js'
+import { startQueue } from './queue.js'
+
+declare const self: ServiceWorkerGlobalScope
+
+/** Checks an app's options, and makes a worker with every feature. */
+export function start(given: CarafeOptions = {}, scope?: string): Carafe {
+  // The same script has passed the checks once already, when it was installed.
+  const isRestart = (globalThis as Partial<ServiceWorkerGlobalScope>).serviceWorker?.state === 'activated'
+  if (!isRestart) checkCarafeOptions(given)
+  if (typeof ServiceWorkerGlobalScope === 'undefined') {
+    throw new Error(
+      'Carafe: createCarafe runs in a service worker. In a page, use register or createHttpCache.',
+    )
+  }
+  // The Vite plugin writes a framework's rules in front of an app's own worker.
+  const options = withDefaults(given, (self as { CARAFE_DEFAULTS?: CarafeOptions }).CARAFE_DEFAULTS)
+  if (!isRestart && !options.disabled) new Manifest(options, self.location.href, fileList()).check()
+  return assemble(options, { Maintenance, startQueue }, scope)
+}
