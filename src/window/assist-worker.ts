@@ -24,7 +24,7 @@ export function assistWorker(registration: ServiceWorkerRegistration, wasControl
     // Only a hard reload passes a worker that is there. All that it brings is newer than the worker's copies.
     const isHardReload = navigation?.type === 'reload' && !!registration.active
     tell('warm', navigation?.name ?? location.href, [], isHardReload && [])
-    if (isHardReload) evictReloadedFiles(registration.active!)
+    if (isHardReload) evictReloadedFiles(registration.active)
     const tellMissed = (entries: PerformanceEntryList): void => {
       const missed = (entries as PerformanceResourceTiming[]).filter(({ workerStart }) => !workerStart)
       const names = (areSubresources: boolean): string[] =>
