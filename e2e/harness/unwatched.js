@@ -17,15 +17,24 @@ const FLAGS = [
 
 /** A Chromium that nothing watches: no request is reported to us, and no debugger is attached to a worker. */
 export class Browser {
+  /** Resolves once it has ended, with its status and the last that it printed. */
+  ended
   #process
   #replies = new EventEmitter()
   #lastId = 0
 
   constructor(profile, flags = []) {
-    const stdio = ['ignore', 'ignore', 'ignore', 'pipe', 'pipe']
+    const stdio = ['ignore', 'ignore', 'pipe', 'pipe', 'pipe']
     this.#process = spawn(findChromium(), [...FLAGS, ...flags, `--user-data-dir=${profile}`, 'about:blank'], {
       stdio,
     })
+    let lastWords = ''
+    this.#process.stderr
+      .setEncoding('utf8')
+      .on('data', (text) => (lastWords = (lastWords + text).slice(-600)))
+    this.ended = once(this.#process, 'exit').then(([code, signal]) => `${signal ?? code}: ${lastWords}`)
+    // A browser that has ended takes no more commands, and `ended` says why.
+    this.#process.stdio[3].on('error', () => {})
     let pending = ''
     this.#process.stdio[4].setEncoding('utf8').on('data', (text) => {
       const messages = (pending + text).split('\0')
@@ -87,8 +96,7 @@ export class Browser {
   }
 
   async close() {
-    const exited = once(this.#process, 'exit')
     void this.send('Browser.close')
-    await exited
+    await this.ended
   }
 }

@@ -16,6 +16,8 @@ const PLAYS_PER_BROWSER = 200
 
 const app = () => bundle(`import { register } from 'carafe-cache/window'; self.ready = register()`)
 
+export class Crashed extends Error {}
+
 /** Plays cases in one browser. Each play has a host name of its own, and so its own cookies, caches and worker. */
 export class Player {
   #folder = mkdtempSync(join(tmpdir(), 'carafe-'))
@@ -31,6 +33,7 @@ export class Player {
   }
   #sockets = new Set()
   #plays = 0
+  #hasCrashed = false
   #browser
   #profile
 
@@ -38,17 +41,26 @@ export class Player {
   async play(scenario, worker) {
     const { protocol } = scenario.site
     const port = await this.#listen(this.#servers[protocol])
-    if (this.#plays++ % PLAYS_PER_BROWSER === 0) await this.#newBrowser()
+    if (this.#plays++ % PLAYS_PER_BROWSER === 0 || this.#hasCrashed) await this.#newBrowser()
     const id = `${this.#plays}`
     const scheme = protocol === 'h2' ? 'https' : 'http'
     const [origin, away] = ['site', 'away'].map((name) => `${scheme}://${name}${id}.localhost:${port}`)
     const site = new GeneratedSite(scenario, await scriptsFor(scenario, worker), away)
     this.#sites.set(id, site)
-    const tab = await this.#browser.newTab()
+    const visit = async () => {
+      const tab = await this.#browser.newTab()
+      try {
+        return await new Visit(tab, site, origin, scenario).play()
+      } finally {
+        await tab.close()
+      }
+    }
     try {
-      return await new Visit(tab, site, origin, scenario).play()
+      const steps = await Promise.race([visit(), this.#browser.ended])
+      this.#hasCrashed = typeof steps === 'string'
+      if (this.#hasCrashed) throw new Crashed(`Chromium has crashed with ${steps}`)
+      return steps
     } finally {
-      await tab.close()
       this.#sites.delete(id)
       this.#disconnect()
     }

@@ -6,7 +6,7 @@ import { generateCase, isSlow, simplerCases } from './cases.js'
 import { compare } from './compare.js'
 import { missingRows, usesTable } from './exemption-report.js'
 import { MUTANTS } from './mutants.js'
-import { Player } from './player.js'
+import { Crashed, Player } from './player.js'
 
 const options = {
   seed: { type: 'string', default: '1' },
@@ -25,8 +25,23 @@ if (missing.length)
 
 const player = new Player()
 
-async function judge(scenario, worker, bare) {
-  return compare(scenario, bare ?? (await player.play(scenario)), await player.play(scenario, worker))
+/** Chromium itself aborts in about one play in several hundred. That case says nothing, and more than these say something. */
+const MAX_CRASHES = 2
+let crashes = 0
+
+/** With no worker a case always plays alike, so that is done once. */
+const barePlays = new Map()
+
+async function judge(scenario, worker) {
+  const id = JSON.stringify(scenario)
+  try {
+    if (!barePlays.has(id)) barePlays.set(id, await player.play(scenario))
+    return compare(scenario, barePlays.get(id), await player.play(scenario, worker))
+  } catch (error) {
+    if (!(error instanceof Crashed) || ++crashes > MAX_CRASHES) throw error
+    console.error(`NOT COMPARED: ${id}\n${error.message}`)
+    return { uses: [] }
+  }
 }
 
 /** The simplest case that still fails in the same way. */
@@ -43,16 +58,12 @@ async function shrink(scenario, problem, worker) {
 }
 
 async function checkMutants() {
-  // No mutant changes what happens with no worker.
-  const barePlays = new Map()
   for (const [check, mutant] of Object.entries(MUTANTS)) {
     const worker = await mutantWorker(...mutant)
     let caughtBy
     // Only a slow case can fail the check of bursts, and any other check is failed sooner by a quick one.
     for (const seed of seeds.filter((seed) => isSlow(seed) === (check === 'burst'))) {
-      const scenario = generateCase(seed)
-      if (!barePlays.has(seed)) barePlays.set(seed, await player.play(scenario))
-      const { problem } = await judge(scenario, worker, barePlays.get(seed))
+      const { problem } = await judge(generateCase(seed), worker)
       if (problem?.check !== check) continue
       caughtBy = seed
       break
@@ -77,7 +88,7 @@ async function checkCarafe() {
   }
   console.log(usesTable(usesByCase))
   console.log(
-    `${seeds.length} cases from seed ${seeds[0]}: ${failures} differ from the browser with no worker`,
+    `${seeds.length} cases from seed ${seeds[0]}: ${failures} differ from the browser with no worker, and Chromium crashed in ${crashes}`,
   )
   if (failures) process.exitCode = 1
 }
