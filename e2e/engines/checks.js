@@ -23,10 +23,11 @@ async function frame(src) {
 const ONLINE = {
   async 'the first visit is stored, and the page is not asked for again'() {
     const hasOwnCache = 'error' in (await get('/uncached', { cache: 'only-if-cached', mode: 'same-origin' }))
-    while ((await carafe.entries({ prefix: '/first' })).length < (hasOwnCache ? 2 : 1));
+    while (hasOwnCache && (await carafe.entries({ prefix: '/first' })).length < 2);
     same(await count('/first.html'), 1)
-    // Without a cache to copy it from, the page is stored when it is next fetched.
-    if (!hasOwnCache) await get('/first.html')
+    // Without a cache to copy it from, the page and its files are stored when they are next fetched.
+    if (!hasOwnCache)
+      for (const path of ['/first.html', '/first.css', '/checks.js', '/kit.js']) await get(path)
   },
   async 'a fresh copy is a memory hit'() {
     await get('/fresh')

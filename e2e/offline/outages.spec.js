@@ -1,16 +1,19 @@
 // What Carafe does while the server is gone or slow, and once it is back.
 import { control, eventually, expect, HOUR, NO_STORE, REVALIDATE, SVG, test } from '../harness/test.js'
 
+const tagged = (version) => ({ ...REVALIDATE, etag: `"${version}"` })
+
 test('when the network returns, only what the server meant for reuse is asked for again', async ({
   site,
 }) => {
   const pages = { '/new-draft/': {}, '/tagged-draft/': { etag: '"1"' }, '/public/': REVALIDATE }
   for (const [path, headers] of Object.entries(pages)) site.serve(path, headers)
   site.serve('/counter.svg', {}, SVG)
+  site.serve('/pixel.svg', control('no-cache', { etag: '"1"' }), SVG)
   site.serve('/ping', NO_STORE)
   await site.open()
   const visitAll = async () => {
-    await site.load('img', { src: '/counter.svg' })
+    for (const src of ['/counter.svg', '/pixel.svg']) await site.load('img', { src })
     for (const path of Object.keys(pages)) expect((await site.navigate(path)).text).toBe('v1')
   }
   await visitAll()
@@ -21,7 +24,9 @@ test('when the network returns, only what the server meant for reuse is asked fo
   await site.get('/ping')
   // They are refreshed in the order in which they were served, and this one was last.
   await eventually(() => site.events('entrychange')).toMatchObject([{ url: `${site.url}/public/` }])
-  expect(['/new-draft/', '/tagged-draft/', '/counter.svg'].map((path) => site.count(path))).toEqual([1, 1, 1])
+  expect(
+    ['/new-draft/', '/tagged-draft/', '/counter.svg', '/pixel.svg'].map((path) => site.count(path)),
+  ).toEqual([1, 1, 1, 1])
 })
 
 for (const [status, options, expected] of [
@@ -77,4 +82,41 @@ test('a page from the network waits for its slow script and style, and a page fr
   expect((await site.navigate('/cached/')).text).toBe('old old')
   for (const release of releases) release()
   expect((await live).text).toBe('new new')
+})
+
+for (const [name, fail] of Object.entries({
+  'is slow': (site) => site.hold('/page/'),
+  'meets a 502': (site) => site.serve('/page/', {}, 'error', 502),
+})) {
+  for (const [what, deploy] of Object.entries({
+    changed: (site) => site.serve('/app.js', tagged(2), 'document.body.append("new")'),
+    removed: (site) => site.serve('/app.js', {}, '', 404),
+  })) {
+    test(`an old page that answers where the new one ${name} gets its own script, which a deploy has ${what}`, async ({
+      site,
+    }) => {
+      site.serve('/page/', REVALIDATE, '<body>old <script src="/app.js"></script>')
+      site.serve('/app.js', tagged(1), 'document.body.append("old")')
+      await site.open()
+      await site.navigate('/page/')
+      await eventually(() => site.stored('/app.js')).toHaveLength(1)
+      deploy(site)
+      fail(site)
+      expect((await site.navigate('/page/')).text).toBe('old old')
+    })
+  }
+}
+
+test("a gateway's 502 is shown where it follows a form, since the old page would belie the write", async ({
+  site,
+}) => {
+  site.serve('/cart/', REVALIDATE, '<form method="post" action="/add"><button>empty</button></form>')
+  site.serve('/add', { location: '/cart/' }, '', 303)
+  await site.open()
+  const tab = await site.context.newPage()
+  await tab.goto(`${site.url}/cart/`)
+  await eventually(() => site.stored('/cart/')).toHaveLength(1)
+  site.serve('/cart/', {}, 'bad gateway', 502)
+  await tab.click('button')
+  await expect(tab.locator('body')).toHaveText('bad gateway')
 })

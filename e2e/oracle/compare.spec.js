@@ -162,8 +162,8 @@ const CASES = {
   },
   'handed-back-at-wipe': {
     site: WIPING,
-    within: [signOut('link', doubles(get('/session/end')))],
-    beyond: signOut('link', doubles(get('/session/end'), 3)),
+    within: [signOut('link', doubles(get('/session/end'), 3))],
+    beyond: signOut('link', doubles(get('/session/end'), 4)),
   },
   'hang-at-wipe': {
     site: WIPING,

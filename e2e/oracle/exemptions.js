@@ -248,7 +248,8 @@ export const EXEMPTIONS = [
     excuses: ['repeated'],
     applies: ({ request }, { scenario }) =>
       wipesUnannounced(scenario) && request.path === scenario.site.signOutPath,
-    limit: 1,
+    // The link is handed back, and the browser may preload that one too.
+    limit: 2,
     per: 'wipe',
     occasion: eachStep,
   },

@@ -12,6 +12,7 @@ export const MUTANTS = {
     'const accepts = (response) =>',
     'const accepts = (response) => request.kind === "data" &&',
   ],
+  burst: ['worker/interception.js', 'requests.resume(request)', 'undefined'],
   page: ['request/triage.js', 'canLeave && mode === "navigate" &&', 'false &&'],
   writes: ['pipeline/write.js', 'session.noteWrite();', 'await fetch(raw.clone());'],
 }

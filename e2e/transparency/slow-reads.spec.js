@@ -54,6 +54,31 @@ test('slow reads of a page that is too busy to follow a redirect are not taken f
   expect([(await reading).map(({ body }) => body), site.count('/slow')]).toEqual([Array(8).fill('news'), 8])
 })
 
+test('nor are those of a busy web worker, which gives no sign of life', async ({ site }) => {
+  site.serve('/slow', NO_STORE, 'news')
+  const script = `const reads = [0, 1, 2, 3, 4, 5, 6, 7].map((i) => fetch('/slow?' + i).then((response) => response.text()))
+    onmessage = () => {
+      for (const until = performance.now() + 6000; performance.now() < until; );
+      postMessage('awake')
+      Promise.all(reads).then(postMessage)
+    }`
+  site.serve('/busy.js', NO_STORE, script)
+  const release = site.hold('/slow')
+  await site.open()
+  await site.page.evaluate(() => {
+    self.busy = new Worker('/busy.js')
+    self.said = []
+    self.busy.onmessage = ({ data }) => self.said.push(data)
+  })
+  await eventually(() => site.count('/slow')).toBe(6)
+  await site.page.evaluate(() => self.busy.postMessage(0))
+  const said = () => site.page.evaluate(() => self.said)
+  await eventually(said).toEqual(['awake'])
+  release()
+  await eventually(said).toEqual(['awake', Array(8).fill('news')])
+  expect(site.count('/slow')).toBe(8)
+})
+
 for (const [name, prepare, next] of [
   ['under a partition', (site) => site.call('setPartition', 'a')],
   ['in a page with no script of ours', (site) => site.page.goto(`${site.url}/?unconnected`)],

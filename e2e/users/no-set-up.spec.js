@@ -166,3 +166,18 @@ test("under a partition, a keepalive read or one that can't be stored leaves not
   }
   expect([await read('a'), await read('b')].flat()).toEqual(['v1', 'v2', 'v3', 'v4'])
 })
+
+test('a sign-out by fetch counts in a page that was hard-reloaded, and so passes the worker by', async ({
+  site,
+}) => {
+  site.serve('/account/', { etag: '"1"' }, html('SECRET<script src="/register.js"></script>'))
+  site.serve('/logout', NO_STORE)
+  await site.open()
+  const tab = await site.context.newPage()
+  await tab.goto(`${site.url}/account/`)
+  const devtools = await site.context.newCDPSession(tab)
+  await Promise.all([tab.waitForEvent('load'), devtools.send('Page.reload', { ignoreCache: true })])
+  await eventually(() => site.stored('/account/')).toHaveLength(1)
+  await tab.evaluate(() => fetch('/logout', { method: 'POST' }).then((response) => response.text()))
+  await eventually(() => site.stored('/account/')).toEqual([])
+})

@@ -10,6 +10,9 @@ export interface Decision {
   timeoutMs?: number | undefined
 }
 
+/** 'stand-in' is a stale copy that answered for an origin that is up, and so may be at the next deploy. */
+export type PageSource = 'network' | 'cache' | 'stand-in'
+
 /** What is known beside the request and the copy. */
 export interface Circumstances {
   ageMs: number
@@ -17,10 +20,10 @@ export interface Circumstances {
   /** Whether the URL's Retry-After is in force. */
   isPaused?: boolean
   savesData?: boolean
-  /** Whether the page that asks is known to have come from a cache, and not from the network. */
-  isPageCached?: boolean
+  /** Where the page that asks came from, if that is known. */
+  pageSource?: PageSource | undefined
   /** Set once the origin has been asked, and has not answered or has answered with an error. */
-  failure?: 'network' | 'status'
+  failure?: 'network' | 'gateway' | 'status'
 }
 
 /** An entry is refreshed ahead of time from this many uses on, in the last fifth of its time in the cache. */
@@ -34,9 +37,10 @@ const CODE = /^(script|style|json)$|work(er|let)$/
 /** RFC 9111 §4, and the Fetch standard's cache modes: what to do about a request, given the copy that matches it. */
 export function decide(request: RequestFacts, stored: StoredFacts | undefined, now: Circumstances): Decision {
   const { failure } = now
-  if (stored && failure === 'network') {
-    const isUsable = answersOffline(request, stored) || excusesError(request, stored, now)
-    return isUsable
+  if (stored && failure && failure !== 'status') {
+    // The gateway has just passed a write on, and the page from before would say that it failed.
+    const isBelied = failure === 'gateway' && now.distrusts.some((why) => /overwritten|after-form/.test(why))
+    return (answersOffline(request, stored) && !isBelied) || excusesError(request, stored, now)
       ? { action: 'serve', reason: 'offline' }
       : { action: 'refuse', reason: 'unusable-offline' }
   }
@@ -52,10 +56,14 @@ export function decide(request: RequestFacts, stored: StoredFacts | undefined, n
     return isServed ? { action: 'serve', reason } : { action: 'refuse', reason: 'only-if-cached' }
   if (isServed && failure) return { action: 'refuse', reason: 'status' }
   if (isServed || !stored || !answersOffline(request, stored)) return { action, reason }
-  // While a URL wants a pause, a copy that is merely stale answers without asking. A reload asks all the same.
-  if (now.isPaused && (reason === 'stale' || reason === 'no-cache') && !isReload(request))
-    return { action: 'serve', reason: 'retry-after' }
-  return { action, reason, timeoutMs: timeoutFor(request, stored, now) }
+  const isMerelyStale = reason === 'stale' || reason === 'no-cache'
+  // While a URL wants a pause, such a copy answers without asking. A reload asks all the same.
+  if (now.isPaused && isMerelyStale && !isReload(request)) return { action: 'serve', reason: 'retry-after' }
+  const timeoutMs = timeoutFor(request, stored, now)
+  // An old page needs the code that was stored with it.
+  if (now.pageSource === 'stand-in' && isMerelyStale && timeoutMs && CODE.test(request.destination))
+    return { action: 'serve-and-refresh', reason: 'timeout' }
+  return { action, reason, timeoutMs }
 }
 
 function decideOnCopy(request: RequestFacts, stored: StoredFacts, now: Circumstances): Decision {
@@ -136,7 +144,7 @@ function timeoutFor(request: RequestFacts, stored: StoredFacts, now: Circumstanc
   if (rules.networkTimeoutMs !== undefined) return rules.networkTimeoutMs
   if (isOutdated(now.distrusts) || policy.variesByCookie) return undefined
   if (excusesError(request, stored, now)) return DEFAULT_TIMEOUT_MS
-  if (CODE.test(request.destination) && !now.isPageCached) return CODE_TIMEOUT_MS
+  if (CODE.test(request.destination) && (now.pageSource ?? 'network') === 'network') return CODE_TIMEOUT_MS
   const isReusablePage = kind === 'page' && (policy.public || policy.lifetimeMs > 0)
   return kind === 'subresource' || isReusablePage ? DEFAULT_TIMEOUT_MS : undefined
 }

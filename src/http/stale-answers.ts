@@ -20,7 +20,8 @@ function hasWindowForReuse({ policy }: StoredFacts): boolean {
 /** Whether the server meant a response for reuse, so that asking for it again has no side effect. Many tag every page. */
 export function mayRefreshUnasked({ kind }: RequestFacts, stored: StoredFacts): boolean {
   if (stored.policy.public || (hasWindowForReuse(stored) && !stored.policy.noCache)) return true
-  return (kind === 'subresource' || (kind === 'data' && stored.pinned)) && validatorsOf(stored).length > 0
+  const isWanted = stored.pinned ? kind !== 'page' : kind === 'subresource' && !stored.policy.noCache
+  return isWanted && validatorsOf(stored).length > 0
 }
 
 /** RFC 9111 §4.2.4 */

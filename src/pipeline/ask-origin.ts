@@ -38,7 +38,7 @@ export async function askOrigin(
       parts.reconnector.noteServedOffline(request)
       // If it fails, the copy that has answered stays as it is.
       request.event.waitUntil(pending.shared.then(abandon, () => {}))
-      return answer
+      return { ...answer, isStandIn: true }
     }
   }
   return answerWith(parts, request, await pending.shared, copy, reason)

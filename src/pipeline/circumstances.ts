@@ -20,7 +20,7 @@ export function decideNow(
     distrusts: distrusts.about(request, stored),
     isPaused: pauses.covers(request.url),
     savesData: savesData(request.headers),
-    isPageCached: pageSources.get(request.event.clientId ?? '') === 'cache',
+    pageSource: pageSources.get(request.event.clientId ?? ''),
     ...more,
   })
 }

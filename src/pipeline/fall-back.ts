@@ -15,12 +15,15 @@ export interface FallBackParts
   reconnector: Reconnector
 }
 
+type Failure = 'network' | 'gateway'
+
 /** The best answer when the network has failed: the copy, a fallback or a 504. Undefined leaves the failure as it is. */
 export async function fallBack(
   parts: FallBackParts,
   failed: CacheRequest,
   found: Copy | undefined,
   forwarded: Reason,
+  failure: Failure = 'network',
 ): Promise<Answer | undefined> {
   // A slow disk was not waited for while there was hope of the network.
   await parts.ready('last-resort')
@@ -29,7 +32,7 @@ export async function fallBack(
     ? { copy: found }
     : await lookUp(parts, { ...request, takesAnyHints: true }, 'last-resort')
 
-  const isForbidden = copy ? !isUsable(parts, request, copy) : marker?.policy.private
+  const isForbidden = copy ? !isUsable(parts, request, copy, failure) : marker?.policy.private
   const answer = copy && !isForbidden && (await serve(parts, request, copy, 'offline', { forwarded }))
   if (answer) {
     parts.reconnector.noteServedOffline(request)
@@ -43,8 +46,8 @@ export async function fallBack(
   return substitute ?? (isForbidden ? gatewayTimeout(forwarded, 'unusable-offline') : undefined)
 }
 
-function isUsable(parts: FallBackParts, request: CacheRequest, { entry }: Copy): boolean {
-  return decideNow(parts, request, entry, { failure: 'network' }).action === 'serve'
+function isUsable(parts: FallBackParts, request: CacheRequest, { entry }: Copy, failure: Failure): boolean {
+  return decideNow(parts, request, entry, { failure }).action === 'serve'
 }
 
 async function usableCopy(
@@ -55,7 +58,7 @@ async function usableCopy(
   const other = await parts.describer.describeOwn(url, failed.destination, failed.event)
   if (typeof other === 'string') return undefined
   const { copy } = await lookUp(parts, other, 'last-resort')
-  return copy?.entry.status === 200 && isUsable(parts, other, copy) ? copy : undefined
+  return copy?.entry.status === 200 && isUsable(parts, other, copy, 'network') ? copy : undefined
 }
 
 /** A file is the same whatever its query, as in font.woff?v=4. A page is no answer to /?action=list, but is to a router's fetch of /docs. */

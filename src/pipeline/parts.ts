@@ -1,4 +1,5 @@
 import type { Reporter } from '../api/reporter.js'
+import type { PageSource } from '../http/decide.js'
 import type { Settings } from '../options/settings.js'
 import type { Fetch, Send } from '../origin/send.js'
 import type { Describer } from '../request/describe.js'
@@ -27,7 +28,7 @@ export interface Parts
   pauses: Pauses
   describer: Describer
   /** For the latest clients, where their page came from. */
-  pageSources: Map<string, 'network' | 'cache'>
+  pageSources: Map<string, PageSource>
 }
 
 /** The parts that one step uses. */

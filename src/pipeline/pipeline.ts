@@ -121,7 +121,8 @@ export function createPipeline(settings: Settings, store: Store, reporter: Repor
       })
       if (event.resultingClientId) {
         const isFromNetwork = answer.outcome === 'network' || answer.outcome === 'revalidated'
-        setRecent(pageSources, event.resultingClientId, isFromNetwork ? 'network' : 'cache', MAX_PAGES)
+        const source = isFromNetwork ? 'network' : answer.isStandIn ? 'stand-in' : 'cache'
+        setRecent(pageSources, event.resultingClientId, source, MAX_PAGES)
       }
       if (!host.isRecordedElsewhere?.(answer)) {
         if (!store.isDestroyed) count(writer, answer, event)

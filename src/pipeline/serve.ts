@@ -24,6 +24,8 @@ export interface Answer {
   notStored?: Reason | undefined
   /** The copy that answered. */
   copy?: Copy
+  /** Whether it answered for an origin that can be reached, but is slow or failing. */
+  isStandIn?: boolean
   /** What a plugin adds to the `request` event. */
   details?: Partial<EventDetails['request']>
 }

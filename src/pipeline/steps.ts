@@ -61,10 +61,10 @@ async function read(parts: StepParts, request: CacheRequest, lookup: Lookup): Pr
     const answer = await askOrigin(parts, request, lookup, { ...decision, reason: forwarded })
     if (answer?.outcome !== 'network' || !isGatewayFailure(request, answer.response.status)) return answer
     // With nothing better to show, the gateway's own page is what the visitor would see with no worker.
-    const substitute = await fallBack(parts, request, copy, forwarded)
+    const substitute = await fallBack(parts, request, copy, forwarded, 'gateway')
     if (!substitute || substitute.outcome === 'failed') return answer
     cancelBody(answer.response)
-    return substitute
+    return { ...substitute, isStandIn: true }
   } catch (error) {
     const isOffline =
       error instanceof NetworkFailure && !(error.cause instanceof HandedBack) && !request.signal.aborted

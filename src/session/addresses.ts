@@ -21,17 +21,13 @@ export const SIGN_OUT_PATTERNS = SIGN_OUTS.map((name) => name.replace('-', '{-}?
   ...['{/}?', ...ENDINGS.map((ending) => `.${ending}`)].map((end) => ({ pathname: `*/${name}${end}` })),
 ])
 
+type Addressed = { url: string; destination?: string }
+
 /** What a request's address says that it does. This is a guess, from the names that frameworks usually give them. */
-export function actionByName({
-  url,
-  destination = '',
-}: {
-  url: string
-  destination?: string
-}): SessionAction | undefined {
+export function actionByName({ url, destination = '' }: Addressed): SessionAction | undefined {
   if (kindOf(destination) === 'subresource') return undefined
   return SIGN_OUT.test(url) ? 'sign-out' : SIGN_IN.test(url) ? 'sign-in' : undefined
 }
 
 /** The answer to such a request may carry `Clear-Site-Data`, which waits for a worker that is waiting for the answer. */
-export const isSignOut = (request: Request): boolean => actionByName(request) === 'sign-out'
+export const isSignOut = (request: Addressed): boolean => actionByName(request) === 'sign-out'

@@ -31,8 +31,10 @@ export function assistWorker(registration: ServiceWorkerRegistration, wasControl
         missed
           .filter(({ initiatorType }) => SUBRESOURCES.includes(initiatorType) === areSubresources)
           .map(({ name }) => name)
-      if (isHardReload ? missed.length : names(true).length)
-        tell('warm', null, names(true), isHardReload && names(false))
+      // One of these may have been a sign-out.
+      const fetched = names(false).filter((url) => url.startsWith(`${origin}/`))
+      if (isHardReload ? missed.length : names(true).length + fetched.length)
+        tell('warm', null, names(true), isHardReload && names(false), fetched)
     }
     const observer = new PerformanceObserver((list) => tellMissed(list.getEntries()))
     observer.observe({ type: 'resource', buffered: true })

@@ -4,6 +4,7 @@ import { fail } from '../cache/checks.js'
 import { reasonPhrase } from '../http/syntax.js'
 import { listOf, text } from '../options/checks.js'
 import type { RequestEvent } from '../request/cache-request.js'
+import { isSignOut } from '../session/addresses.js'
 import { saveVisited } from '../verbs/save-visited.js'
 import { createVerbs } from '../verbs/verbs.js'
 import { warm } from '../verbs/warm.js'
@@ -70,8 +71,15 @@ async function run(parts: Context, { carafe: name, args, base }: Partial<Call>):
     case 'warm': {
       // We don't know which URLs another worker's routes give us.
       if (!lifecycle.isListening) return undefined
-      const [page, subresources, data] = args as [unknown, string[], string[] | false | undefined]
-      for (const list of [subresources, data || []]) listOf(text)(list, 'resources')
+      const [page, subresources, data, fetched = []] = args as [
+        unknown,
+        string[],
+        (string[] | false)?,
+        string[]?,
+      ]
+      for (const list of [subresources, data || [], fetched]) listOf(text)(list, 'resources')
+      // A page that we don't control has signed out.
+      if (fetched.some((url) => isSignOut({ url }))) await parts.session.noteSignOut()
       const missed = { page: typeof page === 'string' ? page : null, subresources }
       const storing = warm(parts, { ...missed, reloadedData: data || undefined })
       warming = Promise.allSettled([warming, storing]).then(() => {})

@@ -22,7 +22,7 @@ const TICK_MS = 250
 const MAX_CHECKS = 12
 /** A page that has answered this many ticks has had its turn to follow a redirect. */
 const SIGNS_OF_LIFE = 3
-/** How long to wait for a page that gives no sign: if it has a script of ours, and so is busy, and if it may have none. */
+/** How long to wait for a page that gives no sign. It is less if it may have no script of ours, and keeps another waiting. */
 const SILENCE_MS = { busy: 30_000, mute: 3000 }
 
 export class Wiped extends HandedBack {}
@@ -168,7 +168,8 @@ export class OpenRequests {
       const { request, clientId, checkedAt, away, isSent } = open
       // The browser follows the redirect of a keepalive request by itself once its page has gone.
       const isCheckable = isSent && !request.keepalive
-      const silenceMs = SILENCE_MS[this.#talkative.has(clientId) ? 'busy' : 'mute']
+      const silenceMs =
+        SILENCE_MS[this.#talkative.has(clientId) || !this.#keepsWaiting(open) ? 'busy' : 'mute']
       if (isCheckable && clientId && !live.includes(clientId)) this.#drop(open)
       else if (away) {
         if (away.signsOfLife >= SIGNS_OF_LIFE || elapsed(checkedAt) > silenceMs) this.#drop(open)
@@ -179,6 +180,13 @@ export class OpenRequests {
       } else if (isCheckable && this.#isInTheWay(open, crowded.get(originOf(request.url)))) this.#check(open)
     }
     if (reads.some(({ away }) => away)) this.#askForSigns()
+  }
+
+  /** Whether its origin has a request whose page is known to be there. */
+  #keepsWaiting({ request, since }: Open): boolean {
+    const origin = originOf(request.url)
+    const isWaiting = (other: Open): boolean => !other.away && elapsed(other.since) > TICK_MS
+    return this.#to(origin).some(isWaiting) || (this.#leftAt.get(origin) ?? 0) > since
   }
 
   /** Whether one of its origin's requests may be waiting behind it. Those that it was last checked for count ever less. */
