@@ -254,6 +254,11 @@ for (const [name, headers, bytes] of [
     for (const path of ['/page/?1', '/page/?2']) await follow(path)
     deploy('new')
     await Promise.all([tab.event('Page.loadEventFired'), tab.send('Page.reload', { ignoreCache: true })])
+    // register.js has to find the registration first, which can outlast the load event. Its frame shows that it has.
+    const isDone = () =>
+      performance.getEntriesByType('resource').some(({ initiatorType }) => initiatorType === 'iframe') &&
+      !frames.length
+    await eventually(() => tab.run(isDone)).toBe(true)
     await follow('/page/?3')
     expect(await shown()).toEqual(['new', 'new', 'new', 0])
   })
