@@ -2,7 +2,7 @@ import { byId, make, read } from './page.js'
 
 const URL = '/api/logbook'
 
-/** Returns a function that shows the current user's logbook. */
+/** Returns a function that shows a new user's logbook. */
 export function startLogbook(carafe) {
   let latest
   async function show() {
@@ -31,5 +31,8 @@ export function startLogbook(carafe) {
     if (state === 'sent' || state === 'deleted') localStorage.removeItem(id)
     if (state !== 'waiting' && state !== 'sending') void show()
   })
-  return show
+  return () => {
+    byId('logbook').replaceChildren()
+    return show()
+  }
 }

@@ -12,8 +12,12 @@ export async function read(url) {
   return response?.ok ? response.json() : undefined
 }
 
+export function showSwitch(id, value) {
+  for (const input of byId(id).elements) input.checked = input.value === value
+}
+
 /** Checks a group's radio button, and reports later choices. */
 export function bindSwitch(id, value, onChange) {
-  for (const input of byId(id).elements) input.checked = input.value === value
+  showSwitch(id, value)
   byId(id).addEventListener('change', ({ target }) => onChange(target.value))
 }

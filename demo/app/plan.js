@@ -1,22 +1,34 @@
-import { bindSwitch, byId, read } from './page.js'
+import { bindSwitch, byId, read, showSwitch } from './page.js'
 
-const signedIn = () => /demo-user=(\w+)/.exec(document.cookie)?.[1]
+const signedIn = () => /demo-user=(\w+)/.exec(document.cookie)?.[1] ?? 'hiker'
 
-export function startPlan(carafe, onSignIn) {
-  let current
-  async function signIn(user) {
-    current = user
+/** `onUser` shows whatever else is the user's own. */
+export async function startPlan(carafe, onUser) {
+  let latest
+  async function show() {
+    const turn = (latest = {})
     byId('plan').textContent = 'Loading…'
-    // In between, no queued write can be sent with the other user's cookie.
-    if (user !== signedIn()) await carafe.setPartition(null)
-    document.cookie = `demo-user=${user}; SameSite=Strict; Max-Age=31536000`
-    await carafe.setPartition(user)
-    void onSignIn()
+    void onUser()
     const plan = await read('/api/plan')
-    if (current === user)
-      byId('plan').textContent = plan ?? 'This user has no copy, and the server gave none.'
+    if (turn === latest) byId('plan').textContent = plan ?? 'This user has no copy, and the server gave none.'
   }
-  const user = signedIn() ?? 'hiker'
-  bindSwitch('user', user, signIn)
-  return signIn(user)
+
+  function follow() {
+    showSwitch('user', signedIn())
+    return show()
+  }
+
+  // A real app would send the password here. Carafe holds every tab's cache and queue until that is done.
+  function signIn(user) {
+    return carafe.changePartition(() => {
+      document.cookie = `demo-user=${user}; SameSite=Strict; Max-Age=31536000`
+      return user
+    })
+  }
+
+  await carafe.setPartition(signedIn())
+  bindSwitch('user', signedIn(), signIn)
+  // The user can change in this tab or in another.
+  carafe.addEventListener('partitionchange', follow)
+  await show()
 }

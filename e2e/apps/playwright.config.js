@@ -4,7 +4,10 @@ export default defineConfig({
   globalSetup: './set-up.js',
   outputDir: '../../test-results/apps',
   projects: [
-    ...['django', 'mediawiki', 'wordpress'].map((name) => ({ name, testMatch: 'same-as-no-worker.js' })),
+    ...['django', 'mediawiki', 'wordpress'].map((name) => ({
+      name,
+      testMatch: ['same-as-no-worker.js', 'named-users.js'],
+    })),
     { name: 'wordpress-offline', testMatch: 'wordpress-offline.js' },
   ],
   workers: 1,

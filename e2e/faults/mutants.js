@@ -31,8 +31,8 @@ const deploys = {
 const writes = {
   twice: [
     'writes/sender.js',
-    'if (authorization) headers.set(',
-    'headers.delete("idempotency-key"); if (authorization) headers.set(',
+    'const isBehindWorker =',
+    'headers.delete("idempotency-key"); const isBehindWorker =',
   ],
   order: [
     'store/outbox.js',
@@ -44,4 +44,12 @@ const writes = {
   credential: ['writes/intake.js', 'authorization|user-agent', 'user-agent'],
 }
 
-export const MUTANTS = { reads, deploys, writes }
+const users = {
+  response: ['session/session-headers.js', '&& this.#speaksForUser(clientId);', ';'],
+  write: ['writes/credentials.js', 'write.isApart ? "" : write.owner', 'write.owner'],
+  token: ['writes/intake.js', 'authorization ? digestSecret(authorization)', 'authorization ? authorization'],
+  pin: ['pipeline/update.js', 'writer.discard(stored, fate)', 'writer.discard(stored, "delete")'],
+  lost: ['writes/sender.js', 'if (!outcome) {', 'if (!outcome || outcome.reason === "sign-in") {'],
+}
+
+export const MUTANTS = { reads, deploys, writes, users }

@@ -1,9 +1,10 @@
-// Usage: node e2e/faults/run.js [PART...] [--seed N] [--requests N] [--deploys N] [--writes N] [--mutants]
+// Usage: node e2e/faults/run.js [PART...] [--seed N] [--requests N] [--deploys N] [--writes N] [--changes N] [--mutants]
 import { parseArgs } from 'node:util'
 import { mutantWorker } from '../harness/scripts.js'
 import { deployRun } from './deploy-run.js'
 import { faultRun } from './fault-run.js'
 import { MUTANTS } from './mutants.js'
+import { userRun } from './user-run.js'
 import { writeRun } from './write-run.js'
 
 const options = {
@@ -11,6 +12,7 @@ const options = {
   requests: { type: 'string', default: '10000' },
   deploys: { type: 'string', default: '6' },
   writes: { type: 'string', default: '10000' },
+  changes: { type: 'string', default: '30' },
   mutants: { type: 'boolean' },
 }
 const { values, positionals } = parseArgs({ options, allowPositionals: true })
@@ -20,6 +22,7 @@ const PARTS = {
   reads: (worker) => faultRun({ seed, requests: worker ? 1500 : Number(values.requests), worker }),
   deploys: (worker) => deployRun({ seed, rounds: worker ? 3 : Number(values.deploys), worker }),
   writes: (worker) => writeRun({ seed, writes: worker ? 1500 : Number(values.writes), worker }),
+  users: (worker) => userRun({ seed, changes: worker ? 9 : Number(values.changes), worker }),
 }
 
 for (const part of positionals.length ? positionals : Object.keys(PARTS)) {

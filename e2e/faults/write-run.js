@@ -1,9 +1,8 @@
-import { readFileSync } from 'node:fs'
 import { setTimeout as delay } from 'node:timers/promises'
-import { globSync } from 'tinyglobby'
 import { garble } from '../harness/origin.js'
 import { seededRandom } from '../harness/random.js'
 import { built } from '../harness/scripts.js'
+import { filesHolding } from '../harness/secrets.js'
 import { Site } from '../harness/site.js'
 
 const OPTIONS = { routes: [{ match: '/notes', queue: true }] }
@@ -163,20 +162,7 @@ export async function writeRun({ seed, writes, worker = built('sw.js') }) {
   return { queued: queued.size, stillListed: listed.size, endedSessionsSeen, disruptions: counts, problems }
 }
 
-function credentialsOnDisk({ profile }) {
-  const holdsOne = (file) => {
-    try {
-      return readFileSync(file).includes(SECRET)
-    } catch (error) {
-      // The browser has just deleted it.
-      if (error.code === 'ENOENT') return false
-      throw error
-    }
-  }
-  return globSync('**/{IndexedDB,CacheStorage}/**', { cwd: profile, absolute: true })
-    .filter(holdsOne)
-    .map((file) => ['credential', file])
-}
+const credentialsOnDisk = ({ profile }) => filesHolding(profile, SECRET).map((file) => ['credential', file])
 
 function judge(queued, applied, listed) {
   const problems = []

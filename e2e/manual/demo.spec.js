@@ -88,6 +88,30 @@ test('each user has their own plan, and saved guides open with the server gone',
   await expect(page.locator('#guide')).toContainText('two landmarks')
 })
 
+test("a change of user shows in every tab, and an entry reaches only its writer's logbook", async ({
+  site,
+  demo: { page, press, setServer },
+}) => {
+  const other = await site.context.newPage()
+  await other.goto(page.url())
+  await expect(other.locator('#plan')).toContainText('Ridge Loop')
+  await setServer('slow')
+  await page.getByLabel('New entry').fill('Saw a marmot')
+  await press('Add')
+  await expect(page.locator('#logbook li')).toHaveCount(1)
+  await other.getByLabel('Ranger').check()
+  await expect(page.getByLabel('Ranger')).toBeChecked()
+  await expect(page.locator('.partition')).toHaveText('Partition: "ranger", set by changePartition.')
+  await setServer('normal')
+  for (const tab of [page, other]) await expect(tab.locator('#logbook li')).toHaveCount(0)
+  await page.getByLabel('Hiker').check()
+  for (const tab of [page, other])
+    await expect(tab.locator('#logbook li')).toHaveText(['Saw a marmotsaved'], { timeout: 15_000 })
+  await page.getByLabel('Ranger').check()
+  await expect(page.locator('#plan')).not.toContainText(/Ridge Loop|Loading/)
+  expect(await page.evaluate(async () => (await fetch('/api/logbook')).json())).toEqual([])
+})
+
 test('a replayed visit shows as two waterfalls, the second of which was asked for early', async ({
   demo: { page, press },
 }) => {

@@ -118,3 +118,30 @@ test("it can show a page's own cache", async ({ site }) => {
   )
   await expect(site.page.locator('.requests li')).toContainText(['network/a'])
 })
+
+test('it shows the partition and how it was set, and advises on signed-in pages and on guessed addresses', async ({
+  site,
+}) => {
+  const page = (body, more) => [{ 'content-type': 'text/html', ...more }, body]
+  site.serve('/account', ...page('<a href="/bye">Log out</a>'))
+  site.serve('/about', ...page('How to log out of anything'))
+  site.serve('/inbox', ...page('Hello', { 'carafe-partition': '"<b>bob</b>"' }))
+  const inspector = await inspect(site, { routes: [{ match: '/end/logout', session: 'sign-out' }] })
+  const partition = inspector.page.locator('.partition')
+  const advice = (text) => inspector.page.locator('.advice', { hasText: text }).locator('li')
+  for (const path of ['/end/logout', '/wp-login.php?action=logout&nonce=1', '/login?token=1'])
+    await site.get(path)
+  await site.advance(11)
+  for (const path of ['/account', '/about']) await site.navigate(path)
+  await inspector.show('Advice')
+  await expect(partition).toHaveText('Partition: none.')
+  await expect(advice('look signed-in')).toHaveText(['/account'])
+  await expect(advice('taken for a sign-in')).toHaveText(['/login'])
+  await expect(advice('taken for a sign-out')).toHaveText(['/wp-login.php?action=logout'])
+  await site.call('setPartition', 'ada')
+  await expect(partition).toHaveText('Partition: "ada", set by setPartition.')
+  await expect(advice('look signed-in')).toHaveCount(0)
+  await site.navigate('/inbox')
+  await expect(partition).toHaveText('Partition: "<b>bob</b>", set by a Carafe-Partition header.')
+  expect(await seriousViolations(inspector.page)).toEqual([])
+})

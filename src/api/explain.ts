@@ -9,7 +9,9 @@ const MESSAGES: Partial<Record<Reason, string>> = {
   status: 'the server answered with an error',
   'too-large': 'it is larger than "maxEntryBytes"',
   'storage-error': 'storage failed',
-  overtaken: 'it was deleted, invalidated or replaced meanwhile',
+  overtaken: 'it was deleted, invalidated or replaced meanwhile, or the user changed',
+  'other-user': 'its Carafe-Partition header does not name the current partition',
+  redirect: 'the server redirected it',
 }
 
 /** Why a URL was not stored, as a sentence. */

@@ -1,3 +1,4 @@
+import type { ChangeSteps } from './change-partition.js'
 import type { CacheVerbs, QueueVerbs } from './types.js'
 
 /**
@@ -8,6 +9,9 @@ export interface Call {
   carafe:
     | keyof CacheVerbs
     | keyof QueueVerbs
+    | keyof ChangeSteps
+    | 'named'
+    | 'describeSession'
     | 'warm'
     | 'loaded'
     | 'visited'
@@ -30,6 +34,37 @@ export interface Reply {
   /** Whether the error is about the call's arguments. */
   isMisuse?: boolean
 }
+
+/** One value of a session header. */
+export interface HeldValue {
+  origin: string
+  /** In lower case. */
+  name: string
+  /** Null says that the header is no longer sent. */
+  value: string | null
+  /** When the user came under whom its page got it. Undefined if that is not known. */
+  since: number | undefined
+  /** When it was first seen. */
+  at: number
+}
+
+/** What a worker posts to a tab: one of the tab's own values to keep, or a port on which to give them all back. */
+export type TabMessage = { carafe: 'keep'; value: HeldValue } | { carafe: 'recall' }
+
+/** What the inspector shows of the session. */
+export interface SessionReport {
+  /** Null for nobody's. */
+  partition: string | null
+  setBy: 'setPartition' | 'changePartition' | 'header' | 'failure' | undefined
+  state: 'changing' | 'unconfirmed' | undefined
+  /** The addresses that were taken for a sign-in or a sign-out by their names. */
+  guesses: [address: string, action: 'sign-in' | 'sign-out'][]
+  /** With no partition, and only if asked for: the stored pages that offer a way to sign out. */
+  signedInPages: string[]
+}
+
+/** The key of the method that gives a `SessionReport`. It is for the inspector, and no part of the API. */
+export const DESCRIBE_SESSION = Symbol.for('carafe.session')
 
 /** What a page says once it has loaded. */
 export interface LoadReport {

@@ -48,6 +48,13 @@ export interface Stats {
   regions: Record<string, TierStats>
 }
 
+export interface Status {
+  /** The current partition's id, or null for nobody's. */
+  partition: string | null
+  /** The origins that could not be reached, and have not answered since. */
+  unreachable: string[]
+}
+
 export interface PrefetchResult {
   url: string
   /** Whether the response is stored. */
@@ -120,6 +127,8 @@ export interface EventDetails {
   offline: { origin: string }
   /** The origin answers again. */
   online: { origin: string }
+  /** Another partition has become the current one, by any means and in any tab. Null is nobody's. */
+  partitionchange: { partition: string | null }
   /** Storage failed. Requests go on, from memory and the network. */
   storageerror: { message: string }
   /** Sent only while someone listens. `notStored` says why a response from the network was not kept. */
@@ -173,7 +182,15 @@ export interface CacheVerbs {
   put(url: string | URL, response: Response, options?: { pin?: boolean }): Promise<void>
   /** Switches to a user's entries, or with null to nobody's. It outlives the worker, and deletes nothing. */
   setPartition(id: string | null): Promise<void>
+  /**
+   * Runs the app's sign-in or sign-out, and switches to the id that it returns. Meanwhile no tab stores or is given
+   * anything personal. If `work` throws or takes over 30 seconds, this rejects and the partition is nobody's.
+   */
+  changePartition(work: () => Promise<string | null> | string | null): Promise<void>
   deletePartition(id: string | null): Promise<void>
+  /** Gives the current user's values of `sessionHeaders`, for Carafe's own requests. Default origin: our own. */
+  setSessionHeaders(headers: Record<string, string | null> | Headers, origin?: string | URL): Promise<void>
+  status(): Promise<Status>
   /** The entries that the current partition can read. Default: all of them. */
   entries(selector?: Selector): Promise<EntryInfo[]>
   stats(): Promise<Stats>

@@ -1,3 +1,4 @@
+import { withHeadersAfterChange } from '../api/change-partition.js'
 import { Reporter } from '../api/reporter.js'
 import type { CacheControls } from '../api/types.js'
 import { callback } from '../cache/checks.js'
@@ -45,7 +46,7 @@ export function createHttpCache(options: HttpCacheOptions = {}): HttpCache {
   const settings = new Settings(common, scope, 'any-origin')
   const reporter = new Reporter(scope)
   const store = new Store({ ...settings, scope, isGuest: true, onFault: reporter.storageFault })
-  const pipeline = createPipeline(settings, store, reporter, pagePlatform(network, settings.origin))
+  const pipeline = createPipeline(settings, store, reporter, pagePlatform(network, settings.origin, scope))
   const queue = new WriteQueue({ ...pipeline, store, scope })
   pipeline.plugins.add(queue)
   void queue.wake('sign-in')
@@ -57,7 +58,7 @@ export function createHttpCache(options: HttpCacheOptions = {}): HttpCache {
 
   return {
     ...reporter.events,
-    ...createVerbs({ ...pipeline, event }, base),
+    ...withHeadersAfterChange(createVerbs({ ...pipeline, event }, base)),
     writes: queue.writes,
     sendWrites: queue.sendWrites,
     deleteWrite: queue.deleteWrite,

@@ -81,7 +81,7 @@ export function isPersonal(policy: Policy): boolean {
 
 /** Whether a personal copy could belong to somebody who has since left the device. */
 export function mayBeAnothers(stored: StoredFacts): boolean {
-  return isPersonal(stored.policy) && !stored.owner && !stored.authorized
+  return isPersonal(stored.policy) && !stored.owner && !stored.authorized && !stored.named
 }
 
 /** Only the browser's own cache sees cookies and `Clear-Site-Data`, so online it alone may reuse such a response. */

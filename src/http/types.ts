@@ -83,7 +83,9 @@ export interface StoredFacts {
   uses: number
   /** The partition: '' for nobody's, null for everybody's. */
   owner: string | null
-  /** Whether it was fetched with `Authorization`, and so answers only the same credential. */
+  /** Whether the server itself said that it is the owner's, by `Carafe-Partition`. */
+  named?: boolean
+  /** Whether it was fetched with `Authorization`, and so answers only the same credential or partition. */
   authorized: boolean
   /** The `integrity` that the browser checked when it was fetched. */
   integrity: string
@@ -127,6 +129,7 @@ export type Reason =
   | 'bad-range'
   | 'not-reusable'
   | 'overtaken'
+  | 'other-user'
   | 'too-large'
   | 'url-too-long'
   | 'headers-too-long'

@@ -1,3 +1,4 @@
+import type { SessionReport } from '../api/protocol.js'
 import type { EntryInfo, Reason } from '../api/types.js'
 import { readerOf } from '../http/syntax.js'
 import { isHashed } from '../http/url.js'
@@ -11,6 +12,23 @@ export interface Advice {
 
 const MONTH_MS = 30 * 86_400_000
 const FOR_OFFLINE = 'Carafe-Cache-Control: max-age=0, stale-if-error=86400'
+
+export function adviseOnUsers(session: SessionReport | undefined): Advice[] {
+  const { signedInPages = [], guesses = [] } = session ?? {}
+  const guessed = (action: string): Advice => ({
+    problem: `An address was taken for a ${action} by its name`,
+    cure: `If it is one, say so on its route. If it isn't, write session: false there.`,
+    header: `session: '${action}'`,
+    urls: guesses.filter(([, taken]) => taken === action).map(([url]) => url),
+  })
+  const signedIn: Advice = {
+    problem: 'Stored pages look signed-in, and no partition is set',
+    cure: 'They offer a way to sign out, and can open offline for the next user. Call changePartition, or have every page name its user:',
+    header: 'Carafe-Partition: "42"',
+    urls: signedInPages,
+  }
+  return [signedIn, guessed('sign-in'), guessed('sign-out')].filter(({ urls }) => urls.length)
+}
 
 /** `unstored` has, for each URL whose last response was not kept, the reason. */
 export function advise(entries: EntryInfo[], unstored: Map<string, Reason>, origin: string): Advice[] {
@@ -44,7 +62,7 @@ export function advise(entries: EntryInfo[], unstored: Map<string, Reason>, orig
     },
     {
       problem: "Won't work offline: it is personal",
-      cure: "If it is nobody's own, mark it public. Else call setPartition(userId) to tie it to its owner, and for data send:",
+      cure: "If it is nobody's own, mark it public. Else name its owner, by setPartition or a Carafe-Partition header, and for data send:",
       header: 'Carafe-Cache-Control: private, max-age=0, stale-if-error=86400',
       urls: [...where((entry) => !entry.worksOffline && isPersonal(entry)), ...because('personal')],
     },

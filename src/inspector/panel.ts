@@ -1,12 +1,13 @@
 import type { CacheControls, Reason, WriteInfo } from '../api/types.js'
 import type { CarafeHandle } from '../window/connect.js'
-import { advise } from './advice.js'
+import { advise, adviseOnUsers } from './advice.js'
 import { adviceView } from './advice-view.js'
 import { element } from './dom.js'
 import { type Act, EntriesView } from './entries-view.js'
 import { Overview } from './overview.js'
 import { PrecacheErrorsView } from './precache-errors.js'
 import { RequestsView } from './requests-view.js'
+import { describePartition, readSession } from './session.js'
 import { tabs } from './tabs.js'
 import { writesView } from './writes-view.js'
 
@@ -18,6 +19,7 @@ export class Panel {
   readonly node: HTMLElement
   readonly precacheErrors = new PrecacheErrorsView()
   readonly #status = element('p', { role: 'status', class: 'quiet' })
+  readonly #partition = element('p', { class: 'partition' })
   readonly #overview = new Overview()
   readonly #requests = new RequestsView()
   readonly #entries = new EntriesView((...args) => this.#act(...args))
@@ -45,6 +47,7 @@ export class Panel {
       'section',
       { 'aria-label': 'Carafe inspector' },
       top,
+      this.#partition,
       this.precacheErrors.node,
       this.#overview.node,
       ...views,
@@ -85,6 +88,7 @@ export class Panel {
       .then((errors) => this.precacheErrors.add(...errors))
       .catch(() => {})
     cache.addEventListener('writechange', () => this.#reload(), options)
+    cache.addEventListener('partitionchange', () => this.#reload(), options)
     cache.addEventListener('entrychange', () => this.#reload(), options)
     cache.addEventListener('offline', () => this.say('Serving offline'), options)
     cache.addEventListener('online', () => this.say('Back online'), options)
@@ -119,15 +123,22 @@ export class Panel {
       this.#isOutdated = false
       const startedAt = performance.now()
       try {
-        const [stats, entries] = await Promise.all([
+        const [stats, entries, session] = await Promise.all([
           cache.stats(),
           this.#view === 'Entries' || this.#view === 'Advice' ? cache.entries() : undefined,
+          readSession(cache, this.#view === 'Advice'),
         ])
+        this.#partition.textContent = session ? describePartition(session) : ''
         this.#overview.showStats(stats)
         if (this.#view === 'Writes') this.#showWrites(await cache.writes())
         if (entries) this.#entries.show(entries)
         if (entries)
-          this.#advice.replaceChildren(...adviceView(advise(entries, this.#unstored, `${location.origin}/`)))
+          this.#advice.replaceChildren(
+            ...adviceView([
+              ...adviseOnUsers(session),
+              ...advise(entries, this.#unstored, `${location.origin}/`),
+            ]),
+          )
       } catch (error) {
         this.#fail(error)
       }

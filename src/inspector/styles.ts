@@ -27,7 +27,8 @@ input::placeholder { color: var(--quiet) }
 .top { display: flex; gap: 12px; align-items: baseline; padding: 12px 12px 0 }
 .top strong { flex: none; font-size: 15px }
 .top p { flex: 1; text-align: end; overflow-wrap: anywhere }
-.quiet, .empty { color: var(--quiet) }
+.partition { padding: 4px 12px 0; overflow-wrap: anywhere }
+.quiet, .empty, .partition { color: var(--quiet) }
 .end { text-align: end }
 .empty { padding: 24px 12px; text-align: center }
 .url, code, dl { font: 12px/1.5 ui-monospace, monospace }

@@ -13,6 +13,7 @@ import {
 import { parseDirectives } from '../http/directives.js'
 import { parseSeconds } from '../http/syntax.js'
 import { compileMatch } from './patterns.js'
+import { checkSession, checkSessionHeader, checkSessionRoute } from './session-checks.js'
 import type { CommonOptions, Route, Rules } from './types.js'
 
 export const text = mustBe('a non-empty string', (value) => typeof value === 'string' && value !== '')
@@ -102,6 +103,8 @@ export function checkCommonOptions(options: CommonOptions, more: Record<string, 
     preferNetwork: flag,
     versioned: flag,
     saveVisited: flag,
+    session: checkSession,
+    sessionHeaders: listOf(checkSessionHeader),
     shell: (value, path) => value === false || address(value, path),
   }
   const regions: Check = (value, path) => {
@@ -115,6 +118,7 @@ export function checkCommonOptions(options: CommonOptions, more: Record<string, 
   const routes = listOf((route, path) => {
     shape({ ...rules, match: () => {} }, CURES)(route, path)
     compileMatch((route as Route).match, 'https://example.com/', `${path}.match`)
+    checkSessionRoute(route as Route, path, options)
   })
   const budgets = { memoryBytes: amount, diskBytes: amount, maxEntryBytes: amount }
   shape({ ...rules, ...budgets, regions, routes, ...more }, CURES)(options, '')

@@ -49,9 +49,14 @@ export class Settings {
     })
   }
 
+  /** The top-level rules, and each route's. */
+  get allRules(): Rules[] {
+    return [this.#rules, ...this.#routes.map(([, { rules }]) => rules)]
+  }
+
   /** Whether a rule is on anywhere. */
   hasRule(name: keyof Rules): boolean {
-    return !!this.#rules[name] || this.#routes.some(([, { rules }]) => rules[name])
+    return this.allRules.some((rules) => rules[name])
   }
 
   get namesLookAhead(): boolean {

@@ -48,6 +48,10 @@ export interface Rules {
   versioned?: boolean
   /** Fetch and store a page that the app's router has shown, so that it reloads offline. Default: false. */
   saveVisited?: boolean
+  /** The user signs in or out at this address, or with false does neither. Default: as its name suggests. */
+  session?: 'sign-in' | 'sign-out' | false
+  /** The request headers that change while the user stays the same, such as a token's. They are never stored. */
+  sessionHeaders?: string[]
 }
 
 export interface Route extends Rules {

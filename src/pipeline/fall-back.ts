@@ -27,7 +27,8 @@ export async function fallBack(
 ): Promise<Answer | undefined> {
   // A slow disk was not waited for while there was hope of the network.
   await parts.ready('last-resort')
-  const request = failed.owner === UNKNOWN_OWNER ? { ...failed, owner: parts.session.partition } : failed
+  const again = failed.owner === UNKNOWN_OWNER ? await parts.describer.describe(failed) : failed
+  const request = typeof again === 'string' ? failed : again
   const { copy, marker } = found
     ? { copy: found }
     : await lookUp(parts, { ...request, takesAnyHints: true }, 'last-resort')
@@ -38,6 +39,7 @@ export async function fallBack(
     parts.reconnector.noteServedOffline(request)
     return answer
   }
+  parts.reconnector.noteFailure(request)
   const substitute =
     (await sameFile(parts, request)) ??
     (await redirectToFolder(parts, request)) ??

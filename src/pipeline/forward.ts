@@ -3,6 +3,7 @@ import { declaredLength, hasNoBody, reasonPhrase } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
 import { asNetworkFailure, withReferrer } from '../origin/send.js'
 import type { CacheRequest, Incoming } from '../request/cache-request.js'
+import { followNamedUser, type NamingParts } from './named-user.js'
 import { controlForPage } from './page-memory.js'
 import type { Delivery } from './delivery.js'
 import type { Uses } from './parts.js'
@@ -30,14 +31,11 @@ export function withCacheStatus(
   return new Response(body && delivery.relay(body, bytes), { status, statusText, headers })
 }
 
-type ForwardParts = Uses<'fetch' | 'delivery' | 'reporter' | 'session'>
+type ForwardParts = NamingParts & Uses<'fetch' | 'delivery'>
 
 /** Sends a request on, past the cache. */
-export async function forward(
-  parts: ForwardParts,
-  { raw, event }: Incoming,
-  reason: Reason,
-): Promise<Answer> {
+export async function forward(parts: ForwardParts, incoming: Incoming, reason: Reason): Promise<Answer> {
+  const { raw, event } = incoming
   const { preload, signal } = event
   const isLeftAlone = reason === 'bypass' || reason === 'sign-out'
   // With options, a request would lose the Range that the browser gave it.
@@ -52,8 +50,10 @@ export async function forward(
     return parts.fetch(raw, takesOptions ? withReferrer(raw, init) : undefined)
   }
   event.onSend?.()
+  const requestedAt = Date.now()
   let response = await send().catch(asNetworkFailure)
   try {
+    if (reason !== 'bypass') await followNamedUser(parts, incoming, { response, requestedAt })
     if (!isLeftAlone && !event.needsOriginal?.())
       response = withCacheStatus(parts.delivery, response, { forwarded: reason, detail: reason })
   } catch (error) {

@@ -7,7 +7,7 @@ import { isHint, isPreferredLanguage, namesBrowser, varyingValue } from '../http
 import type { CacheRequest } from '../request/cache-request.js'
 import { digestSecret } from '../request/digest.js'
 import { isBrowsersLanguage } from '../request/page-headers.js'
-import type { Entry } from '../store/entry.js'
+import { type Entry, newId } from '../store/entry.js'
 import type { ReadTimeout } from '../store/read-timeouts.js'
 import type { Tier } from '../store/reader.js'
 import { isMarker, isMarkerFor } from './marker.js'
@@ -29,12 +29,15 @@ export interface Lookup {
   marker?: Entry | undefined
   /** With no copy: whether there are some for other requesters, which that cache may not tell apart. */
   hasOthers?: boolean
+  /** With no copy: a public one that was fetched with another credential. Only a 304 lets it answer. */
+  publicCopy?: Entry | undefined
 }
 
 /** Any other header that a response varies on might be a credential. */
 const PUBLIC_HEADERS = /^(accept|accept-language|sec-fetch-.*)$/
 
 export function storedValue(request: CacheRequest, name: string): string | null | Promise<string> {
+  if (request.ownersHeaders.includes(name)) return 'session'
   if (namesBrowser(name)) return request.headers.get(name) ?? navigator.userAgent
   const value = varyingValue(request, name)
   // A request of our own comes from no page.
@@ -85,6 +88,24 @@ async function choose(request: CacheRequest, entries: Entry[]): Promise<Entry | 
   return best
 }
 
+/** RFC 9111 §3.5: `public` lets a response to one credential be reused for another. We ask the origin all the same. */
+async function publicCopyFor(request: CacheRequest, entries: Entry[]): Promise<Entry | undefined> {
+  const { audience, owner, authorized, isSameOrigin, headers } = request
+  const isSuited = ({ policy, body, spans, ...entry }: Entry): boolean =>
+    policy.public && !policy.variesByCookie && !!body && !spans && (authorized || entry.authorized)
+  if (!isSameOrigin || headers.has('range') || request.cache === 'reload') return undefined
+  // With its own id and body, it is stored beside the first and not in its place.
+  const asOurs = (entry: Entry): Entry => ({
+    ...entry,
+    audience,
+    owner,
+    id: `${entry.key}\n-`,
+    bodyId: newId(),
+    pinned: false,
+  })
+  return choose(request, entries.filter(isSuited).map(asOurs))
+}
+
 export type LookUpParts = Uses<'reader' | 'log' | 'session'>
 
 /** Finds the copy for a request in memory, else on disk, from where it is promoted. */
@@ -108,7 +129,8 @@ export async function lookUp(
   if (!entry) {
     const marker = entries.find((other) => isMarkerFor(request, other))
     const hasOthers = entries.some((other) => !isMarker(other) && !belongsTo(request, other))
-    return { miss: variants ? 'other-variant' : 'not-stored', variants, marker, hasOthers }
+    const publicCopy = hasOthers ? await publicCopyFor(request, entries) : undefined
+    return { miss: variants ? 'other-variant' : 'not-stored', variants, marker, hasOthers, publicCopy }
   }
   if (!holdsEnough(request, entry)) return { miss: 'missing-range', variants: 0 }
   return { copy: { entry, tier: entry.body ? tier : 'disk' }, miss: 'not-stored', variants: 0 }

@@ -4,6 +4,7 @@ import type { Settings } from '../options/settings.js'
 import type { Fetch, Send } from '../origin/send.js'
 import type { Describer } from '../request/describe.js'
 import type { Session } from '../session/session.js'
+import type { SessionHeaders } from '../session/session-headers.js'
 import type { Store } from '../store/store.js'
 import type { Delivery } from './delivery.js'
 import type { Distrusts } from './distrusts.js'
@@ -16,6 +17,8 @@ export interface Platform {
   /** Keeps the context running until the work has ended. */
   hold: <T>(work: Promise<T>) => Promise<T>
   delivery: Delivery
+  /** Whether navigations come this way. Where none do, any response may name the user. */
+  seesPages: boolean
 }
 
 /** What the steps are built with. */
@@ -24,6 +27,8 @@ export interface Parts
   settings: Settings
   reporter: Reporter
   session: Session
+  /** Only where a rule names any. */
+  sessionHeaders: SessionHeaders | undefined
   distrusts: Distrusts
   pauses: Pauses
   describer: Describer

@@ -7,11 +7,14 @@ import { type Fetched, NetworkFailure } from '../origin/send.js'
 import { type CacheRequest, cancelUnusedPreload, type RequestEvent } from '../request/cache-request.js'
 import { Describer } from '../request/describe.js'
 import { type Interception, type Triage, triage } from '../request/triage.js'
-import { isSignOut } from '../session/addresses.js'
+import { actionOf, type SessionAction } from '../session/addresses.js'
+import { Guesses } from '../session/guesses.js'
 import { Session } from '../session/session.js'
+import type { SessionHeaderParts, SessionHeaders } from '../session/session-headers.js'
 import type { Store } from '../store/store.js'
 import { Distrusts } from './distrusts.js'
 import { forward } from './forward.js'
+import { noteRequest } from './note-request.js'
 import type { Parts, Platform } from './parts.js'
 import { Pauses } from './pauses.js'
 import { Plugins } from './plugins.js'
@@ -28,6 +31,8 @@ export interface Host extends Platform {
   isIntegrityChecked: boolean
   /** Whether a Carafe worker behind this cache has counted and reported the answer. */
   isRecordedElsewhere?(answer: Answer): boolean
+  /** Is called where a rule names session headers. */
+  startSessionHeaders(parts: Omit<SessionHeaderParts, 'tabs'>): SessionHeaders | undefined
 }
 
 /** What the browser tells of a navigation that is left to it. */
@@ -38,12 +43,13 @@ export interface NavigationEnds {
   committed: Promise<unknown>
 }
 
-type Routed = Triage & { rules: Rules; isSignOut?: boolean }
+type Routed = Triage & { rules: Rules; sessionAction?: SessionAction | undefined }
 
 const MAX_PAGES = 100
 
 /** One cache's way for requests, and the parts of it that verbs and plugins build on. */
 export interface Pipeline extends Parts, StepParts {
+  guesses: Guesses
   /** What to do with a request. It is synchronous, as a fetch event demands. */
   route(raw: Request, interception?: Interception): Routed
   /** Does what a request that is left to the browser needs of us. */
@@ -60,10 +66,25 @@ export function createPipeline(settings: Settings, store: Store, reporter: Repor
   const distrusts = new Distrusts(store, session)
   const pauses = new Pauses(values)
   const plugins = new Plugins()
-  const describer = new Describer(settings, store, session)
+  const guesses = new Guesses(values)
+  const onNewValue = (): void => void plugins.noteUser(false).catch(storageFault)
+  const sessionHeaders = settings.hasRule('sessionHeaders')
+    ? host.startSessionHeaders({ session, settings, onNewValue })
+    : undefined
+  const describer = new Describer(settings, store, session, sessionHeaders)
   const pageSources: Parts['pageSources'] = new Map()
   const given = { ...host, settings, reporter, reader, writer, log, clock, ready, hasDisk }
-  const base = { ...given, session, distrusts, pauses, plugins, describer, pageSources }
+  const base = {
+    ...given,
+    session,
+    sessionHeaders,
+    guesses,
+    distrusts,
+    pauses,
+    plugins,
+    describer,
+    pageSources,
+  }
   const fetches = new SharedFetches({ ...base, onResponse })
   const refresher = new Refresher(base, fetches)
   const reconnector = new Reconnector(base, values, refresher)
@@ -79,19 +100,26 @@ export function createPipeline(settings: Settings, store: Store, reporter: Repor
 
   function route(raw: Request, interception?: Interception): Routed {
     try {
-      plugins.noteRequest(raw)
       const routing = settings.route(raw)
-      const { rules, isCovered } = routing
-      const mayBeSignOut = isCovered && rules.bypass !== false && isSignOut(raw)
-      const isInDoubt = rules.bypass || !isCovered || raw.keepalive || mayBeSignOut
+      const named = actionOf(raw, routing)
+      // A sign-in's password must never be stored, and a late sign-out would end the next user's session.
+      const rules = named ? { ...routing.rules, queue: false } : routing.rules
+      const isInDoubt = rules.bypass || !routing.isCovered || raw.keepalive || named
       const isPrecached =
-        isInDoubt && raw.method === 'GET' && plugins.covers(raw.url, raw.mode === 'navigate')
+        !!isInDoubt && raw.method === 'GET' && plugins.covers(raw.url, raw.mode === 'navigate')
       const isInMemory = raw.keepalive && reader.peek(withoutFragment(raw.url)).length > 0
       const isActive = !store.isDestroyed
-      const signsOut = mayBeSignOut && !isPrecached && isActive
+      const sessionAction = isActive && (!isPrecached || rules.session) ? named : undefined
       const context = { isActive, interception, isIntegrityChecked, hasNamedUser: session.hasNamedUser }
-      const circumstances = { ...context, ...routing, isPrecached, isInMemory, isSignOut: signsOut }
-      return { ...triage(raw, circumstances), rules, isSignOut: signsOut }
+      const circumstances = {
+        ...context,
+        ...routing,
+        rules,
+        isPrecached,
+        isInMemory,
+        isSignOut: sessionAction === 'sign-out',
+      }
+      return { ...triage(raw, circumstances), rules, sessionAction }
     } catch (error) {
       exception(error)
       const action = interception && !interception.mayBePreloaded ? 'leave' : 'forward'
@@ -100,19 +128,23 @@ export function createPipeline(settings: Settings, store: Store, reporter: Repor
   }
 
   function leave(raw: Request, routed: Routed, event: RequestEvent, ends?: NavigationEnds): void {
-    if (routed.isSignOut) event.waitUntil(session.noteSignOut(ends?.answered).catch(storageFault))
+    const incoming = { raw, rules: routed.rules, event }
+    noteRequest(parts, incoming, routed.sessionAction, ends?.answered)
     if (routed.action !== 'leave-write') return
     if (!raw.keepalive) session.noteWrite()
-    const incoming = { raw, rules: routed.rules, event }
     event.waitUntil(noteUnseenWrite(parts, incoming, routed.reason, ends?.committed).catch(exception))
   }
 
   async function respond(raw: Request, event: RequestEvent, routed = route(raw)): Promise<Answer> {
     const startedAt = performance.now()
     const incoming = { raw, rules: routed.rules, event }
-    let endSignOut: ((value?: unknown) => void) | undefined
-    if (routed.isSignOut)
-      event.waitUntil(session.noteSignOut(new Promise((end) => (endSignOut = end))).catch(storageFault))
+    let end: ((value?: unknown) => void) | undefined
+    noteRequest(
+      parts,
+      incoming,
+      routed.sessionAction,
+      routed.sessionAction && new Promise((resolve) => (end = resolve)),
+    )
     try {
       const answer = await runSteps(parts, incoming, routed).catch((error: unknown) => {
         if (error instanceof NetworkFailure) throw error
@@ -133,7 +165,7 @@ export function createPipeline(settings: Settings, store: Store, reporter: Repor
       report(reporter, raw, startedAt)
       throw error instanceof NetworkFailure ? error.cause : error
     } finally {
-      endSignOut?.()
+      end?.()
       cancelUnusedPreload(event)
       if (raw.mode === 'navigate' && raw.method === 'GET') distrusts.hasRedirectedForm = false
     }

@@ -19,10 +19,10 @@ export interface Plugin {
   /** Is asked before a write is sent. Undefined lets it go on. */
   write?(incoming: Incoming): Promise<Answer> | undefined
   /** Hears of every request, taken or not. */
-  noteRequest?(raw: Request): void
+  noteRequest?(incoming: Incoming): void
   /** Hears of what an origin has answered. */
   noteResponse?(raw: Request, status: number): void
-  /** Hears that the partition was set, or that one was deleted, before the app does. */
+  /** Hears that the user was named or has a new credential, or that a partition was deleted, before the app does. */
   noteUser?(hasChanged: boolean, deleted?: string): Promise<void>
 }
 
@@ -55,8 +55,8 @@ export class Plugins implements Plugin {
     return this.#all.find((plugin) => plugin.write)?.write!(incoming)
   }
 
-  noteRequest(raw: Request): void {
-    for (const plugin of this.#all) plugin.noteRequest?.(raw)
+  noteRequest(incoming: Incoming): void {
+    for (const plugin of this.#all) plugin.noteRequest?.(incoming)
   }
 
   noteResponse(raw: Request, status: number): void {

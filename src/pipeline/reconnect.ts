@@ -25,6 +25,8 @@ export class Reconnector {
   readonly #refresher: Refresher
   /** Those URLs, each with its destination if a plain GET can refresh it. */
   readonly #served: Value<Map<string, string | null>>
+  /** The origins that have failed a request for which there was no copy. */
+  readonly #failed: Value<string[]>
   /** The requests behind the list, for as long as this context lives. Only these can repeat a navigation or a credential. */
   readonly #requests = new Map<string, CacheRequest>()
 
@@ -32,6 +34,19 @@ export class Reconnector {
     this.#parts = parts
     this.#refresher = refresher
     this.#served = values.declare('owed', new Map<string, string | null>())
+    this.#failed = values.declare<string[]>('unreachable', [])
+  }
+
+  /** The origins that could not be reached, and have not answered since. */
+  get unreachable(): string[] {
+    return [...new Set([...this.#served.get().keys()].map(originOf).concat(this.#failed.get()))]
+  }
+
+  noteFailure({ url, event }: Pick<CacheRequest, 'url' | 'event'>): void {
+    const failed = this.#failed.get()
+    const origin = originOf(url)
+    if (!failed.includes(origin))
+      event.waitUntil(this.#failed.set([...failed.slice(-MAX_REMEMBERED), origin]))
   }
 
   noteServedOffline(request: CacheRequest): void {
@@ -43,19 +58,21 @@ export class Reconnector {
     if (!isFirst && served.size >= MAX_REMEMBERED && !served.has(url)) return
     this.#requests.set(url, request)
     if (served.has(url)) return
-    const isPlain = raw.method === 'GET' && raw.mode !== 'navigate' && !headersSetByPage(raw).length
+    const hasOwnHeaders = headersSetByPage(raw).some(([name]) => !request.ownersHeaders.includes(name))
+    const isPlain = raw.method === 'GET' && raw.mode !== 'navigate' && !hasOwnHeaders
     event.waitUntil(this.#served.set(new Map(served).set(url, isPlain ? request.destination : null)))
   }
 
-  noteResponse({ url, event }: CacheRequest, fetched: Fetched): void {
+  noteResponse({ url, event }: Pick<CacheRequest, 'url' | 'event'>, fetched: Fetched): void {
     const { response, requestedAt, receivedAt, mayBeCached } = fetched
-    const served = this.#served.get()
-    if (!served.size || isTransient(response.status)) return
+    const [served, failed] = [this.#served.get(), this.#failed.get()]
+    if (!(served.size + failed.length) || isTransient(response.status)) return
     const ageMs = initialAge(response.headers, receivedAt, receivedAt)
     if (mayBeCached && ageMs > receivedAt - requestedAt + JUST_SENT_MS) return
     const origin = originOf(url)
     const due = [...served].filter(([other]) => originOf(other) === origin)
-    if (!due.length) return
+    if (!due.length && !failed.includes(origin)) return
+    event.waitUntil(this.#failed.set(failed.filter((other) => other !== origin)))
     event.waitUntil(this.#served.set(new Map([...served].filter(([other]) => originOf(other) !== origin))))
     this.#parts.reporter.emit('online', { origin })
     const others = due.filter(([other]) => other !== url)

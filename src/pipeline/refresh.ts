@@ -18,7 +18,7 @@ const FIRST_BACKOFF_MS = 2000
 /** A refresh that hangs gives up its turn after this long. */
 const TURN_MS = 30_000
 
-type RefreshParts = LookUpParts & Uses<'pauses' | 'reporter'>
+type RefreshParts = LookUpParts & Uses<'pauses' | 'reporter' | 'describer'>
 
 /** Refreshes entries in the background, a few at a time. */
 export class Refresher {
@@ -58,11 +58,15 @@ export class Refresher {
   }
 
   async #run(asked: CacheRequest, entry: Entry): Promise<void> {
-    const { pauses, session, log } = this.#parts
+    const { pauses, session, log, describer } = this.#parts
     const wantsPause = pauses.covers(originOf(asked.url))
-    if (asked.owner !== session.partition || wantsPause || this.#fetches.isFetching(asked)) return
+    if (asked.owner !== session.owner || wantsPause || this.#fetches.isFetching(asked)) return
     const aborter = new AbortController()
-    const request = wholeRead({ ...asked, isBackground: true, signal: aborter.signal, mark: log.mark() })
+    let request = wholeRead({ ...asked, isBackground: true, signal: aborter.signal, mark: log.mark() })
+    if (request.ownersHeaders.length && request.kind === 'data')
+      request = await describer.withSessionHeaders(request)
+    // Without the user's token it could only be turned away, or be given what anybody gets.
+    if (entry.authorized && !request.authorized) return
     const lookup = await lookUp(this.#parts, request)
     // It was replaced or deleted while it waited.
     if (lookup.copy?.entry.receivedAt !== entry.receivedAt) return

@@ -1,7 +1,7 @@
 import { cancelBody, declaredLength } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
 import { type Chunk, Download } from '../origin/download.js'
-import { isSignOut } from '../session/addresses.js'
+import { actionByName } from '../session/addresses.js'
 import { type Body, join, sizeOf } from '../store/body.js'
 import type { Entry } from '../store/entry.js'
 import { MIN_CODE_BYTES } from './delivery.js'
@@ -30,9 +30,13 @@ export interface Saving {
 export type BodyParts = SaveParts & Uses<'delivery' | 'reporter'>
 
 /** Takes room for a body, or says why it can't be stored. */
-export function reserveBody(parts: BodyParts, draft: Entry, response: Response): Reason | undefined {
+export function reserveBody(
+  parts: BodyParts,
+  { request, fetched: { response } }: Exchange,
+  draft: Entry,
+): Reason | undefined {
   const { writer, settings } = parts
-  if (draft.native && !canSaveNative(writer, response)) return 'storage-error'
+  if (draft.native && !canSaveNative(writer, response, request.rules)) return 'storage-error'
   if (writer.isBusy) return 'busy'
   const bytes = expectedBytes(draft, response) ?? 0
   if (bytes > settings.maxEntryBytes) return 'too-large'
@@ -48,7 +52,7 @@ export function saveBody(parts: BodyParts, storable: Storable): Saving {
   const expected = expectedBytes(draft, response)
 
   // The page is given the original then, because a rebuilt response loses its address and its compiled code.
-  const isCode = delivery.mayCompile(response, request) && canSaveNative(writer, response)
+  const isCode = delivery.mayCompile(response, request) && canSaveNative(writer, response, request.rules)
   const original = draft.native || isCode ? response.clone() : undefined
   const keepsResponse = !!original || !!request.event.needsOriginal?.()
   const finish = (chunks: Chunk[] | Reason): Saved | Promise<Saved> => {
@@ -71,7 +75,7 @@ export function saveBody(parts: BodyParts, storable: Storable): Saving {
     reserve: (bytes) => writer.reserve(bytes),
     lend: delivery.lend,
     // The browser races a page with such a name against the network, and cancels our answer if that wins.
-    isWanted: () => isBackground() || isSignOut(request.raw),
+    isWanted: () => isBackground() || actionByName(request.raw) === 'sign-out',
     onEnd: (chunks) => settle(finish(chunks)),
   })
   if (!keepsResponse) return { saved, download }

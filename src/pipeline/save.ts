@@ -2,7 +2,9 @@ import { combine, offsetOf } from '../http/range.js'
 import { cancelBody, fieldNames } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
 import { CREDENTIALS, strongValidator } from '../http/validation.js'
+import type { Rules } from '../options/types.js'
 import type { CacheRequest } from '../request/cache-request.js'
+import { namesIn } from '../session/header-names.js'
 import { asBlob } from '../store/body.js'
 import type { Entry } from '../store/entry.js'
 import type { Writer } from '../store/writer.js'
@@ -26,7 +28,7 @@ export function save(
   stored: Entry | undefined,
   tiers: 'both' | 'memory' = 'both',
 ): Saved {
-  const isOwnerGone = entry.owner !== null && entry.owner !== session.partition
+  const isOwnerGone = entry.owner !== null && entry.owner !== session.owner
   if (isOwnerGone || log.overtook(request.mark, entry, entry.spans ? 'purges' : 'newer')) {
     return dropped('overtaken')
   }
@@ -64,10 +66,10 @@ export async function savePart(parts: SaveParts, request: CacheRequest, part: En
 }
 
 /** Cache Storage refuses a response with `Vary: *`, and would keep a credential that one hands out. */
-export function canSaveNative(writer: Writer, { headers }: Response): boolean {
+export function canSaveNative(writer: Writer, { headers }: Response, rules: Rules = {}): boolean {
   return (
     writer.takesNativeBodies &&
-    !CREDENTIALS.some((name) => headers.has(name)) &&
+    ![...CREDENTIALS, ...namesIn(rules)].some((name) => headers.has(name)) &&
     !fieldNames(headers.get('vary')).includes('*')
   )
 }

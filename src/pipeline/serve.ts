@@ -30,7 +30,7 @@ export interface Answer {
   details?: Partial<EventDetails['request']>
 }
 
-export type ServeParts = Uses<'reader' | 'clock' | 'delivery' | 'fetch'>
+export type ServeParts = Uses<'reader' | 'clock' | 'delivery' | 'fetch' | 'session'>
 
 /** The answer where a copy may not be used, and the network can't be. */
 export function gatewayTimeout(forwarded: Reason, reason: Reason): Answer {
@@ -42,9 +42,9 @@ export function gatewayTimeout(forwarded: Reason, reason: Reason): Answer {
   return { response: new Response(text, { status: 504, headers }), outcome: 'failed', reason }
 }
 
-/** Answers from a copy. Gives undefined if its body turns out to be gone. */
+/** Answers from a copy. Gives undefined if its body turns out to be gone, or its user has left meanwhile. */
 export async function serve(
-  { reader, clock, delivery, fetch }: ServeParts,
+  { reader, clock, delivery, fetch, session }: ServeParts,
   request: CacheRequest,
   copy: Copy,
   reason: Reason,
@@ -58,6 +58,7 @@ export async function serve(
   const outcome: Outcome = isValidated ? 'revalidated' : isPlainHit ? tier : 'stale'
   const detail: Tier | Reason | undefined = isValidated ? undefined : isPlainHit ? tier : reason
 
+  if (!isValidated && entry.owner !== null && entry.owner !== session.owner) return undefined
   let { body } = entry
   if (reader.isLost(body)) return undefined
   if (!body) {

@@ -9,8 +9,8 @@ import type { Entry } from '../store/entry.js'
 import { isSameStaleCopy, passageFor } from './browser-cache.js'
 import { browserFacts, decideNow, type DecidingParts } from './circumstances.js'
 import { type Lookup, matches } from './look-up.js'
+import { asNamedUsers, followNamedUser, type NamingParts } from './named-user.js'
 import type { Uses } from './parts.js'
-import type { Plugins } from './plugins.js'
 import { discardBody, type Update, updateCache, type UpdateParts } from './update.js'
 
 /** How long to wait behind another request that may turn out to be a long poll. */
@@ -44,8 +44,7 @@ export interface PendingResponse {
   moveToBackground(): void
 }
 
-interface FetchParts extends UpdateParts, DecidingParts, Uses<'send' | 'hold'> {
-  plugins: Plugins
+interface FetchParts extends UpdateParts, DecidingParts, NamingParts, Uses<'send' | 'hold' | 'describer'> {
   /** Hears of each response from an origin, before the cache does. */
   onResponse: (request: CacheRequest, fetched: Fetched) => void
 }
@@ -172,10 +171,26 @@ export class SharedFetches {
   }
 
   async #sendAndUpdate(need: Need, isCrowded: boolean): Promise<Update> {
+    const parts = this.#parts
     const { request, lookup } = need
-    const fetched = await this.#parts.plugins.send(request, lookup, () => this.send(need, isCrowded))
-    if (!fetched.isRelayed) this.#parts.onResponse(request, fetched)
-    return updateCache(this.#parts, request, fetched, lookup, { isBackground: () => isBackground(need) })
+    const entry = lookup.publicCopy
+    const asking = entry
+      ? { ...need, validate: true, lookup: { ...lookup, copy: { entry, tier: 'disk' } } as const }
+      : need
+    const fetched = await parts.plugins.send(request, lookup, () => this.send(asking, isCrowded))
+    const is304 = !!fetched.isValidation && fetched.response.status === 304
+    const options = { isBackground: () => isBackground(need) }
+    if (!fetched.isRelayed) parts.onResponse(request, fetched)
+    if (!fetched.isRelayed && !fetched.isAnonymous && !request.isBackground)
+      await followNamedUser(parts, request, fetched)
+    const named = is304 ? undefined : await asNamedUsers(parts, request, fetched.response)
+    return updateCache(
+      parts,
+      named?.request ?? request,
+      fetched,
+      named?.lookup ?? (is304 ? asking.lookup : lookup),
+      options,
+    )
   }
 
   /** Returns undefined if the request needs a fetch of its own. */

@@ -13,6 +13,9 @@ import { varyingNames } from '../http/vary.js'
 import type { CacheControlRule } from '../options/types.js'
 import type { Fetched } from '../origin/send.js'
 import { type CacheRequest, withDestination } from '../request/cache-request.js'
+import { namesIn } from '../session/header-names.js'
+import { claimOf } from '../session/partition-header.js'
+import { BETWEEN_USERS } from '../session/session.js'
 import { type Entry, newId, textBytes } from '../store/entry.js'
 import { storedValue } from './look-up.js'
 import type { Uses } from './parts.js'
@@ -59,7 +62,7 @@ export async function draftEntry(
   const status = isOpaque || range ? 200 : response.status
   const verdict = judge(status, headers, receivedAt, await overridesFor(request, response, status), kind)
   if (typeof verdict === 'string') return verdict
-  const { omit } = verdict
+  const omit = [...verdict.omit, ...namesIn(rules)]
   const native = isOpaque ? 'opaque' : redirected ? 'redirected' : undefined
   const policy = withUnseenTerms(request, headers, native, verdict.policy)
 
@@ -67,17 +70,26 @@ export async function draftEntry(
   if (range) fields = [...fields, ['content-length', `${range.length}`]]
   if (textBytes(fields) > MAX_HEADER_BYTES) return 'headers-too-long'
 
+  const varying = varyingNames(headers)
+  // Where the partition stands for a credential, nothing else keeps the response from the next user.
+  const isCredited = request.ownersHeaders.some((name) => request.headers.has(name) || varying.includes(name))
   const isShared = !isPersonal(policy) && (policy.public || (kind === 'subresource' && !isOpaque))
-  const owner = isShared ? null : request.owner
+  const owner = isShared && !isCredited ? null : request.owner
+  // Not even a request that is waiting for the same URL may have it.
+  if (owner === BETWEEN_USERS) return 'overtaken'
+  const isClaimable = owner !== null && request.isSameOrigin && request.raw.credentials !== 'omit'
+  const claim = isClaimable ? claimOf(headers) : undefined
+  if (claim && claim.id !== owner) return 'other-user'
+  const named = !!claim && !claim.flaw
   // The session's cookie may have outlasted the partition.
-  if (owner === '' && session.wasSigningOut(requestedAt) && !request.authorized && !request.save)
+  if (owner === '' && session.wasSigningOut(requestedAt) && !named && !request.authorized && !request.save)
     return 'overtaken'
   const searchRule = request.key.startsWith('http')
     ? parseNoVarySearch(headers.get('no-vary-search'))
     : undefined
   const key = searchRule ? canonicalUrl(request.key, searchRule) : request.key
   const vary: Entry['vary'] = []
-  for (const name of varyingNames(headers)) vary.push([name, await storedValue(request, name)])
+  for (const name of varying) vary.push([name, await storedValue(request, name)])
   const { audience } = request
 
   const entry: Entry = {
@@ -107,6 +119,7 @@ export async function draftEntry(
     ...(range && { spans: [range.span] }),
     ...(searchRule && { searchRule }),
     ...(native && { native }),
+    ...(named && { named }),
     ...(rules.region !== undefined && { region: rules.region }),
     ...(rules.keepMs !== undefined && rules.keepMs < Infinity && { deleteAt: receivedAt + rules.keepMs }),
   }
@@ -115,7 +128,7 @@ export async function draftEntry(
   if (fetched.mayBeCached) {
     // The browser's cache may have handed back what was meant for somebody else.
     const date = readerOf(fields).get('date')
-    if (owner !== null && session.isFromBefore(date)) return 'overtaken'
+    if (owner !== null && !named && session.isFromBefore(date)) return 'overtaken'
     // The same response again is no younger for it, whatever the device's clock says, and no more valid.
     if (stored && date && date === readerOf(stored.headers).get('date') && request.mode === 'navigate') {
       entry.initialAgeMs = Math.max(entry.initialAgeMs, Math.min(clock.ageOf(stored), 2 ** 31 * 1000))

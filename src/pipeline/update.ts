@@ -6,6 +6,7 @@ import { describesCopy, isConditional, updateFields } from '../http/validation.j
 import type { Fetched } from '../origin/send.js'
 import type { CacheRequest } from '../request/cache-request.js'
 import type { Entry } from '../store/entry.js'
+import { fateOf, reasonToSpare } from './fate-of-copy.js'
 import type { Lookup } from './look-up.js'
 import { markerFor } from './marker.js'
 import { dropped, save } from './save.js'
@@ -13,18 +14,6 @@ import { type BodyParts, reserveBody, saveBody, type Saving } from './save-body.
 import { draftEntry, type DraftParts, type Exchange } from './storable.js'
 
 const MAX_VARIANTS = 32
-
-/** The response says that the URL now holds something else, which is not to be stored. */
-const SUPERSEDING: Reason[] = [
-  'no-store',
-  'personal',
-  'vary-star',
-  'status',
-  'redirect',
-  'wrong-type',
-  'not-reusable',
-  'stream',
-]
 
 /** What a response does to the cache, as far as its headers tell. */
 export interface Update extends Saving {
@@ -71,8 +60,10 @@ export async function updateCache(
     const isAboutRequest = isTransient(status) || status === 412 || status === 416
     if (stored && stored.status < 500 && isAboutRequest) return unstored(response, 'status')
 
-    const draft = lookup.variants < MAX_VARIANTS ? await draftToKeep(parts, exchange) : 'too-many-variants'
-    const notStored = typeof draft === 'string' ? draft : reserveBody(parts, draft, response)
+    const draft =
+      (stored && reasonToSpare(stored, response, isBackground())) ??
+      (lookup.variants < MAX_VARIANTS ? await draftToKeep(parts, exchange) : 'too-many-variants')
+    const notStored = typeof draft === 'string' ? draft : reserveBody(parts, exchange, draft)
     if (keepsCopy && notStored) return unstored(response, notStored)
     // The old copy must not answer again while an error's body is still arriving.
     const isOutdated = !fetched.isRelayed && (notStored || status >= 400)
@@ -129,15 +120,12 @@ function retire(
   notStored: Reason | undefined,
   isBackground: () => boolean,
 ): CacheRequest {
-  const { status } = fetched.response
   if (!stored || log.overtook(request.mark, stored, 'newer')) return request
-  // A login screen or a limit of ours is no reason to lose what was saved for offline use.
-  const isGone =
-    status >= 400 || (SUPERSEDING.includes(notStored!) && !(stored.pinned && notStored === 'redirect'))
+  const fate = fateOf(stored, fetched.response, notStored, isBackground())
   const announce = (): void => {
-    if (isGone && isBackground()) reporter.emit('entrychange', { url: request.url })
+    if (fate === 'delete' && isBackground()) reporter.emit('entrychange', { url: request.url })
   }
-  request.event.waitUntil(writer.discard(stored, isGone ? 'delete' : 'invalidate').then(announce))
+  request.event.waitUntil(writer.discard(stored, fate).then(announce))
   const wasPurged = log.overtook(request.mark, { ...stored, id: '' }, 'purges')
   return wasPurged ? request : { ...request, mark: log.mark() }
 }
@@ -154,8 +142,10 @@ async function renew(parts: UpdateParts, { request, fetched }: Exchange, stored:
   const exchange = { request, stored, fetched: { ...fetched, response: updated } }
   const draft = await draftEntry(parts, exchange, response.headers)
   if (typeof draft === 'string') {
-    // A native body has to outlast this answer, so its entry only stops being trusted.
-    if (!isRelayed) request.event.waitUntil(parts.writer.discard(stored, native ? 'invalidate' : 'delete'))
+    // A native body has to outlast this answer, and a user's copy or a pin isn't lost over whose request this was.
+    const stays =
+      native || draft === 'other-user' || (stored.pinned && (request.isBackground || draft === 'overtaken'))
+    if (!isRelayed) request.event.waitUntil(parts.writer.discard(stored, stays ? 'invalidate' : 'delete'))
     return { ...unstored(response, draft), renewed: { ...stored, headers } }
   }
   const renewed: Entry = { ...draft, bodyId, bodyBytes, length, fetchMs, integrity }

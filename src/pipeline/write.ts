@@ -9,16 +9,17 @@ import { selectDeclared, selectUrl } from '../request/selection.js'
 import type { Change, Selection } from '../store/changes.js'
 import { standInHead } from '../store/entry.js'
 import { withCacheStatus } from './forward.js'
+import { followNamedUser, type NamingParts } from './named-user.js'
 import type { Uses } from './parts.js'
-import type { Plugins } from './plugins.js'
+import type { Reconnector } from './reconnect.js'
 import type { Answer } from './serve.js'
 import { updateCache, type UpdateParts } from './update.js'
 
 /** This context obeys an invalidation at once. The page waits no longer than this for the disk and the others. */
 const INVALIDATION_TIMEOUT_MS = 500
 
-export interface WriteParts extends UpdateParts, Uses<'fetch' | 'describer'> {
-  plugins: Plugins
+export interface WriteParts extends UpdateParts, NamingParts, Uses<'fetch' | 'describer'> {
+  reconnector: Reconnector
 }
 
 /**
@@ -29,7 +30,7 @@ export async function sendWrite(parts: WriteParts, incoming: Incoming, notStored
   const { raw, event } = incoming
   const { log, settings, session, distrusts, fetch, delivery, reporter, plugins } = parts
   const url = withoutFragment(raw.url)
-  const [requestedAt, mark, { partition, changedAt }] = [Date.now(), log.mark(), session]
+  const [requestedAt, mark, { owner, changedAt }] = [Date.now(), log.mark(), session]
   const { signal } = event
   session.noteWrite()
   event.onSend?.()
@@ -39,15 +40,20 @@ export async function sendWrite(parts: WriteParts, incoming: Incoming, notStored
     const { status, headers, redirected } = response
     if (settings.isSameOrigin(response.url) && !redirected) session.noteDate(headers)
     const standsForUrl = raw.method === 'POST' && !redirected && answersGet(url, status, headers)
-    const isStorable = standsForUrl && !log.overtook(mark, standInHead(url, partition), 'purges')
+    const isStorable = standsForUrl && !log.overtook(mark, standInHead(url, owner), 'purges')
 
     const invalidating = invalidate(parts, incoming, response)
     event.waitUntil(invalidating)
     if (response.type === 'opaqueredirect' && raw.mode === 'navigate') distrusts.hasRedirectedForm = true
-    await within(INVALIDATION_TIMEOUT_MS, invalidating)
-
     const fetched = { response, requestedAt, receivedAt: Date.now() }
-    const stored = isStorable && session.changedAt === changedAt && (await store(parts, incoming, fetched))
+    parts.reconnector.noteResponse({ url, event }, fetched)
+    await Promise.all([
+      within(INVALIDATION_TIMEOUT_MS, invalidating),
+      followNamedUser(parts, incoming, fetched),
+    ])
+
+    const isSameUser = session.changedAt === changedAt && session.owner === owner
+    const stored = isStorable && isSameUser && (await store(parts, incoming, fetched))
     answer.response =
       stored || withCacheStatus(delivery, response, { forwarded: 'method', detail: notStored })
     plugins.noteResponse(raw, status)

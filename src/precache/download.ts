@@ -1,7 +1,9 @@
 import type { PrecacheError } from '../api/types.js'
 import { LATE, within } from '../cache/wait.js'
-import { destinationOf } from '../http/media-type.js'
+import { directivesOf } from '../http/directives.js'
+import { destinationOf, kindOf } from '../http/media-type.js'
 import { reasonPhrase } from '../http/syntax.js'
+import type { HeaderReader } from '../http/types.js'
 import { kindOfPath, withoutQuery } from '../http/url.js'
 import { fieldsToStore } from '../http/validation.js'
 import type { PrecacheFile } from '../options/manifest.js'
@@ -71,6 +73,8 @@ export async function download(
     const hash = file.hash && (await revisionOf(body))
     const isExact = !!hash && hash === file.hash
     if (!isExact && isHtml) checkIsThePage(file, response)
+    if (!isExact && isMadeForUser(file, response.headers))
+      throw new Unobtainable('status', 'the server made it for this user, and marked it private.', true)
     if (hash && !isExact && expected.isEarlier(hash))
       throw new Unobtainable('lagging', 'the host still sends an earlier version of it.')
     if (!isExact && !expected.takesRewritten) return 0
@@ -146,12 +150,16 @@ async function readWhole({ body }: Response): Promise<Blob> {
   return new Blob(chunks)
 }
 
+/** For a page or data that is not the build's. Some hosts mark every script private, which is everybody's all the same. */
+export function isMadeForUser(file: PrecacheFile, headers: HeaderReader): boolean {
+  const isContent = kindOf(destinationOf(headers.get('content-type'))) !== 'subresource'
+  return !!(file.hash || file.headers) && isContent && directivesOf(headers).has('private')
+}
+
 /** Hosts answer a missing file with the app, and proxies with their sign-in page. */
 function checkIsThePage({ url, hash }: PrecacheFile, response: Response): void {
   if (response.redirected && !isSamePage(response.url, url))
     throw new Unobtainable('redirect', `it redirects to ${response.url}.`, true)
-  if (hash && /private/i.test(response.headers.get('cache-control') ?? ''))
-    throw new Unobtainable('status', 'the server made it for this user, and marked it private.', true)
   if (hash ? kindOfPath(url) === 'file' : NEVER_A_PAGE.test(withoutQuery(url)))
     throw new Unobtainable(
       'wrong-type',

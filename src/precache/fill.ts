@@ -1,11 +1,12 @@
 import type { PrecacheError } from '../api/types.js'
 import { backoff } from '../cache/task-queue.js'
 import { pause } from '../cache/wait.js'
+import { readerOf } from '../http/syntax.js'
 import type { PrecacheFile } from '../options/manifest.js'
 import { isMultiplexed } from '../origin/protocol.js'
 import { asBlob } from '../store/body.js'
 import { confirmPage } from './confirm-page.js'
-import { download, type Expectation, revisionOf, Unobtainable } from './download.js'
+import { download, type Expectation, isMadeForUser, revisionOf, Unobtainable } from './download.js'
 import {
   eachInLanes,
   idOf,
@@ -41,6 +42,7 @@ export class Filler {
   /** Rejects if a file that the version needs can't be had. */
   async install(): Promise<void> {
     const { reporter } = this.#parts
+    await this.#deleteUsersOwn()
     const files = await this.#begin()
     const kept = files.filter(({ key, isListed }) => isListed && this.#held.has(idOf(key)))
     const unchecked = await this.#unchecked(kept)
@@ -86,6 +88,17 @@ export class Filler {
     this.#room = await store.reader.diskBudget()
     // What is needed comes first, so that an install that has to fail does so early.
     return [...manifest.all().values()].sort((a, b) => Number(b.isNeeded) - Number(a.isNeeded))
+  }
+
+  /** An earlier release precached a router's data that the server had made for one user. */
+  async #deleteUsersOwn(): Promise<void> {
+    const { store, manifest } = this.#parts
+    const dynamic = await precachedIds(store, 'dynamic')
+    const changed = new Set([...dynamic, ...(await precachedIds(store, 'rewritten'))])
+    for (const file of manifest.all().values()) {
+      const entry = changed.has(idOf(file.key)) && (await readFile(store, file.key))?.entry
+      if (entry && isMadeForUser(file, readerOf(entry.headers))) await store.writer.discard(entry)
+    }
   }
 
   /** The keys of the files that were stored by a release that didn't check their bytes. */

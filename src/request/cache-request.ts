@@ -23,6 +23,8 @@ export interface RequestEvent {
   readonly onSend?: (() => void) | undefined
   /** Whether the worker has redirected the request to itself. Only the network's own response hides that from the page. */
   readonly needsOriginal?: (() => boolean) | undefined
+  /** Set for a write that is sent from the queue, and whose answer no page is waiting for. */
+  readonly isReplay?: boolean
 }
 
 /** A request as it came, with its rules. */
@@ -40,6 +42,8 @@ export interface CacheRequest extends Readonly<Omit<RequestFacts, 'rules'>>, Inc
   readonly isSameOrigin: boolean
   /** The partition when the request began. */
   readonly owner: string
+  /** Its route's session headers, where they are known to be the owner's and so are no part of its key. */
+  readonly ownersHeaders: string[]
   /** Where the store's log of changes stood when it began. */
   readonly mark: Mark
   readonly signal: AbortSignal

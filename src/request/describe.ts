@@ -3,7 +3,10 @@ import { kindOf } from '../http/media-type.js'
 import type { Reason } from '../http/types.js'
 import { withoutFragment } from '../http/url.js'
 import type { Settings } from '../options/settings.js'
+import { withReferrer } from '../origin/send.js'
+import { namesIn } from '../session/header-names.js'
 import type { Session } from '../session/session.js'
+import type { SessionHeaders } from '../session/session-headers.js'
 import type { Store } from '../store/store.js'
 import { type CacheRequest, type Incoming, type RequestEvent, withDestination } from './cache-request.js'
 import { audienceOf, keyOf, urlKey } from './keys.js'
@@ -15,8 +18,15 @@ export class Describer {
   readonly #settings: Settings
   readonly #store: Pick<Store, 'log' | 'values' | 'ready'>
   readonly #session: Session
+  readonly #sessionHeaders: SessionHeaders | undefined
 
-  constructor(settings: Settings, store: Pick<Store, 'log' | 'values' | 'ready'>, session: Session) {
+  constructor(
+    settings: Settings,
+    store: Pick<Store, 'log' | 'values' | 'ready'>,
+    session: Session,
+    sessionHeaders?: SessionHeaders,
+  ) {
+    this.#sessionHeaders = sessionHeaders
     this.#settings = settings
     this.#store = store
     this.#session = session
@@ -32,9 +42,12 @@ export class Describer {
     if (typeof keyed === 'string') return keyed
     const isSameOrigin = this.#settings.isSameOrigin(url)
     const authorized = headers.has('authorization')
-    const isUsual = isSameOrigin && !authorized && raw.credentials !== 'omit'
-    const audience = isUsual ? '' : await audienceOf(raw, isSameOrigin)
     if (!this.#store.values.isLoaded) await this.#store.ready()
+    const { owner } = this.#session
+    const named = namesIn(rules)
+    const ignored = named.length && this.#sessionHeaders?.areUsersOwn(event.clientId) ? named : []
+    const isUsual = isSameOrigin && !authorized && raw.credentials !== 'omit' && !named.length
+    const audience = isUsual ? '' : await audienceOf(raw, isSameOrigin, { named, ignored })
     return {
       raw,
       event,
@@ -55,7 +68,8 @@ export class Describer {
       mark,
       kind: kindOf(destination),
       directives: directivesOf(headers),
-      owner: this.#session.partition,
+      owner,
+      ownersHeaders: ignored,
       isBackground: false,
     }
   }
@@ -76,5 +90,23 @@ export class Describer {
     return typeof request === 'string'
       ? request
       : { ...withDestination(request, destination), isBackground: true }
+  }
+
+  /** A request that we make by ourselves, with the user's newest values of its route's session headers. */
+  async withSessionHeaders(request: CacheRequest): Promise<CacheRequest> {
+    const { raw, url, rules, owner, kind } = request
+    // With no partition the values are part of the key, and a page's own request for a file has none.
+    if (!rules.sessionHeaders || /navigate|no-cors/.test(raw.mode) || (!owner && kind !== 'data'))
+      return request
+    await this.#sessionHeaders?.recalled()
+    const values = (owner === this.#session.owner && this.#sessionHeaders?.newest(url, rules)) || []
+    if (!values.length) return request
+    const headers = new Headers(raw.headers)
+    for (const [name, value] of values) headers.set(name, value)
+    // A redirect would take the values to another route, or another origin.
+    const carrying = new Request(raw.clone(), withReferrer(raw, { headers, redirect: 'manual' }))
+    const ignored = request.ownersHeaders
+    const audience = await audienceOf(carrying, request.isSameOrigin, { named: namesIn(rules), ignored })
+    return { ...request, raw: carrying, headers, audience, authorized: headers.has('authorization') }
   }
 }

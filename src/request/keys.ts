@@ -48,13 +48,25 @@ async function boundedBody(request: Request): Promise<Blob | null> {
   return null
 }
 
-/** CORS hides `Vary`, so for another origin all that the page chose has to be the same. */
-export async function audienceOf(request: Request, isSameOrigin: boolean): Promise<string> {
-  const { mode, credentials, headers } = request
+/**
+ * What a request must share with another to be given its response. `named` are its route's session headers, and
+ * `ignored` those that the partition stands for. CORS hides `Vary`, so for another origin all else that the page chose
+ * has to be the same.
+ */
+export async function audienceOf(
+  request: Request,
+  isSameOrigin: boolean,
+  { named, ignored }: { named: string[]; ignored: string[] },
+): Promise<string> {
+  const { mode, credentials } = request
+  const chosen = headersSetByPage(request).filter(([name]) => !ignored.includes(name))
+  const authorization = chosen.find(([name]) => name === 'authorization')?.[1] ?? null
+  const others = chosen.filter(([name]) => name !== 'authorization' && named.includes(name))
   const facts = isSameOrigin
-    ? [credentials === 'omit', headers.get('authorization')]
-    : [mode, credentials === 'include', headersSetByPage(request)]
+    ? [credentials === 'omit', authorization, ...others]
+    : [mode, credentials === 'include', chosen]
   const text = JSON.stringify(facts)
+  if (text === '[false,null]') return ''
   // These hold no secret, and so work on plain HTTP, where there is no crypto.subtle.
   return /^\[(true,null|"[\w-]+",\w+,\[\])\]$/.test(text) ? text : digestSecret(text)
 }

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { actionByName } from './addresses.js'
+import { actionByName, actionOf } from './addresses.js'
 
 test.each([
   ['/logout', 'sign-out'],
@@ -25,4 +25,17 @@ test.each([
 test("neither a host's name nor a file's says anything", () => {
   expect(actionByName({ url: 'https://logout/' })).toBe(undefined)
   expect(actionByName({ url: 'https://site.test/icons/logout', destination: 'image' })).toBe(undefined)
+})
+
+test.each([
+  ['/connexion', '', { session: 'sign-in' }, 'sign-in'],
+  ['/connexion/logo', 'image', { session: 'sign-in' }, undefined],
+  ['/end', 'image', { session: 'sign-out' }, 'sign-out'],
+  ['/login', '', { session: 'sign-out', bypass: false }, 'sign-out'],
+  ['/tools/sign-out', '', { session: false }, undefined],
+  ['/logout', '', { bypass: true }, 'sign-out'],
+  ['/logout', '', { bypass: false }, undefined],
+  ['/login', '', { bypass: false }, 'sign-in'],
+])('%s, as "%s" and under %j, is: %s', (path, destination, rules, action) => {
+  expect(actionOf({ url: `https://site.test${path}`, destination }, { rules, isCovered: true })).toBe(action)
 })

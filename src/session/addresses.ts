@@ -1,7 +1,9 @@
 import { kindOf } from '../http/media-type.js'
+import type { Routing } from '../options/settings.js'
 
 export type SessionAction = 'sign-in' | 'sign-out'
 
+const SIGN_INS = ['log-in', 'log-on', 'sign-in']
 const SIGN_OUTS = ['log-out', 'log-off', 'sign-out']
 const ENDINGS = ['php', 'aspx', 'jsp', 'do', 'json']
 
@@ -12,14 +14,17 @@ function addressed(names: string[]): RegExp {
   return new RegExp(`^(${inPath}|[^?#]*\\?([^#]*&)?action=${name}($|[&#]))`, 'i')
 }
 
-const SIGN_IN = addressed(['log-in', 'log-on', 'sign-in'])
+const SIGN_IN = addressed(SIGN_INS)
 const SIGN_OUT = addressed(SIGN_OUTS)
 
-/** The sign-outs in URLPattern's syntax, without the regular expressions that static routes refuse. */
-export const SIGN_OUT_PATTERNS = SIGN_OUTS.map((name) => name.replace('-', '{-}?{_}?')).flatMap((name) => [
-  { search: `{*&}?action=${name}{&*}?` },
-  ...['{/}?', ...ENDINGS.map((ending) => `.${ending}`)].map((end) => ({ pathname: `*/${name}${end}` })),
-])
+/** The usual addresses in URLPattern's syntax, without the regular expressions that static routes refuse. */
+export function patternsFor(action: SessionAction): { pathname?: string; search?: string }[] {
+  const names = (action === 'sign-in' ? SIGN_INS : SIGN_OUTS).map((name) => name.replace('-', '{-}?{_}?'))
+  return names.flatMap((name) => [
+    { search: `{*&}?action=${name}{&*}?` },
+    ...['{/}?', ...ENDINGS.map((ending) => `.${ending}`)].map((end) => ({ pathname: `*/${name}${end}` })),
+  ])
+}
 
 type Addressed = { url: string; destination?: string }
 
@@ -29,5 +34,15 @@ export function actionByName({ url, destination = '' }: Addressed): SessionActio
   return SIGN_OUT.test(url) ? 'sign-out' : SIGN_IN.test(url) ? 'sign-in' : undefined
 }
 
-/** The answer to such a request may carry `Clear-Site-Data`, which waits for a worker that is waiting for the answer. */
-export const isSignOut = (request: Addressed): boolean => actionByName(request) === 'sign-out'
+/** What a request does to the session, by its `session` rule or else by its name. */
+export function actionOf(
+  request: Addressed,
+  { rules, isCovered }: Pick<Routing, 'rules' | 'isCovered'>,
+): SessionAction | undefined {
+  if (!isCovered || rules.session === false) return undefined
+  // A pattern for sign-ins may well take in the files of the form. A picture can sign the user out, though.
+  if (rules.session === 'sign-in' && kindOf(request.destination ?? '') === 'subresource') return undefined
+  if (rules.session) return rules.session
+  const action = actionByName(request)
+  return action === 'sign-out' && rules.bypass === false ? undefined : action
+}

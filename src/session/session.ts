@@ -2,9 +2,11 @@ import type { Reporter } from '../api/reporter.js'
 import { parseDate } from '../http/date.js'
 import type { RequestFacts } from '../http/types.js'
 import type { Change } from '../store/changes.js'
-import { UNKNOWN_OWNER } from '../store/entry.js'
+import { newId, UNKNOWN_OWNER } from '../store/entry.js'
 import type { Store } from '../store/store.js'
 import type { Value } from '../store/values.js'
+import type { SessionAction } from './addresses.js'
+import { ChangesInTurn } from './changes-in-turn.js'
 import {
   hasJustLeft,
   isFromBefore,
@@ -12,6 +14,7 @@ import {
   mayBeLastUsers,
   mixedSince,
   type Partition,
+  type SetBy,
 } from './user-change.js'
 
 /** `Date` has whole seconds, and takes time to arrive. */
@@ -20,13 +23,19 @@ const CLOCK_TOLERANCE_MS = 2000
 /** How long a sign-out is taken to last where we won't hear of its answer, and at most where we will. */
 export const SIGN_OUT_MS = { unheard: 10_000, heard: 60_000 }
 
-type StoreParts = Pick<Store, 'values' | 'writer' | 'ready'>
+/** The owner of requests while the user is changing. No entry is its own. */
+export const BETWEEN_USERS = newId()
+
+type StoreParts = Pick<Store, 'name' | 'values' | 'writer' | 'ready'>
 
 /** Follows who the user is, so that nothing stored for one reaches the next, in whatever order the app tells us. */
 export class Session {
   readonly #store: StoreParts
   readonly #reporter: Reporter
   readonly #saved: Value<Partition>
+  readonly #changes: ChangesInTurn
+  /** How many requests to session addresses are unanswered, and when the last one began or ended. */
+  readonly #sessionRequests = { open: 0, at: 0 }
   #lastWriteAt: number | undefined
   #namedAt = 0
   #originAheadMs = 0
@@ -40,11 +49,37 @@ export class Session {
       { id: '', since: 0 },
       { isStrict: true, isSound },
     )
+    this.#changes = new ChangesInTurn(this.#saved, store.name, {
+      abandon: () => this.#switchTo('', 'failure'),
+      onFault: reporter.storageFault,
+    })
   }
 
   /** The current partition's id: '' for nobody's, and `UNKNOWN_OWNER` until the disk has said. */
   get partition(): string {
     return this.#saved.isKnown() ? this.#saved.get().id : UNKNOWN_OWNER
+  }
+
+  /** Whose entries may be read and stored now. */
+  get owner(): string {
+    const { id, change, unconfirmed } = this.#saved.get()
+    // We don't see the page that answers a sign-out itself, so no page may say that the user has left.
+    return change || (id && unconfirmed === 'sign-out') ? BETWEEN_USERS : this.partition
+  }
+
+  /** Whether the work of a `changePartition` is running, in any tab. */
+  get isChanging(): boolean {
+    return !!this.#saved.get().change
+  }
+
+  /** Whether the cookies may by now be another user's than the partition's. */
+  get isInDoubt(): boolean {
+    return this.isChanging || !!this.#saved.get().unconfirmed
+  }
+
+  get setBy(): SetBy | undefined {
+    const { id, setBy } = this.#saved.get()
+    return setBy ?? (id ? 'setPartition' : undefined)
   }
 
   /** When the user last changed, or 0 if that has never happened. */
@@ -54,7 +89,16 @@ export class Session {
 
   /** Whether responses may be those of a user whom the app has named, and so must stay out of the browser's cache. */
   get hasNamedUser(): boolean {
-    return !!this.partition || hasJustLeft(this.#saved.get(), Date.now())
+    return !!this.owner || hasJustLeft(this.#saved.get(), Date.now())
+  }
+
+  onChange(listener: () => void): void {
+    this.#saved.onChange(listener)
+  }
+
+  /** A change that lies ahead is from before the clock was set back. */
+  hasChangedSince(time: number): boolean {
+    return time < this.changedAt && this.changedAt <= Date.now()
   }
 
   wasSigningOut(at: number): boolean {
@@ -78,20 +122,67 @@ export class Session {
     return isFromBefore(this.#saved.get(), date)
   }
 
+  /** Resolves once the partition is known, and a change that has been cut off has ended. */
+  async settled(): Promise<void> {
+    await this.#store.ready('last-resort')
+    await this.#changes.settle()
+  }
+
   /** Resolves with whether it is another one. */
   async setPartition(id: string): Promise<boolean> {
-    const { values } = this.#store
     await this.#store.ready()
-    if (id) this.#namedAt = Date.now()
-    if (this.partition === id) {
-      if (values.isLoaded) await values.save()
-      return false
-    }
-    const previous = this.#saved.get()
-    const since = mixedSince(previous, id, this.#lastWriteAt, Date.now())
-    const deletions = since === undefined ? [] : [owned('delete', previous.id, since)]
-    await this.#changeUser({ id, ...(previous.id && !id && { leftAt: Date.now() }) }, deletions)
-    return true
+    await this.#changes.settle()
+    return this.#switchTo(id, 'setPartition')
+  }
+
+  /**
+   * For a page that says whose it is. `isSessionRequest` says that its own request is to a session address. Undefined
+   * if it may have been made for the last user.
+   */
+  namedByPage(id: string, requestedAt: number, isSessionRequest: boolean): Promise<boolean> | undefined {
+    if (this.isChanging || this.hasChangedSince(requestedAt)) return undefined
+    const { open, at } = this.#sessionRequests
+    const mayBeOvertaken = open > Number(isSessionRequest) || (requestedAt < at && at <= Date.now())
+    return mayBeOvertaken && id === this.partition ? undefined : this.#switchTo(id, 'header')
+  }
+
+  async beginChange(change: string): Promise<void> {
+    await this.settled()
+    await this.#changes.begin(change)
+  }
+
+  /** With no id, the work has failed. */
+  async endChange(change: string, id: string | undefined): Promise<void> {
+    await this.#store.ready('last-resort')
+    await this.#changes.alone(async () => {
+      const current = this.#saved.get()
+      // A disk that has failed may have lost the change, and the partition with it.
+      if (current.change ? current.change.id === change : !current.id)
+        await this.#switchTo(id ?? '', id === undefined ? 'failure' : 'changePartition')
+      else if (id !== undefined && id !== current.id)
+        throw new Error(
+          'Carafe: the work of changePartition took too long, and the partition was set meanwhile.',
+        )
+    })
+  }
+
+  /** A request to a sign-in or sign-out address has begun. `ended` settles once it has been answered, where we will know. */
+  async noteSessionRequest(
+    action: SessionAction,
+    ended: Promise<unknown> = Promise.resolve(),
+  ): Promise<void> {
+    const requests = this.#sessionRequests
+    const end = (): unknown => Object.assign(requests, { open: requests.open - 1, at: Date.now() })
+    requests.open++
+    ended.then(end, end)
+    if (!this.#store.values.isLoaded) await this.#store.ready('last-resort')
+    const partition = this.#saved.get()
+    if (
+      partition.setBy === 'header' &&
+      partition.unconfirmed !== 'sign-out' &&
+      partition.unconfirmed !== action
+    )
+      await this.#saved.share({ ...partition, unconfirmed: action })
   }
 
   /** `purge` deletes entries, and keeps the browser's cache from bringing them back. */
@@ -132,6 +223,36 @@ export class Session {
   noteDate(headers: Headers): void {
     const date = headers.has('age') ? undefined : parseDate(headers.get('date'), Date.now())
     if (date !== undefined) this.#originAheadMs = date - Date.now()
+  }
+
+  /** Resolves with whether it is another partition. The change itself holds here at once. */
+  async #switchTo(id: string, setBy: SetBy): Promise<boolean> {
+    const { values } = this.#store
+    const previous = this.#saved.get()
+    const endsChange = setBy === 'changePartition' || setBy === 'failure'
+    const change = endsChange ? undefined : previous.change
+    // Most pages only say again what is known, which is no sign of a sign-in.
+    if (id && (setBy !== 'header' || this.isInDoubt || id !== previous.id)) this.#namedAt = Date.now()
+    if (this.partition === id) {
+      // An app that says again who the user is doesn't stop its pages from naming them.
+      const by = previous.setBy === 'header' || setBy === 'setPartition' ? previous.setBy : setBy
+      if (previous.unconfirmed || by !== previous.setBy || change !== previous.change)
+        await this.#saved.share({ ...previous, unconfirmed: undefined, change, ...(by && { setBy: by }) })
+      else if (values.isLoaded) await values.save()
+      return false
+    }
+    // Nothing was stored while the work of a change ran, and the old user's cookies went in that time.
+    const isClean = setBy === 'changePartition'
+    const since = mixedSince(previous, id, isClean ? undefined : this.#lastWriteAt, Date.now())
+    const deletions = since === undefined ? [] : [owned('delete', previous.id, since)]
+    const { signedOutAt } = previous
+    const left = previous.id && !id && !isClean && { leftAt: Date.now() }
+    try {
+      await this.#changeUser({ id, setBy, change, ...left, ...(signedOutAt && { signedOutAt }) }, deletions)
+    } finally {
+      this.#reporter.emit('partitionchange', { partition: id || null })
+    }
+    return true
   }
 
   /** Nothing that is owned stays in memory, or is stored if it was on its way. */

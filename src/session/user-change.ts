@@ -1,12 +1,21 @@
+import type { SessionReport } from '../api/protocol.js'
 import { parseDate } from '../http/date.js'
 import { judge } from '../http/policy.js'
 import type { HeaderReader, RequestFacts } from '../http/types.js'
 import { originOf } from '../http/url.js'
+import type { SessionAction } from './addresses.js'
+import { claimOf } from './partition-header.js'
 
 /** For this long after a user's partition is left, requests may still carry their cookie. */
 const AFTER_PARTITION_MS = 60_000
 /** A write this shortly before one user's partition gives way to another's may have been the sign-in. */
 const SIGN_IN_MS = 60_000
+
+/** As the time at which a tab's user came: some time before the present user did. */
+export const EARLIER = -1
+
+/** How a partition came to be the current one. 'failure' is a `changePartition` whose work didn't end well. */
+export type SetBy = NonNullable<SessionReport['setBy']>
 
 /** Who the user is, and since when. This is a stored format. */
 export interface Partition {
@@ -24,6 +33,11 @@ export interface Partition {
   signedOutAt?: number
   /** When that request was answered or, where we won't hear of that, is taken to have been. */
   signingOutUntil?: number
+  setBy?: SetBy
+  /** Where pages name the user: what a request to a session address has done since one last did. */
+  unconfirmed?: SessionAction | undefined
+  /** The `changePartition` that is under way, and when it runs out. */
+  change?: { id: string; until: number } | undefined
 }
 
 const isRecent = (time: number | undefined, withinMs: number, now: number): time is number =>
@@ -56,7 +70,7 @@ export function mixedSince(
  * we last noted a response for this request.
  */
 export function mayBeLastUsers(
-  { since, sinceAtOrigin = since }: Partition,
+  { id, since, sinceAtOrigin = since }: Partition,
   { url, kind, referrer, cache }: RequestFacts,
   { status, headers }: { status: number; headers: HeaderReader },
   lastReceivedAt = 0,
@@ -65,8 +79,10 @@ export function mayBeLastUsers(
   const verdict = judge(200, headers, Date.now())
   if (typeof verdict === 'string') return false
   const { policy } = verdict
+  if (policy.public) return false
+  if (cache === 'force-cache' && (claimOf(headers)?.id || id) !== id) return true
   // The browser tells these apart by their cookies.
-  if (policy.public || policy.variesByCookie) return false
+  if (policy.variesByCookie) return false
   const isForeignLink = kind === 'page' && !!referrer && originOf(referrer) !== originOf(url)
   if (!policy.private && (kind === 'subresource' || isForeignLink)) return false
 
@@ -75,8 +91,11 @@ export function mayBeLastUsers(
   // Back takes any copy, whatever its headers say.
   if (isOld && (hasLifetime || cache === 'force-cache')) return true
   // A 304 renews the date, and without a tag it may have been about anybody's copy.
-  const hasOnlyDate = headers.get('last-modified') !== null && headers.get('etag') === null
-  return policy.private && hasOnlyDate && lastReceivedAt <= since
+  return policy.private && hasOnlyDate(headers) && lastReceivedAt <= since
+}
+
+export function hasOnlyDate(headers: HeaderReader): boolean {
+  return headers.get('last-modified') !== null && headers.get('etag') === null
 }
 
 /** Whether a response's `Date`, which has whole seconds, puts it before the last change of user was over. */

@@ -27,7 +27,10 @@ export function workerScript(options: CarafeOptions, note = '', fileList = ''): 
   const hasPrecache = fileList || options.precache?.length || fallbackUrls(options).length
   // `queue: false` still sends what was queued, and a worker that removes Carafe has the queue's database to close.
   const hasQueue =
-    options.disabled || [options, ...(options.routes ?? [])].some(({ queue }) => queue !== undefined)
+    options.disabled ||
+    [options, ...(options.routes ?? [])].some(
+      ({ queue, sessionHeaders }) => queue !== undefined || sessionHeaders,
+    )
   const name = [hasPrecache && 'precache', hasQueue && 'queue'].filter(Boolean).join('-') || 'basic'
   return built(`workers/${name}.js`).replace(
     MARKER,

@@ -12,7 +12,7 @@ export type Selection =
   /** Whatever is in any group. */
   | { by: 'grouped'; within: string }
   | { by: 'region'; region: string }
-  /** With `unpinnedSince`, only what is not pinned and was received from that time on. */
+  /** With `unpinnedSince`, only what was received from that time on, and is neither pinned nor named by its server. */
   | { by: 'owner'; owner: string; unpinnedSince?: number }
   /** Whatever doesn't belong to all partitions. */
   | { by: 'owned' }
@@ -53,7 +53,10 @@ export function selects(selection: Selection, head: Head): boolean {
       return head.groups.length > 0 && head.url.startsWith(selection.within)
     case 'owner': {
       const { owner, unpinnedSince: since } = selection
-      return head.owner === owner && (since === undefined || (!head.pinned && head.receivedAt >= since))
+      return (
+        head.owner === owner &&
+        (since === undefined || (!head.pinned && !head.named && head.receivedAt >= since))
+      )
     }
     case 'owned':
       return head.owner !== null

@@ -17,6 +17,10 @@ export interface QueuedWrite {
   }
   /** A hash of its Authorization, if it had one. */
   credential: string | undefined
+  /** The session headers that it had, each with a hash of its value. */
+  sessionHeaders?: [name: string, hash: string][]
+  /** Whether those may be another user's than its partition's, so that it can only be sent with the same values. */
+  isApart?: boolean
   bytes: number
   queuedAt: number
   state: 'waiting' | 'failed'

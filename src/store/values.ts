@@ -11,6 +11,10 @@ export interface Value<T> {
   set(value: T): Promise<void>
   /** Sets it in every context, and writes it now. */
   share(value: T): Promise<void>
+  /** Reads it from the disk again, where another context may have saved it before it could tell us. */
+  reload(): Promise<void>
+  /** Calls back whenever it is set or read, here or by word from another context. */
+  onChange(listener: () => void): void
 }
 
 interface Hooks {
@@ -33,6 +37,7 @@ export class Values {
   readonly #known = new Set<string>()
   readonly #unsaved = new Set<string>()
   readonly #strict = new Set<string>()
+  readonly #listeners = new Map<string, (() => void)[]>()
   #loading: Promise<void> | undefined
 
   constructor(database: Database, hooks: Hooks) {
@@ -61,6 +66,8 @@ export class Values {
       stage,
       set: (value) => (stage(value), this.#hooks.scheduleWrite()),
       share: (value) => (stage(value), this.#share(name, value)),
+      reload: () => this.#reload(name).catch(this.#hooks.onFault),
+      onChange: (listener) => this.#listeners.set(name, [...(this.#listeners.get(name) ?? []), listener]),
     }
   }
 
@@ -75,6 +82,8 @@ export class Values {
   adopt(name: string, value: unknown): void {
     this.#held.set(name, value)
     this.#known.add(name)
+    // A listener may read other values, which are still being loaded.
+    for (const listener of this.#listeners.get(name) ?? []) queueMicrotask(listener)
   }
 
   /** After the database was lost, it has to be told everything again. */
@@ -111,6 +120,13 @@ export class Values {
     } finally {
       await this.#hooks.tellPeers(name, value)
     }
+  }
+
+  async #reload(name: string): Promise<void> {
+    if (!this.#database.isSupported || this.#unsaved.has(name)) return
+    const before = this.#held.get(name)
+    const record = await this.#database.read('state', (store) => store.get(name))
+    if (record && this.#held.get(name) === before) this.adopt(name, record.value)
   }
 
   async #read(): Promise<void> {

@@ -6,7 +6,6 @@ import { NetworkFailure } from '../origin/send.js'
 import { decideNow } from '../pipeline/circumstances.js'
 import { lookUp } from '../pipeline/look-up.js'
 import { save } from '../pipeline/save.js'
-import type { CacheRequest } from '../request/cache-request.js'
 import { fetchToSave, type VerbParts } from './fetch-to-save.js'
 
 const PARALLEL = 4
@@ -56,7 +55,7 @@ async function prefetchOne(
   try {
     const described = await describer.describeOwn(url, '', parts.event, { signal })
     if (typeof described === 'string') return described
-    const request: CacheRequest = { ...described, save: { pin } }
+    const request = await describer.withSessionHeaders({ ...described, save: { pin } })
     const lookup = await lookUp(parts, request, 'last-resort')
     const entry = lookup.copy?.entry
     const isFresh = entry && entry.status < 300 && decideNow(parts, request, entry).reason === 'fresh'

@@ -5,7 +5,6 @@ import { lookUp } from '../pipeline/look-up.js'
 import { isSameContent } from '../pipeline/same-content.js'
 import { save } from '../pipeline/save.js'
 import { draftEntry } from '../pipeline/storable.js'
-import type { CacheRequest } from '../request/cache-request.js'
 import { selectUrl } from '../request/selection.js'
 import type { VerbParts } from './fetch-to-save.js'
 
@@ -25,7 +24,7 @@ export async function put(
   await parts.ready('last-resort')
   const described = await describer.describeOwn(url, '', parts.event)
   if (typeof described === 'string') throw refusal(described)
-  const request: CacheRequest = { ...described, save: { pin }, isImpersonal: true }
+  const request = await describer.withSessionHeaders({ ...described, save: { pin }, isImpersonal: true })
   const stored = (await lookUp(parts, request, 'last-resort')).copy?.entry
   const now = clock.now()
   const copy = new Response(body.size ? body : null, { status, statusText, headers })

@@ -5,7 +5,6 @@ import { NetworkFailure } from '../origin/send.js'
 import { lookUp } from '../pipeline/look-up.js'
 import { isMarker } from '../pipeline/marker.js'
 import { MAX_REFRESHES } from '../pipeline/refresh.js'
-import type { CacheRequest } from '../request/cache-request.js'
 import type { Selection } from '../store/changes.js'
 import type { Head } from '../store/entry.js'
 import { destinationOfHead } from './entries.js'
@@ -29,7 +28,11 @@ async function refreshUrl(parts: VerbParts, url: string, heads: Head[]): Promise
     parts.event,
   )
   if (typeof described === 'string') throw new Error(explain(url, described))
-  const request: CacheRequest = { ...described, cache: 'no-cache', save: { pin: undefined } }
+  const request = await parts.describer.withSessionHeaders({
+    ...described,
+    cache: 'no-cache',
+    save: { pin: undefined },
+  })
   const lookup = await lookUp(parts, request, 'last-resort')
   const others = heads.filter(({ id }) => id !== lookup.copy?.entry.id)
   await Promise.all(others.map((head) => parts.writer.discard(head, 'invalidate')))

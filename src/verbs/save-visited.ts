@@ -3,7 +3,7 @@ import { destinationOf } from '../http/media-type.js'
 import { lookUp } from '../pipeline/look-up.js'
 import { discardBody, updateCache } from '../pipeline/update.js'
 import { savesData } from '../request/page-headers.js'
-import { isSignOut } from '../session/addresses.js'
+import { actionOf } from '../session/addresses.js'
 import type { Value } from '../store/values.js'
 import type { VerbParts } from './fetch-to-save.js'
 
@@ -24,7 +24,13 @@ export async function saveVisited(parts: VisitedParts, url: string): Promise<voi
     headers: { accept: 'text/html' },
   })
   if (typeof request === 'string' || !request.rules.saveVisited) return
-  if (isSignOut(request.raw) || savesData(request.headers) || unsavable.get().includes(hashOf(url))) return
+  // Asking for a sign-in's page again could renew its token, or use up its link.
+  if (
+    actionOf(request.raw, { rules: request.rules, isCovered: true }) === 'sign-out' ||
+    request.rules.session
+  )
+    return
+  if (savesData(request.headers) || unsavable.get().includes(hashOf(url))) return
   const lookup = await lookUp(parts, request, 'last-resort')
   const stored = lookup.copy?.entry
   if (stored && Date.now() - stored.receivedAt < RENEW_AFTER_MS) return

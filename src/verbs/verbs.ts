@@ -10,11 +10,8 @@ import type { VerbParts } from './fetch-to-save.js'
 import { prefetch } from './prefetch.js'
 import { put } from './put.js'
 import { refresh } from './refresh.js'
+import { createUserVerbs } from './users.js'
 
-const checkPartition = mustBe(
-  'a non-empty string, or null for nobody',
-  (id) => id === null || (typeof id === 'string' && !!id),
-)
 const checkPrefetchOptions = shape({
   pin: flag,
   onProgress: callback,
@@ -23,7 +20,7 @@ const checkPrefetchOptions = shape({
 
 /** The verbs that manage a cache. Relative URLs are resolved against `base`, which a page can change. */
 export function createVerbs(parts: VerbParts, base: () => string): CacheVerbs {
-  const { ready, settings, session, distrusts, plugins } = parts
+  const { ready, settings, distrusts } = parts
 
   function resolve(selector: Selector): Promise<Selection> {
     checkSelector(selector, 'selector')
@@ -41,6 +38,7 @@ export function createVerbs(parts: VerbParts, base: () => string): CacheVerbs {
     distrusts.purge([{ action, selection }])
 
   return {
+    ...createUserVerbs(parts),
     invalidate: async (selector) => purge('invalidate', await resolve(selector)),
     delete: async (selector) => purge('delete', await resolve(selector)),
     clear: () => purge('delete', { by: 'all' }),
@@ -65,19 +63,6 @@ export function createVerbs(parts: VerbParts, base: () => string): CacheVerbs {
       shape({ pin: flag })(options, '')
       requestPersistence(options)
       await put(parts, urlOf(url, 'url'), response.clone(), options.pin)
-    },
-
-    async setPartition(id) {
-      checkPartition(id, 'id')
-      await plugins.noteUser(await session.setPartition(id ?? ''))
-    },
-
-    async deletePartition(id) {
-      checkPartition(id, 'id')
-      await Promise.all([
-        session.deletePartition(id ?? '', distrusts.purge),
-        plugins.noteUser(true, id ?? ''),
-      ])
     },
 
     async entries(selector) {

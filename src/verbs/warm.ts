@@ -3,6 +3,7 @@ import { destinationOf, kindOf } from '../http/media-type.js'
 import { absolute } from '../http/url.js'
 import { fromBrowsersCache } from '../origin/browser-cache.js'
 import { lookUp } from '../pipeline/look-up.js'
+import { asNamedUsers, followNamedUser } from '../pipeline/named-user.js'
 import { discardBody, updateCache } from '../pipeline/update.js'
 import { withDestination } from '../request/cache-request.js'
 import { selectUrl } from '../request/selection.js'
@@ -16,6 +17,8 @@ export interface Missed {
   subresources: string[]
   /** Set after a hard reload, when all of it is newer than our copies: the other URLs that the page has asked for. */
   reloadedData: string[] | undefined
+  /** When the page was asked for, unless that was by Back or the page is of a release that doesn't say. */
+  requestedAt: number | undefined
 }
 
 /** Stores a page and its subresources that loaded past the worker, from the browser's own cache. */
@@ -34,8 +37,7 @@ export async function warm(parts: VerbParts, missed: Missed): Promise<void> {
   }
   const queue = new TaskQueue(PARALLEL)
   const job = async (url: string, isPage: boolean): Promise<void> => {
-    if (settings.isSameOrigin(url) && !plugins.covers(url, isPage))
-      await warmOne(parts, url, isPage, !!reloadedData)
+    if (settings.isSameOrigin(url) && !plugins.covers(url, isPage)) await warmOne(parts, url, isPage, missed)
   }
   await Promise.all(
     references.map((url) => queue.run(() => job(urlOf(url), url === page)).catch(reporter.exception)),
@@ -43,12 +45,17 @@ export async function warm(parts: VerbParts, missed: Missed): Promise<void> {
   await writer.flush()
 }
 
-async function warmOne(parts: VerbParts, url: string, isPage: boolean, isNewer: boolean): Promise<void> {
+async function warmOne(
+  parts: VerbParts,
+  url: string,
+  isPage: boolean,
+  { reloadedData, requestedAt }: Missed,
+): Promise<void> {
   const { clock, describer } = parts
   const request = await describer.describeOwn(url, isPage ? 'document' : '', parts.event)
   if (typeof request === 'string') return
   const lookup = await lookUp(parts, request, 'last-resort')
-  if (lookup.copy && !isNewer) return
+  if (lookup.copy && !reloadedData) return
 
   const now = clock.now()
   const response = await fromBrowsersCache(url)
@@ -58,7 +65,14 @@ async function warmOne(parts: VerbParts, url: string, isPage: boolean, isNewer: 
   const destination = destinationOf(response.headers.get('content-type'))
   if (kindOf(destination) !== (isPage ? 'page' : 'subresource')) return response.body?.cancel()
   const fetched = { response, requestedAt: now, receivedAt: now, mayBeCached: true }
-  const update = await updateCache(parts, withDestination(request, destination), fetched, lookup)
+  if (isPage && requestedAt) await followNamedUser(parts, request, { response, requestedAt }, destination)
+  const named = await asNamedUsers(parts, request, response)
+  const update = await updateCache(
+    parts,
+    withDestination(named?.request ?? request, destination),
+    fetched,
+    named?.lookup ?? lookup,
+  )
   discardBody(update)
   await update.saved
 }

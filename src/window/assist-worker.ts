@@ -1,6 +1,7 @@
 import { type EventChannel, openEventChannel } from '../api/event-channel.js'
 import { activeWorker, call } from './call.js'
 import { evictReloadedFiles } from './hard-reload.js'
+import { keepValues } from './keep-values.js'
 import { onLoaded, SUBRESOURCES } from './report-load.js'
 import { rescueStrandedLinks } from './stranded-link.js'
 import { watchForUpdates } from './updates.js'
@@ -23,7 +24,9 @@ export function assistWorker(registration: ServiceWorkerRegistration, wasControl
     const [navigation] = performance.getEntriesByType('navigation') as PerformanceNavigationTiming[]
     // Only a hard reload passes a worker that is there. All that it brings is newer than the worker's copies.
     const isHardReload = navigation?.type === 'reload' && !!registration.active
-    tell('warm', navigation?.name ?? location.href, [], isHardReload && [])
+    // Back may have shown a page that was made for somebody else.
+    const requestedAt = navigation?.type !== 'back_forward' && Date.now() - performance.now()
+    tell('warm', navigation?.name ?? location.href, [], isHardReload && [], [], requestedAt)
     if (isHardReload) evictReloadedFiles(registration.active)
     const tellMissed = (entries: PerformanceEntryList): void => {
       const missed = (entries as PerformanceResourceTiming[]).filter(({ workerStart }) => !workerStart)
@@ -49,6 +52,7 @@ export function assistWorker(registration: ServiceWorkerRegistration, wasControl
       })
     })
   }
+  keepValues()
   rescueStrandedLinks()
   watchForUpdates(registration)
   addEventListener('online', () => tell('online'))

@@ -1,7 +1,8 @@
-import type { CacheControls, PrecacheError, Stats } from '../api/types.js'
+import { changePartition, type ChangeSteps, withHeadersAfterChange } from '../api/change-partition.js'
+import type { CacheControls, PrecacheError, Stats, Status } from '../api/types.js'
 import type { EventChannel } from '../api/event-channel.js'
 import { requestPersistence } from '../api/persistence.js'
-import type { Call } from '../api/protocol.js'
+import { type Call, DESCRIBE_SESSION } from '../api/protocol.js'
 import { activeWorker, call, type CallOptions, stateChange } from './call.js'
 import { checkForUpdate } from './updates.js'
 
@@ -31,9 +32,28 @@ export function connect(target: ServiceWorkerRegistration | string, channel: Eve
   // A URL object can't be sent.
   const plain = (value: unknown): unknown => (value instanceof URL ? value.href : value)
   const tier = { entries: 0, bytes: 0, budgetBytes: 0 }
+  const steps: ChangeSteps = {
+    // The sign-in has to run whatever becomes of the worker. One of an earlier release can at least be nobody's meanwhile.
+    beginChange: (change) =>
+      ask<void>('beginChange', [change]).catch(() => ask<void>('setPartition', [null]).catch(() => {})),
+    endChange: (change, id) =>
+      ask<void>('endChange', [change, id]).catch(async (error: Error) => {
+        if (/too old/.test(error.message)) return ask<void>('setPartition', [id ?? null])
+        // A sign-out may have wiped the site's storage, and the worker with it.
+        if (id || (await navigator.serviceWorker.getRegistration(registration.scope))) throw error
+      }),
+  }
 
-  return {
+  const handle: CarafeHandle = {
     ...channel.events,
+    ...{ [DESCRIBE_SESSION]: (readsPages: boolean) => ask('describeSession', [readsPages]) },
+    changePartition: (work) => changePartition(steps, work),
+    setSessionHeaders: (headers, origin) =>
+      ask('setSessionHeaders', [
+        headers instanceof Headers ? Object.fromEntries(headers) : headers,
+        plain(origin),
+      ]),
+    status: () => ask<Status>('status', [], { partition: null, unreachable: [] }),
     invalidate: (selector) => ask('invalidate', [plain(selector)]),
     delete: (selector) => ask('delete', [plain(selector)]),
     clear: () => ask('clear', []),
@@ -90,4 +110,5 @@ export function connect(target: ServiceWorkerRegistration | string, channel: Eve
       return worker.state === 'activated'
     },
   }
+  return withHeadersAfterChange(handle)
 }

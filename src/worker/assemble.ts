@@ -1,4 +1,5 @@
 import type { RouteHandlerCallbackOptions, RouteHandlerObject } from 'workbox-core/types.js'
+import { withHeadersAfterChange } from '../api/change-partition.js'
 import { Reporter } from '../api/reporter.js'
 import type { CacheControls, QueueVerbs } from '../api/types.js'
 import { LookAhead } from '../look-ahead/look-ahead.js'
@@ -20,7 +21,8 @@ import { Lifecycle } from './lifecycle.js'
 import { onMessage } from './messages.js'
 import type { startQueue } from './queue.js'
 import { requestEventOf } from './request-event.js'
-import { addStaticRoutes, hasStaticRoutes } from './static-routes.js'
+import { addStaticRoutes, hasStaticRoutes, racedLinks } from './static-routes.js'
+import type { startSessionHeaders } from './tabs.js'
 
 declare const self: ServiceWorkerGlobalScope
 
@@ -38,6 +40,7 @@ export interface Carafe extends CacheControls, RouteHandlerObject {
 export interface Features {
   Maintenance: typeof Maintenance | undefined
   startQueue: typeof startQueue | undefined
+  startSessionHeaders: typeof startSessionHeaders | undefined
 }
 
 const NO_QUEUE: QueueVerbs = {
@@ -74,6 +77,9 @@ export function assemble(
     hold,
     delivery,
     isIntegrityChecked: true,
+    seesPages: true,
+    startSessionHeaders: (parts) =>
+      features.startSessionHeaders?.(parts, store.values, reporter.storageFault),
   })
   const core = { ...pipeline, store }
   const lookAhead = new LookAhead(pipeline, store)
@@ -94,7 +100,7 @@ export function assemble(
   self.addEventListener('message', (event) => onMessage(parts, event, lifecycle))
 
   const carafe: Carafe = {
-    ...createVerbs({ ...parts, event: requestEventOf(undefined) }, () => base),
+    ...withHeadersAfterChange(createVerbs({ ...parts, event: requestEventOf(undefined) }, () => base)),
     ...queueVerbs,
     ...reporter.events,
     async handle({ request, event }) {
@@ -108,7 +114,7 @@ export function assemble(
       lifecycle.isListening = true
       if (disabled) return carafe
       if (hasStaticRoutes) precache.maintenance?.useStaticRoutes()
-      interceptFetches(parts)
+      interceptFetches(parts, racedLinks(options))
       self.addEventListener('install', (event) =>
         event.waitUntil(addStaticRoutes(event, options).catch(reporter.exception)),
       )

@@ -4,13 +4,11 @@ import { withoutFragment } from '../http/url.js'
 import { HandedBack } from '../origin/send.js'
 import type { NavigationEnds } from '../pipeline/pipeline.js'
 import { cancelUnusedPreload } from '../request/cache-request.js'
-import { isSignOut } from '../session/addresses.js'
 import type { Interception } from '../request/triage.js'
 import { setPreload, tunePreload } from './navigation-preload.js'
 import { canRepeat, OpenRequests, Wiped } from './open-requests.js'
 import type { WorkerParts } from './parts.js'
 import { endAllEvents, requestEventOf } from './request-event.js'
-import { hasStaticRoutes } from './static-routes.js'
 
 declare const self: ServiceWorkerGlobalScope
 
@@ -18,7 +16,7 @@ declare const self: ServiceWorkerGlobalScope
 const HANDED_BACK_MS = 3000
 
 /** Answers the fetch events that are ours, and leaves the rest to the browser. */
-export function interceptFetches(pipeline: WorkerParts): void {
+export function interceptFetches(pipeline: WorkerParts, isRaced: (link: Request) => boolean): void {
   const { store, settings, reporter, csp } = pipeline
   const requests = new OpenRequests(() => reporter.announce('working'))
   const handedBack = new Set<string>()
@@ -32,7 +30,7 @@ export function interceptFetches(pipeline: WorkerParts): void {
     // A static route has sent a sign-out link, and the browser takes that response if we leave it. But it would ask
     // again for a redirect that came while we were starting.
     const isRouted =
-      hasStaticRoutes && isSignOut(request) && (!isFirstEvent || !!settings.route(request).rules.bypass)
+      isNavigation && isRaced(request) && (!isFirstEvent || !!settings.rulesFor(request).bypass)
     return {
       mayBePreloaded: isNavigation && !isRouted,
       // A navigation that was preloaded needs no fetch of ours.
@@ -93,7 +91,7 @@ export function interceptFetches(pipeline: WorkerParts): void {
     const routed = pipeline.route(request, interceptionOf(request))
     if (routed.action === 'leave' || routed.action === 'leave-write') {
       requests.noteLeft(request.url)
-      const needsEnds = routed.isSignOut || routed.action === 'leave-write'
+      const needsEnds = routed.sessionAction || routed.action === 'leave-write'
       return void pipeline.leave(request, routed, requestEvent, needsEnds ? endsOf(event) : undefined)
     }
     const responding = requests.answer(event, async (hooks) => {

@@ -4,8 +4,9 @@ import { fail } from '../cache/checks.js'
 import { reasonPhrase } from '../http/syntax.js'
 import { listOf, text } from '../options/checks.js'
 import type { RequestEvent } from '../request/cache-request.js'
-import { isSignOut } from '../session/addresses.js'
+import { actionOf } from '../session/addresses.js'
 import { saveVisited } from '../verbs/save-visited.js'
+import { changeSteps, describeSession } from '../verbs/users.js'
 import { createVerbs } from '../verbs/verbs.js'
 import { warm } from '../verbs/warm.js'
 import type { Lifecycle } from './lifecycle.js'
@@ -36,7 +37,7 @@ export function onMessage(parts: WorkerParts, event: ExtendableMessageEvent, lif
   const heartbeat = setInterval(() => reply({}), HEARTBEAT_MS)
   const context = {
     ...parts,
-    event: requestEventOf(event),
+    event: { ...requestEventOf(event), clientId },
     signal: aborter.signal,
     reply,
     lifecycle,
@@ -71,17 +72,26 @@ async function run(parts: Context, { carafe: name, args, base }: Partial<Call>):
     case 'warm': {
       // We don't know which URLs another worker's routes give us.
       if (!lifecycle.isListening) return undefined
-      const [page, subresources, data, fetched = []] = args as [
+      const [page, subresources, data, fetched = [], requestedAt] = args as [
         unknown,
         string[],
         (string[] | false)?,
         string[]?,
+        (number | false)?,
       ]
       for (const list of [subresources, data || [], fetched]) listOf(text)(list, 'resources')
-      // A page that we don't control has signed out.
-      if (fetched.some((url) => isSignOut({ url }))) await parts.session.noteSignOut()
+      // A page that we don't control may have signed in or out.
+      const actions = fetched.map((url) =>
+        actionOf({ url }, { rules: parts.settings.rulesFor(url), isCovered: true }),
+      )
+      for (const action of new Set(actions)) if (action) await parts.session.noteSessionRequest(action)
+      if (actions.includes('sign-out')) await parts.session.noteSignOut()
       const missed = { page: typeof page === 'string' ? page : null, subresources }
-      const storing = warm(parts, { ...missed, reloadedData: data || undefined })
+      const storing = warm(parts, {
+        ...missed,
+        reloadedData: data || undefined,
+        requestedAt: requestedAt || undefined,
+      })
       warming = Promise.allSettled([warming, storing]).then(() => {})
       return storing
     }
@@ -92,6 +102,14 @@ async function run(parts: Context, { carafe: name, args, base }: Partial<Call>):
       await Promise.all([learning, wasControlled && parts.precache.noteLoaded(clientId, report, event)])
       return { watchesRouter: parts.settings.hasRule('saveVisited') }
     }
+    case 'beginChange':
+    case 'endChange':
+      return changeSteps(parts)[name](String(args[0]), args[1] as string | null | undefined)
+    case 'named':
+      await parts.ready('last-resort')
+      return parts.sessionHeaders?.tabs.note(clientId, Number(args[0]))
+    case 'describeSession':
+      return describeSession(parts, !!args[0])
     case 'visited':
       return saveVisited(parts, String(args[0]))
     case 'online':

@@ -5,6 +5,7 @@ import { checkCarafeOptions } from '../options/worker-checks.js'
 import { Maintenance } from '../precache/maintenance.js'
 import { assemble, type Carafe, fileList } from './assemble.js'
 import { startQueue } from './queue.js'
+import { startSessionHeaders } from './tabs.js'
 
 declare const self: ServiceWorkerGlobalScope
 
@@ -21,5 +22,5 @@ export function start(given: CarafeOptions = {}, scope?: string): Carafe {
   // The Vite plugin writes a framework's rules in front of an app's own worker.
   const options = withDefaults(given, (self as { CARAFE_DEFAULTS?: CarafeOptions }).CARAFE_DEFAULTS)
   if (!isRestart && !options.disabled) new Manifest(options, self.location.href, fileList()).check()
-  return assemble(options, { Maintenance, startQueue }, scope)
+  return assemble(options, { Maintenance, startQueue, startSessionHeaders }, scope)
 }

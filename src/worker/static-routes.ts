@@ -1,7 +1,7 @@
 import type { Match } from '../options/patterns.js'
 import type { CarafeOptions } from '../options/types.js'
 import type { StaticPlan } from '../precache/static-files.js'
-import { SIGN_OUT_PATTERNS } from '../session/addresses.js'
+import { actionByName, patternsFor, type SessionAction } from '../session/addresses.js'
 
 declare const self: ServiceWorkerGlobalScope
 
@@ -16,6 +16,7 @@ interface Routable {
 
 /** Chromium refuses more than 255. */
 const MAX_ROUTES = 200
+const LINK = { requestMode: 'navigate', requestMethod: 'GET' }
 
 /** Whether the browser can route requests by rules, without asking the worker. */
 export const hasStaticRoutes =
@@ -28,13 +29,40 @@ export const hasStaticRoutes =
 export async function addStaticRoutes(event: ExtendableEvent, options: CarafeOptions): Promise<void> {
   if (!hasStaticRoutes) return
   // The worker still hears of a sign-out, and the browser doesn't wait for it.
-  const signOuts = SIGN_OUT_PATTERNS.map((parts) => ({
-    urlPattern: new URLPattern(parts, { ignoreCase: true }),
-    requestMode: 'navigate',
-    requestMethod: 'GET',
+  const links = [...usual('sign-out'), ...declaredLinks(options)].map((urlPattern) => ({
+    urlPattern,
+    ...LINK,
   }))
-  const routes: StaticRoute[] = [{ condition: { or: signOuts }, source: 'race-network-and-fetch-handler' }]
-  await (event as unknown as Routable).addRoutes([...routes, ...bypassedRoutes(options)])
+  const routes: StaticRoute[] = [{ condition: { or: links }, source: 'race-network-and-fetch-handler' }]
+  const bypassed = bypassedRoutes(options)
+  // A bypassed route must not hide a form or a `fetch` that changes the user.
+  if (bypassed.length) {
+    const signIns = usual('sign-in').map((urlPattern) => ({ urlPattern, requestMethod: 'POST' }))
+    const signOuts = usual('sign-out').map((urlPattern) => ({ urlPattern }))
+    routes.push({ condition: { or: [...signIns, ...signOuts] }, source: 'fetch-event' })
+  }
+  await (event as unknown as Routable).addRoutes([...routes, ...bypassed])
+}
+
+/** Gives the test of whether the browser sends a link beside the worker, by the rules above. */
+export function racedLinks(options: CarafeOptions): (link: Request) => boolean {
+  let declared: URLPattern[] | undefined
+  return (link) =>
+    hasStaticRoutes &&
+    (actionByName(link) === 'sign-out' ||
+      (declared ??= declaredLinks(options)).some((pattern) => pattern.test(link.url)))
+}
+
+function usual(action: SessionAction): URLPattern[] {
+  return patternsFor(action).map((parts) => new URLPattern(parts, { ignoreCase: true }))
+}
+
+/** The session addresses whose links we leave to the browser, and must hear of. */
+function declaredLinks({ routes = [], bypass }: CarafeOptions): URLPattern[] {
+  const left = routes.filter(
+    (route) => route.session === 'sign-out' || (route.session && (route.bypass ?? bypass)),
+  )
+  return left.slice(0, MAX_ROUTES).flatMap(({ match }) => toUrlPattern(match) ?? [])
 }
 
 /** A worker that is running answers pages itself, at little cost, and so hears of a reload at once. */
@@ -53,7 +81,7 @@ export async function routeToCache(event: ExtendableEvent, { cacheName, routed }
 function bypassedRoutes({ routes = [], bypass }: CarafeOptions): StaticRoute[] {
   const rules: StaticRoute[] = []
   for (const route of routes.slice(0, MAX_ROUTES)) {
-    const isBypassed = route.bypass ?? bypass
+    const isBypassed = (route.bypass ?? bypass) && !route.session
     const urlPattern = toUrlPattern(route.match)
     if (urlPattern) rules.push({ condition: { urlPattern }, source: isBypassed ? 'network' : 'fetch-event' })
     // The first match wins, and only the worker can tell what this one matches.

@@ -7,6 +7,7 @@ import type { Answer } from '../pipeline/serve.js'
 import { sendWrite } from '../pipeline/write.js'
 import type { Incoming, RequestEvent } from '../request/cache-request.js'
 import { digestSecret } from '../request/digest.js'
+import { namesIn } from '../session/header-names.js'
 import { newId, UNKNOWN_OWNER } from '../store/entry.js'
 import { MAX_BODY_BYTES, type QueuedWrite } from '../store/outbox.js'
 import { eventFor, type SenderParts } from './sender.js'
@@ -49,7 +50,7 @@ export class Intake {
     const arrivals = this.#arrivals.get(origin) ?? { settled: Promise.resolve(), queueing: 0 }
     this.#arrivals.set(origin, arrivals)
     const earlier = arrivals.settled
-    const answering = this.#prepare(raw).then(async ([write, body, isBehind]) => {
+    const answering = this.#prepare(incoming).then(async ([write, body, isBehind]) => {
       const tried = isBehind || arrivals.queueing ? undefined : await this.#try(incoming, write, body)
       if (tried && !(tried instanceof NetworkFailure)) return tried
       arrivals.queueing++
@@ -57,6 +58,7 @@ export class Intake {
       const queued = tried ? { ...write, ...afterNetworkError(write), attempts: 1 } : write
       const isKept = await this.#keep(queued, body).finally(() => arrivals.queueing--)
       if (!isKept) throw tried ?? new NetworkFailure(new TypeError('Failed to fetch'))
+      if (tried) this.#parts.reconnector.noteFailure({ url: write.url, event })
       this.#parts.onQueued(origin, event)
       return this.#answerQueued(incoming, write.id)
     })
@@ -64,22 +66,32 @@ export class Intake {
     return answering
   }
 
-  async #prepare(raw: Request): Promise<[QueuedWrite, Body, isBehind: boolean]> {
-    const { ready, session, settings, outbox, reporter } = this.#parts
+  async #prepare({ raw, rules, event }: Incoming): Promise<[QueuedWrite, Body, isBehind: boolean]> {
+    const { ready, session, sessionHeaders, settings, outbox, reporter } = this.#parts
     const { method, credentials, referrer, referrerPolicy } = raw
     const url = withoutFragment(raw.url)
     const origin = originOf(url)
     await ready('last-resort')
     const owner = session.partition
     const authorization = raw.headers.get('authorization')
-    const [body, isBehind, credential] = await Promise.all([
+    const names = namesIn(rules)
+    const carried = [...raw.headers].filter(([name]) => names.includes(name) && name !== 'authorization')
+    const isApart =
+      !!sessionHeaders &&
+      !sessionHeaders.tabs.isCurrent(event.clientId) &&
+      !!(authorization ?? carried.length)
+    const [body, isBehind, credential, hashes] = await Promise.all([
       // A file stays where it is until it has to be kept.
       isMessage(method, raw.headers.get('content-type')) ? raw.clone().arrayBuffer() : raw.clone().blob(),
-      outbox.hasLine(owner, origin).catch(reporter.storageFault),
+      // While the queue is held, this may be the very sign-in that it waits for, or the next user's write.
+      !session.isInDoubt && outbox.hasLine(owner, origin).catch(reporter.storageFault),
       authorization ? digestSecret(authorization) : undefined,
+      Promise.all(
+        carried.map(async ([name, value]): Promise<[string, string]> => [name, await digestSecret(value)]),
+      ),
     ])
     const id = (crypto as Partial<Crypto>).randomUUID?.() ?? newId()
-    const headers = [...raw.headers].filter(([name]) => !NOT_STORED.test(name))
+    const headers = [...raw.headers].filter(([name]) => !NOT_STORED.test(name) && !names.includes(name))
     const isOwn = settings.isSameOrigin(url)
     // For another origin the header would cause a preflight.
     if (isOwn && !raw.headers.has('idempotency-key')) headers.push(['idempotency-key', id])
@@ -89,7 +101,8 @@ export class Intake {
     const bytes = body instanceof Blob ? body.size : body.byteLength
     const queuedAt = Date.now()
     const write = { id, owner, origin, url, init, credential, bytes, queuedAt, attempts: 0 }
-    return [{ ...write, state: 'waiting' }, body, !!isBehind]
+    const secrets = { ...(hashes.length && { sessionHeaders: hashes }), ...(isApart && { isApart }) }
+    return [{ ...write, ...secrets, state: 'waiting' }, body, !!isBehind]
   }
 
   /** Returns the network's failure where the write is to be queued. */

@@ -1,6 +1,8 @@
 import type { EventDetails } from '../api/types.js'
 import { LATE, pause, within } from '../cache/wait.js'
 import { hasNoBody } from '../http/syntax.js'
+import type { Fields } from '../http/types.js'
+import type { Settings } from '../options/settings.js'
 import { NetworkFailure } from '../origin/send.js'
 import type { Pipeline } from '../pipeline/pipeline.js'
 import { sendWrite } from '../pipeline/write.js'
@@ -117,7 +119,13 @@ export class Sender {
         reporter.emit('writechange', { ...eventFor(write), reason: undefined, state: 'sent', ...details })
         continue
       }
-      const changes = { ...outcome, attempts: write.attempts + attempts }
+      // No later sign-in can help a write from the last user's tab, and it must not hold up the present user's.
+      const isHopeless = write.isApart && !!owner && /^(sign-in|authorization)$/.test(outcome.reason)
+      const changes = {
+        ...outcome,
+        ...(isHopeless && ({ state: 'failed' } as const)),
+        attempts: write.attempts + attempts,
+      }
       const updated = await writer.makingRoom(1000, () => outbox.update(owner, write.id, changes))
       if (updated) reporter.emit('writechange', { ...eventFor(updated), ...details })
       if (updated?.state === 'waiting') return this.#stop(updated)
@@ -125,36 +133,39 @@ export class Sender {
     }
   }
 
-  /** Undefined if the user has changed. No outcome means that the origin has taken it. */
+  /** Undefined if the user has changed, or may have. No outcome means that the origin has taken it. */
   async #try(
     write: StoredWrite,
     body: ArrayBuffer | undefined,
   ): Promise<{ outcome: Outcome | undefined; attempts: number; details?: object } | undefined> {
     const { session, settings, reporter, credentials } = this.#parts
     const { owner, url, init, credential } = write
-    if (session.partition !== owner) return undefined
+    const rules = settings.rulesFor(new Request(url, init))
+    const secrets = await credentials.for(write, rules)
+    // From here to the request, nothing waits.
+    if (session.partition !== owner || session.isInDoubt) return undefined
     // With nothing else to tell users apart, the cookie may by now be somebody else's.
     if (!owner && !credential && session.hasSignedOutSince(write.queuedAt) && write.reason !== 'signed-out')
       return { outcome: { state: 'failed', reason: 'signed-out' }, attempts: 0 }
-    const authorization = credential && credentials.for(write)
-    if (credential && !authorization)
+    if (!secrets)
       return { outcome: { state: 'waiting', reason: 'authorization', retryAt: undefined }, attempts: 0 }
     if (write.bytes && !body) return { outcome: { state: 'failed', reason: 'storage-error' }, attempts: 0 }
 
     const headers = new Headers(init.headers)
-    if (authorization) headers.set('authorization', authorization)
+    for (const [name, value] of secrets) headers.set(name, value)
     const isBehindWorker = !!(navigator as Partial<Navigator>).serviceWorker?.controller
-    const request = new Request(isBehindWorker ? url + REPLAY : url, { ...init, headers, body: body ?? null })
+    const request = new Request(isBehindWorker ? url + REPLAY : url, {
+      ...init,
+      ...confinement(write, secrets, settings),
+      headers,
+      body: body ?? null,
+    })
     const aborter = new AbortController()
     const timer = setTimeout(() => aborter.abort(), TIMEOUT_MS + write.bytes / LEAST_BYTES_PER_MS)
-    const event: RequestEvent = { waitUntil: () => {}, signal: aborter.signal }
+    const event: RequestEvent = { waitUntil: () => {}, signal: aborter.signal, isReplay: true }
     reporter.emit('writechange', { ...eventFor(write), state: 'sending' })
     try {
-      const { response } = await sendWrite(this.#parts, {
-        raw: request,
-        rules: settings.rulesFor(request),
-        event,
-      })
+      const { response } = await sendWrite(this.#parts, { raw: request, rules, event })
       const bytes = await readResponse(response)
       if (!bytes) aborter.abort()
       const { status, statusText } = response
@@ -162,7 +173,11 @@ export class Sender {
       const isShown = session.partition === owner && status >= 200 && status < 600
       const parts = [hasNoBody(status) ? null : bytes, { status, statusText, headers: [...response.headers] }]
       const details = { status, ...(isShown && { responseParts: parts }) }
-      return { outcome: afterResponse(write, response, bytes), attempts: 1, details }
+      return {
+        outcome: afterResponse(write, response, bytes, settings.rulesFor(response.url || url).session),
+        attempts: 1,
+        details,
+      }
     } catch (error) {
       if (!(error instanceof NetworkFailure)) throw error
       return { outcome: afterNetworkError(write), attempts: 1 }
@@ -187,6 +202,12 @@ export class Sender {
       })
       .catch(reporter.storageFault)
   }
+}
+
+/** On a redirect to another origin, a browser drops `Authorization` but takes any other header along. */
+function confinement({ url }: QueuedWrite, secrets: Fields, settings: Settings): RequestInit {
+  if (secrets.every(([name]) => name === 'authorization')) return {}
+  return settings.isSameOrigin(url) ? { mode: 'same-origin' } : { redirect: 'manual' }
 }
 
 /** Null where it is too large, too slow or cut short. The write has been answered all the same. */

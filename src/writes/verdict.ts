@@ -4,6 +4,7 @@ import { parseRetryAfter } from '../http/date.js'
 import { destinationOf } from '../http/media-type.js'
 import { readerOf } from '../http/syntax.js'
 import { withoutQuery } from '../http/url.js'
+import type { Rules } from '../options/types.js'
 import { actionByName } from '../session/addresses.js'
 import type { QueuedWrite } from '../store/outbox.js'
 
@@ -21,16 +22,23 @@ export function afterNetworkError({ attempts }: QueuedWrite): Outcome {
   return { state: 'waiting', reason: 'network-error', status: undefined, retryAt }
 }
 
-/** Undefined if the origin has taken the write. `body` is the response's, if it could be read. */
+/**
+ * Undefined if the origin has taken the write. `body` is the response's, if it could be read, and `declared` is the
+ * `session` rule of the address that answered.
+ */
 export function afterResponse(
   write: QueuedWrite,
   response: Response,
   body: ArrayBuffer | null,
+  declared?: Rules['session'],
 ): Outcome | undefined {
   const { status, headers } = response
   const signIn: Outcome = { state: 'waiting', reason: 'sign-in', status, retryAt: undefined }
-  if (status === 401) return { ...signIn, redirectedAt: undefined }
-  if (mayBeSignInPage(write, response, body)) {
+  if (status === 401 || (response.redirected && declared === 'sign-in'))
+    return { ...signIn, redirectedAt: undefined }
+  if (response.type === 'opaqueredirect')
+    return { ...signIn, state: 'failed', status: undefined, reason: 'unconfirmed' }
+  if (declared === undefined && mayBeSignInPage(write, response, body)) {
     // The origin may have taken the write all the same. So only a usual sign-in address earns it a repeat, and only one.
     const isRepeated = actionByName(response) === 'sign-in' && !write.redirectedAt
     return isRepeated

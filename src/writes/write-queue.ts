@@ -7,6 +7,7 @@ import type { Plugin } from '../pipeline/plugins.js'
 import type { Answer } from '../pipeline/serve.js'
 import type { Incoming } from '../request/cache-request.js'
 import { isQueueable } from '../request/triage.js'
+import { namesIn } from '../session/header-names.js'
 import { Outbox } from '../store/outbox.js'
 import type { Value } from '../store/values.js'
 import { Credentials } from './credentials.js'
@@ -30,7 +31,7 @@ export interface QueueParts extends Omit<IntakeParts, 'outbox' | 'credentials' |
 export class WriteQueue implements Plugin, QueueVerbs {
   readonly #parts: QueueParts
   readonly #outbox: Outbox
-  readonly #credentials = new Credentials()
+  readonly #credentials: Credentials
   readonly #sender: Sender
   readonly #intake: Intake
   /** Whether a write was ever queued, which is then looked for even if no rule queues any more. */
@@ -40,6 +41,7 @@ export class WriteQueue implements Plugin, QueueVerbs {
     const { store, reporter } = (this.#parts = parts)
     const hasQueued = (this.#hasQueued = store.values.declare('hasQueued', false))
     const outbox = (this.#outbox = new Outbox(parts.scope))
+    this.#credentials = new Credentials(parts.sessionHeaders)
     const shared = { ...parts, outbox, credentials: this.#credentials }
     this.#sender = new Sender(shared)
     this.#intake = new Intake({
@@ -72,15 +74,17 @@ export class WriteQueue implements Plugin, QueueVerbs {
     return isOurs ? this.#intake.take(incoming) : undefined
   }
 
-  noteRequest({ url, headers }: Request): void {
-    const { store, session, reporter } = this.#parts
+  noteRequest({ raw: { url, headers }, rules, event }: Incoming): void {
+    const { store, session, sessionHeaders, reporter } = this.#parts
     const authorization = headers.get('authorization')
-    if (!authorization) return
+    if (!authorization || namesIn(rules).includes('authorization')) return
+    const ownerNow = (): string =>
+      session.isChanging || sessionHeaders?.tabs.isCurrent(event.clientId) === false ? '' : session.partition
     const note = async (): Promise<void> => {
-      const known = store.values.isLoaded ? session.partition : undefined
+      const known = store.values.isLoaded ? ownerNow() : undefined
       if (!(await this.#isUsed())) return
       const origin = originOf(url)
-      if (await this.#credentials.note(known ?? session.partition, origin, authorization))
+      if (await this.#credentials.note(known ?? ownerNow(), origin, authorization))
         await this.#send(origin, 'sign-in')
     }
     note().catch(reporter.exception)
@@ -132,15 +136,21 @@ export class WriteQueue implements Plugin, QueueVerbs {
         attempts,
         state: state === 'waiting' && !isBehind && sending.includes(origin) ? 'sending' : state,
         status,
-        reason: isBehind ? 'behind' : reason,
+        reason: isBehind
+          ? 'behind'
+          : state === 'waiting' && this.#parts.session.isInDoubt
+            ? 'sign-in'
+            : reason,
       }
     })
   }
 
   readonly sendWrites = async (id?: string): Promise<WriteInfo[]> => {
     if (id !== undefined) checkId(id, 'id')
-    if (!(await this.#isUsed())) return []
     const { writer, session, reporter } = this.#parts
+    await session.settled()
+    if (session.isChanging) throw new Error('Carafe: no write can be sent while changePartition is running.')
+    if (!(await this.#isUsed())) return []
     const revived =
       id &&
       (await writer.makingRoom(1000, () => this.#outbox.update(session.partition, id, { state: 'waiting' })))
