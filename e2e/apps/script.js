@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises'
 import { Deployment } from './deployment.js'
 import { Visitor } from './visitor.js'
 
@@ -66,6 +67,8 @@ export function play(app, options) {
     await stopServers('Alice')
     await step('Alice', 'has a private page open', () => visitor.open(app.privatePages[0]))
     await step('the next visitor', 'is left when Alice signs out', () => app.signOut(visitor))
+    // `Date` can't tell a page from the second of the sign-out from the last user's (docs/differences.md).
+    await delay(1000 - (Date.now() % 1000))
     await step('the next visitor', 'goes back', () => visitor.back())
     // Before anything is opened online, since the origin's refusal would delete a copy that was left.
     await stopServers('the next visitor')

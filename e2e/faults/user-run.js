@@ -49,7 +49,8 @@ export async function userRun({ seed, changes, worker = built('sw.js') }) {
   const site = await new Site().launch()
   const [problems, results, counts, pins] = [[], [], {}, []]
   const count = (name) => (counts[name] = (counts[name] ?? 0) + 1)
-  let [user, follower, laggard, pages] = [undefined, undefined, undefined, 0]
+  let [user, follower] = []
+  let pages = 0
 
   const give = (tab, account) =>
     tab.evaluate((account) => {
@@ -101,7 +102,8 @@ export async function userRun({ seed, changes, worker = built('sw.js') }) {
     site.serve('/sw.js', {}, `self.CARAFE_OPTIONS=${JSON.stringify(OPTIONS)};${worker}`)
     await site.visit()
     const first = await signIn('a', 'setPartition')
-    ;[follower, laggard] = [await site.newTab(), await site.newTab()]
+    follower = await site.newTab()
+    const laggard = await site.newTab()
     for (const tab of [follower, laggard]) await give(tab, { user, token: first })
 
     for (let round = 0; round < changes; round++) {

@@ -3,7 +3,6 @@ import { kindOf } from '../http/media-type.js'
 import type { Reason } from '../http/types.js'
 import { withoutFragment } from '../http/url.js'
 import type { Settings } from '../options/settings.js'
-import { withReferrer } from '../origin/send.js'
 import { namesIn } from '../session/header-names.js'
 import type { Session } from '../session/session.js'
 import type { SessionHeaders } from '../session/session-headers.js'
@@ -104,7 +103,8 @@ export class Describer {
     const headers = new Headers(raw.headers)
     for (const [name, value] of values) headers.set(name, value)
     // A redirect would take the values to another route, or another origin.
-    const carrying = new Request(raw.clone(), withReferrer(raw, { headers, redirect: 'manual' }))
+    const { referrer, referrerPolicy } = raw
+    const carrying = new Request(raw.clone(), { headers, referrer, referrerPolicy, redirect: 'manual' })
     const ignored = request.ownersHeaders
     const audience = await audienceOf(carrying, request.isSameOrigin, { named: namesIn(rules), ignored })
     return { ...request, raw: carrying, headers, audience, authorized: headers.has('authorization') }
