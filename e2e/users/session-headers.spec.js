@@ -180,6 +180,23 @@ for (const restarts of [false, true]) {
   })
 }
 
+test("a reload doesn't make the last user's tab the present one's, nor the other way round", async ({
+  site,
+}) => {
+  await openAs(site, 'ada')
+  const old = await site.newTab()
+  await site.call('setPartition', 'bob')
+  await site.get('/api/record', bearer('bob 1'))
+  for (const tab of [old, site.page]) await tab.reload().then(() => tab.evaluate(() => kit.connect()))
+  await site.get('/api/record', bearer('ada 1'), old)
+  await site.call('prefetch', ['/api/saved'])
+  await site.stop()
+  expect([tokensAt(site, '/api/saved'), await site.text('/api/record', bearer('bob 2'))]).toEqual([
+    ['bob 1'],
+    'bob',
+  ])
+})
+
 test("a write from the last user's tab fails if its token is refused, and holds up nothing", async ({
   site,
 }) => {

@@ -40,8 +40,9 @@ async function noteWhenReady(
   await ready('last-resort')
   const { clientId, resultingClientId } = event
   const tabs = sessionHeaders?.tabs
-  // A web worker has its values from the tab that starts it.
-  const since = raw.mode === 'navigate' || tabs?.isCurrent(clientId) ? session.changedAt : EARLIER
+  // A tab's next page has its sessionStorage, and a web worker has its values from the tab that starts it.
+  const isCurrent = tabs?.isCurrent(clientId) || (raw.mode === 'navigate' && !session.partition)
+  const since = isCurrent ? session.changedAt : EARLIER
   return Promise.all([
     resultingClientId && tabs?.note(resultingClientId, since),
     // An app with no partition never names one, and the tab that signs out is the one that knows of the change.
