@@ -18,7 +18,8 @@ const TAG = '<script src="/register.js" defer></script>'
  *
  * - `locations(home)`: its nginx directives.
  * - `install({ home, url, code })`: sets it up in the folder `home`, and returns `{ start, rows, close }`. `start()`
- *   starts its server and returns a function that stops it, and `rows()` lists what visitors have written.
+ *   starts its server and returns a function that stops it, and `rows()` lists what visitors have written. Some also have
+ *   `endSessions()`.
  */
 export class Deployment {
   #home
@@ -95,6 +96,10 @@ export class Deployment {
 
   rows() {
     return this.#installed.rows()
+  }
+
+  endSessions() {
+    return this.#installed.endSessions()
   }
 
   async close() {

@@ -8,6 +8,7 @@ export default defineConfig({
       name,
       testMatch: ['same-as-no-worker.js', 'named-users.js'],
     })),
+    { name: 'offline-forms', testMatch: 'offline-forms.js' },
     { name: 'wordpress-offline', testMatch: 'wordpress-offline.js' },
   ],
   workers: 1,

@@ -30,26 +30,28 @@ const deploys = {
 
 const writes = {
   twice: [
-    'writes/sender.js',
+    'writes/replay.js',
     'const isBehindWorker =',
     'headers.delete("idempotency-key"); const isBehindWorker =',
   ],
   order: [
     'store/outbox.js',
     'sent && writes.get(IDBKeyRange.lowerBound(sent.order, true))',
-    'sent && writes.get(sent.order + 2)',
+    'sent && writes.get(IDBKeyRange.lowerBound(sent.order + 1e5))',
   ],
-  user: ['writes/intake.js', 'const owner = session.partition;', 'const owner = "a";'],
-  lost: ['writes/sender.js', 'if (!outcome) {', 'if (!outcome || outcome.reason === "network-error") {'],
-  credential: ['writes/intake.js', 'authorization|user-agent', 'user-agent'],
+  user: ['writes/new-write.js', 'const owner = session.partition;', 'const owner = "a";'],
+  lost: ['writes/round.js', 'if (outcome.state !== "sent" ||', 'if (outcome.state === "failed" ||'],
+  failed: ['writes/verdict.js', 'return redirected && ', 'return false && '],
+  stuck: ['writes/verdict.js', 'failures.count >= ', 'false && failures.count >= '],
+  credential: ['writes/new-write.js', 'authorization|user-agent', 'user-agent'],
 }
 
 const users = {
   response: ['session/session-headers.js', '&& this.#speaksForUser(clientId);', ';'],
   write: ['writes/credentials.js', 'write.isApart ? "" : write.owner', 'write.owner'],
-  token: ['writes/intake.js', 'authorization ? digestSecret(authorization)', 'authorization ? authorization'],
+  token: ['writes/new-write.js', 'await digestSecret(value)', 'value'],
   pin: ['pipeline/update.js', 'writer.discard(stored, fate)', 'writer.discard(stored, "delete")'],
-  lost: ['writes/sender.js', 'if (!outcome) {', 'if (!outcome || outcome.reason === "sign-in") {'],
+  lost: ['writes/round.js', 'if (outcome.state !== "sent" ||', 'if (outcome.state === "failed" ||'],
 }
 
 export const MUTANTS = { reads, deploys, writes, users }

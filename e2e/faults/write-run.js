@@ -1,11 +1,16 @@
 import { setTimeout as delay } from 'node:timers/promises'
-import { garble } from '../harness/origin.js'
 import { seededRandom } from '../harness/random.js'
 import { built } from '../harness/scripts.js'
 import { filesHolding } from '../harness/secrets.js'
 import { Site } from '../harness/site.js'
+import { fateOf, Notes } from './notes-origin.js'
 
-const OPTIONS = { routes: [{ match: '/notes', queue: true }] }
+const OPTIONS = {
+  routes: [
+    { match: '/notes', queue: true },
+    { match: '/enter', session: 'sign-in' },
+  ],
+}
 const PER_TAB = 120
 const SECRET = 'secret-credential-of-'
 
@@ -20,41 +25,10 @@ async function makeWrites({ user, tab, from, count, token }) {
   }
 }
 
-/** An origin that honours Idempotency-Key, and loses requests and answers. */
-class Notes {
-  applied = []
-  isDown = false
-  /** A sign-in ends the last session. That matters, as a browser that is killed can come back with an older cookie. */
-  session = 0
-  endedSessionsSeen = 0
-  #keys = new Set()
-  #random
-
-  constructor(random) {
-    this.#random = random
-  }
-
-  reply({ headers, body, incoming }, response) {
-    const luck = this.#random()
-    if (this.isDown || !incoming.complete) return void response.destroy()
-    if (luck < 0.002) return { status: 503 }
-    const [, user, session] = /user=(\w)(\d+)/.exec(headers.cookie) ?? []
-    if (Number(session) < this.session) this.endedSessionsSeen++
-    if (Number(session) !== this.session) return { status: 401 }
-    const key = headers['idempotency-key']
-    if (!key || !this.#keys.has(key))
-      this.applied.push({
-        label: body.split('\n', 1)[0],
-        users: [user, headers.authorization?.at(-1) ?? user],
-      })
-    this.#keys.add(key)
-    return luck > 0.997 ? garble(response) : { status: 201 }
-  }
-}
-
 /**
  * Makes writes from three tabs and two users while things go wrong. Each that got a 202 has to be applied once, in
- * order and as its own user, or still be listed. No credential may reach the disk.
+ * order and as its own user, or be listed as failed if the origin refuses it for good. None may be left
+ * waiting, and no credential may reach the disk.
  */
 export async function writeRun({ seed, writes, worker = built('sw.js') }) {
   const random = seededRandom(seed)
@@ -67,13 +41,17 @@ export async function writeRun({ seed, writes, worker = built('sw.js') }) {
 
   const deploy = (options, script) =>
     site.serve('/sw.js', {}, `self.CARAFE_OPTIONS=${JSON.stringify(options)};${script}\n//${deploys++}`)
-  const token = () => `${SECRET}${deploys}-${user}`
+  let tokens = 0
+  async function rotateToken() {
+    notes.token = `${SECRET}${++tokens}-${user}`
+    await site.get('/me', { headers: { authorization: notes.token } })
+  }
   async function signIn(next) {
     await site.call('setPartition', null)
     user = next
     await site.page.evaluate((cookie) => void (document.cookie = cookie), `user=${user}${++notes.session}`)
     await site.call('setPartition', user)
-    await site.get('/me', { headers: { authorization: token() } })
+    await rotateToken()
   }
   async function openTabs() {
     tabs = [await site.visit(), await site.newTab(), await site.newTab()]
@@ -111,11 +89,22 @@ export async function writeRun({ seed, writes, worker = built('sw.js') }) {
       await disruptions.deploy()
     },
     shrink: () => site.setQuota(200_000),
+    async rotate() {
+      await finished
+      await rotateToken()
+    },
+    async expire() {
+      await finished
+      notes.session++
+      await site.call('sendWrites')
+      await signIn(user)
+    },
     calm: () => {},
   }
 
   try {
     site.handle('/notes', (...args) => notes.reply(...args))
+    site.handleRest((...args) => notes.replyToOther(...args))
     deploy(OPTIONS, worker)
     await openTabs()
     for (let round = 0, pending = []; queued.size < writes; round++, from += PER_TAB) {
@@ -124,7 +113,7 @@ export async function writeRun({ seed, writes, worker = built('sw.js') }) {
       const name = pending.pop()
       counts[name] = (counts[name] ?? 0) + 1
       notes.isDown = true
-      const plans = tabs.map((_, tab) => ({ user, tab, from, count: PER_TAB, token: token() }))
+      const plans = tabs.map((_, tab) => ({ user, tab, from, count: PER_TAB, token: notes.token }))
       finished = Promise.allSettled(tabs.map((tab, i) => tab.evaluate(makeWrites, plans[i])))
       await delay(300 + random() * 700)
       // Every other round ends with the origin down, and the user's writes waiting for their next turn.
@@ -150,9 +139,11 @@ export async function writeRun({ seed, writes, worker = built('sw.js') }) {
     for (const next of ['a', 'b']) {
       await signIn(next)
       let left = await site.call('sendWrites')
-      for (let tries = 0; left.length && tries < writes / 10; tries++) left = await site.call('sendWrites')
+      const isOpen = ({ state }) => state !== 'failed'
+      for (let tries = 0; left.some(isOpen) && tries < writes / 10; tries++)
+        left = await site.call('sendWrites')
       for (const { id } of left) listed.add(id)
-      if (left.some(({ state }) => state === 'waiting')) problems.push(['stuck', left[0]])
+      if (left.some(isOpen)) problems.push(['stuck', left.find(isOpen)])
     }
     problems.push(...credentialsOnDisk(site), ...judge(queued, notes.applied, listed))
   } finally {
@@ -175,6 +166,10 @@ function judge(queued, applied, listed) {
     seen.add(label)
     latest.set(user + tab, Number(number))
   }
-  for (const [label, id] of queued) if (!seen.has(label) && !listed.has(id)) problems.push(['lost', label])
+  for (const [label, id] of queued) {
+    const isRefused = /broken|invalid/.test(fateOf(Number(label.split(' ')[2])))
+    if (!seen.has(label) && !listed.has(id)) problems.push(['lost', label])
+    else if (listed.has(id) && !isRefused) problems.push(['failed', label])
+  }
   return problems
 }

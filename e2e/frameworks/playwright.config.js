@@ -1,11 +1,16 @@
 import { defineConfig } from '@playwright/test'
 
 export default defineConfig({
-  testMatch: 'examples.js',
   globalSetup: './set-up.js',
   outputDir: '../../test-results/frameworks',
   // One framework's tests share its folder, so they run in turn. Two frameworks run at once.
-  projects: ['next', 'nuxt', 'sveltekit', 'astro', 'react-router', 'vitepress'].map((name) => ({ name })),
+  projects: [
+    ...['next', 'nuxt', 'sveltekit', 'astro', 'react-router', 'vitepress'].map((name) => ({
+      name,
+      testMatch: 'examples.js',
+    })),
+    { name: 'offline-app', testMatch: 'offline-app.js' },
+  ],
   workers: 2,
   timeout: 480_000,
   use: { actionTimeout: 45_000, navigationTimeout: 60_000 },

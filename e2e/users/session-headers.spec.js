@@ -212,6 +212,18 @@ test("a write from the last user's tab fails if its token is refused, and holds 
   expect(tokensAt(site, '/api/notes')).toEqual(['ada 1', 'bob 1'])
 })
 
+test("a write from an earlier tab that shares the user's token takes its renewal", async ({ site }) => {
+  await openAs(site, null)
+  const earlier = await site.newTab()
+  await site.call('setPartition', 'ada')
+  await giveToken(site.page, 'ada 1')
+  await site.stop()
+  await site.get('/api/notes', bearer('ada 1', POST), earlier)
+  await giveToken(site.page, 'ada 2')
+  await site.start()
+  expect([await site.call('sendWrites'), tokensAt(site, '/api/notes')]).toEqual([[], ['ada 2']])
+})
+
 test("the last user's values are not the next one's, nor nobody's", async ({ site }) => {
   await openAs(site, 'ada')
   for (const next of ['bob', null]) {

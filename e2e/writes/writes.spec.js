@@ -1,50 +1,8 @@
 // Writes that the network fails are kept, and reach the origin once, in order and as their own user.
 import { Origin } from '../harness/origin.js'
 import { built } from '../harness/scripts.js'
-import { eventually, expect, HOUR, html, NO_STORE, test as base } from '../harness/test.js'
-
-const ROUTES = [{ match: '/notes*', queue: true, invalidates: ['/list'] }]
-const PAGE = { ...NO_STORE, 'content-type': 'text/html' }
-
-const test = base.extend({
-  async api({ site }, use) {
-    const api = {
-      /** The writes that the origin has answered. */
-      taken: [],
-      reply: () => ({ status: 201, body: 'saved' }),
-      isDown: false,
-      async open(options, prelude) {
-        await site.open({ routes: ROUTES, ...options }, prelude)
-        await api.listen()
-      },
-      listen: () =>
-        site.page.evaluate(() =>
-          carafe.addEventListener('writechange', async (event) => {
-            const seen = { ...event, type: event.type }
-            kit.events.push(Object.assign(seen, { body: await event.response?.text() }))
-          }),
-        ),
-      post: (body, init, page) => site.get('/notes', { method: 'POST', body, ...init }, page),
-      /** Queues writes, and brings the origin back without sending them. */
-      async queue(...bodies) {
-        api.isDown = true
-        for (const body of bodies) expect((await api.post(body)).status).toBe(202)
-        api.isDown = false
-      },
-      bodies: () => api.taken.map(({ body }) => body),
-      states: async (verb = 'writes', ...args) =>
-        (await site.call(verb, ...args)).map(({ state, reason, status }) =>
-          [state, reason, status].join(' ').trim(),
-        ),
-    }
-    site.handle('/notes', (request, response) => {
-      if (api.isDown) return void response.destroy()
-      api.taken.push(request)
-      return api.reply(request, response)
-    })
-    await use(api)
-  },
-})
+import { eventually, expect, HOUR, html, NO_STORE } from '../harness/test.js'
+import { PAGE, ROUTES, test } from './notes-api.js'
 
 test('offline a write gets a 202, and once the origin is back it is sent, invalidates, and its response can be read', async ({
   site,
@@ -66,7 +24,9 @@ test('offline a write gets a 202, and once the origin is back it is sent, invali
     expect.objectContaining({ id, state: 'sent', status: 201, body: 'saved' }),
   )
   expect([api.bodies(), await site.call('writes'), await site.text('/list')]).toEqual([['one'], [], 'v2'])
-  expect(new Set(site.to('/notes').map(({ headers }) => headers['idempotency-key']))).toEqual(new Set([id]))
+  expect(new Set(site.to('/notes').map(({ headers }) => headers['idempotency-key']))).toEqual(
+    new Set([`"${id}"`]),
+  )
 })
 
 test("online a write gets the origin's answer, whatever that is, and another route's is as it was", async ({
@@ -300,10 +260,12 @@ test("a form of ours gets a page that says so, or the route's fallback, and anot
     return tab.innerText('body')
   }
   api.isDown = true
+  site.serve('/carafe-probe', {}, '', 502)
   expect(await submit(`${site.url}/plain/`)).toContain('Saved for later')
   expect(await submit(`${site.url}/own/`)).toBe('Later')
   await submit(`${other.url}/`)
   api.isDown = false
+  site.serve('/carafe-probe', {}, '', 404)
   api.reply = () => ({ status: 303, headers: { location: '/later.html' } })
   expect([await site.call('sendWrites'), api.bodies()]).toEqual([[], ['a=1', 'a=1']])
   expect(await submit(`${site.url}/plain/`)).toBe('Later')
@@ -460,14 +422,23 @@ test('the inspector lists the writes with why they wait, and can send or delete 
   site.serve('/inspector.js', {}, built('inspector.js'))
   site.serve('/', PAGE, html('<script src="/inspector.js"></script><carafe-inspector style="height: 600px">'))
   await api.open()
-  api.reply = () => ({ status: 401 })
+  api.reply = () => ({ status: 401, body: '<b>Who?</b>' })
   await api.queue('1', '2')
   await site.call('sendWrites')
   await site.page.getByRole('tab', { name: 'Writes' }).click()
   const rows = site.page.getByRole('list', { name: 'Queued writes' }).getByRole('listitem')
   await expect(rows).toHaveText([/POST \/notes.*sign in/, /behind an earlier/])
-  await rows.first().getByRole('button', { name: 'Delete' }).click()
+  await rows.first().getByText('Body and last answer').click()
+  await expect(rows.first().locator('pre')).toHaveText(['1', 'Answer 401: <b>Who?</b>'])
+  for (const reply of ['dismiss', 'accept']) {
+    site.page.once('dialog', (dialog) => dialog[reply]())
+    await rows.first().getByRole('button', { name: 'Delete' }).click()
+    if (reply === 'dismiss') expect(await site.call('writes')).toHaveLength(2)
+  }
   await expect(rows).toHaveText([/sign in/])
+  api.reply = () => ({ status: 503, headers: { 'retry-after': '3600' } })
+  await rows.getByRole('button', { name: 'Send' }).click()
+  await expect(rows).toHaveText([/answered 503.*Next try in 60 min/])
   api.reply = () => ({})
   await rows.getByRole('button', { name: 'Send' }).click()
   await expect(site.page.getByText('No writes are queued.')).toBeVisible()

@@ -1,8 +1,8 @@
 import type { CacheEvents } from './types.js'
 
 /**
- * An event, or `ping` (does anybody want request events?), `pong` (I do), `working` (keep me running), `unregistered`
- * or `problem` (a message for the site's owner).
+ * An event, or `ping` (does anybody want request events?), `pong` (I do), `working` (keep me running), `unregistered`,
+ * `firstwrite` (ask for persistent storage) or `problem` (a message for the site's owner).
  */
 export interface Announcement {
   type: string

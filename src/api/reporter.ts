@@ -36,7 +36,7 @@ export class Reporter {
     this.#channel.post({ type, ...details })
   }
 
-  announce(type: 'unregistered' | 'working'): void {
+  announce(type: 'unregistered' | 'working' | 'firstwrite'): void {
     this.#channel.post({ type })
   }
 

@@ -101,6 +101,8 @@ export type WriteReason =
   | 'behind'
   | 'signed-out'
   | 'unconfirmed'
+  | 'overtaken'
+  | 'earlier-failed'
   | 'too-large'
   | 'queue-full'
   | 'storage-error'
@@ -113,10 +115,30 @@ export interface WriteInfo {
   /** By `Date.now()`. */
   queuedAt: number
   attempts: number
-  state: 'waiting' | 'sending' | 'failed'
+  /** Only `pauseAfterSend` leaves a write listed as `'sent'`. */
+  state: 'waiting' | 'sending' | 'failed' | 'sent'
   /** Of the last answer. */
   status: number | undefined
   reason: WriteReason | undefined
+  /** When its pause ends, by `Date.now()`, if it is waiting for a time. */
+  retryAt?: number | undefined
+}
+
+/** What is kept of a queued write. */
+export interface WriteContent {
+  /** Without `Authorization` and the session headers, which are never stored. */
+  request: Request
+  /** The origin's last answer, if there was one. */
+  response: Response | undefined
+}
+
+export interface WriteChanges {
+  /** Another URL of the same origin. */
+  url?: string | URL
+  /** These replace the headers of the same name, and the rest stay. */
+  headers?: HeadersInit
+  /** Anything that `fetch` takes, or null for no body. */
+  body?: BodyInit | null
 }
 
 /** What each event carries, beside what every `Event` has. */
@@ -150,7 +172,7 @@ export interface EventDetails {
   versionready: { waiting: boolean }
   /** `'refused'` is for a write that could not be queued. */
   writechange: Pick<WriteInfo, 'id' | 'method' | 'url' | 'status' | 'reason'> & {
-    state: WriteInfo['state'] | 'sent' | 'deleted' | 'refused'
+    state: WriteInfo['state'] | 'deleted' | 'refused'
     /** The origin's answer. Each reading of this gives a new copy. */
     response?: Response
   }
@@ -201,6 +223,10 @@ export interface QueueVerbs {
   writes(): Promise<WriteInfo[]>
   /** Tries to send them now, and with an id that failed one too. Resolves with those that are left. */
   sendWrites(id?: string): Promise<WriteInfo[]>
+  /** Rejects if the current partition has no such write. */
+  readWrite(id: string): Promise<WriteContent>
+  /** Changes a write, which keeps its place and its state. Rejects if it is unknown, on its way or already sent. */
+  updateWrite(id: string, changes: WriteChanges): Promise<void>
   /** Discards a write. Resolves with whether it was there. */
   deleteWrite(id: string): Promise<boolean>
 }

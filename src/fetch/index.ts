@@ -1,6 +1,8 @@
 import { withHeadersAfterChange } from '../api/change-partition.js'
+import { requestPersistence } from '../api/persistence.js'
 import { Reporter } from '../api/reporter.js'
 import type { CacheControls } from '../api/types.js'
+import { queueVerbsOf } from '../api/write-content.js'
 import { callback } from '../cache/checks.js'
 import { withoutFragment } from '../http/url.js'
 import { address, checkCommonOptions } from '../options/checks.js'
@@ -47,7 +49,12 @@ export function createHttpCache(options: HttpCacheOptions = {}): HttpCache {
   const reporter = new Reporter(scope)
   const store = new Store({ ...settings, scope, isGuest: true, onFault: reporter.storageFault })
   const pipeline = createPipeline(settings, store, reporter, pagePlatform(network, settings.origin, scope))
-  const queue = new WriteQueue({ ...pipeline, store, scope })
+  const queue = new WriteQueue({
+    ...pipeline,
+    store,
+    scope,
+    onFirstWrite: () => requestPersistence({ pin: true }),
+  })
   pipeline.plugins.add(queue)
   void queue.wake('sign-in')
   addEventListener(
@@ -59,9 +66,7 @@ export function createHttpCache(options: HttpCacheOptions = {}): HttpCache {
   return {
     ...reporter.events,
     ...withHeadersAfterChange(createVerbs({ ...pipeline, event }, base)),
-    writes: queue.writes,
-    sendWrites: queue.sendWrites,
-    deleteWrite: queue.deleteWrite,
+    ...queueVerbsOf(queue.verbs, base),
     async fetch(input, init) {
       const request = input instanceof Request && !init ? input : new Request(input, init)
       request.signal.throwIfAborted()

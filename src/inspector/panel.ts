@@ -1,4 +1,4 @@
-import type { CacheControls, Reason, WriteInfo } from '../api/types.js'
+import type { CacheControls, Reason } from '../api/types.js'
 import type { CarafeHandle } from '../window/connect.js'
 import { advise, adviseOnUsers } from './advice.js'
 import { adviceView } from './advice-view.js'
@@ -9,7 +9,7 @@ import { PrecacheErrorsView } from './precache-errors.js'
 import { RequestsView } from './requests-view.js'
 import { describePartition, readSession } from './session.js'
 import { tabs } from './tabs.js'
-import { writesView } from './writes-view.js'
+import { WritesView } from './writes-view.js'
 
 const MAX_UNSTORED = 200
 const LEAST_PAUSE_MS = 300
@@ -23,13 +23,12 @@ export class Panel {
   readonly #overview = new Overview()
   readonly #requests = new RequestsView()
   readonly #entries = new EntriesView((...args) => this.#act(...args))
-  readonly #writes = element('div')
+  readonly #writes = new WritesView((...args) => this.#act(...args))
   readonly #advice = element('div')
   readonly #unstored = new Map<string, Reason>()
   readonly #signal: AbortSignal
   #cache: CacheControls | undefined
   #view = 'Requests'
-  #shownWrites = ''
   #isOutdated = false
   #isLoading = false
 
@@ -38,7 +37,7 @@ export class Panel {
     const panels = {
       Requests: element('div', {}, ...this.#requests.nodes),
       Entries: element('div', {}, ...this.#entries.nodes),
-      Writes: this.#writes,
+      Writes: this.#writes.node,
       Advice: this.#advice,
     }
     const top = element('div', { class: 'top' }, element('strong', {}, 'Carafe'), this.#status)
@@ -55,6 +54,7 @@ export class Panel {
     const timer = setInterval(() => {
       this.#overview.drawChart()
       if (this.#view === 'Entries') this.#entries.list.draw()
+      if (this.#view === 'Writes') this.#writes.draw()
     }, 1000)
     signal.addEventListener('abort', () => clearInterval(timer))
   }
@@ -105,13 +105,6 @@ export class Panel {
 
   readonly #fail = (error: unknown): void => this.say((error as Error).message)
 
-  /** Drawing them again would take the focus from their buttons. */
-  #showWrites(writes: WriteInfo[]): void {
-    const shown = JSON.stringify(writes)
-    if (shown !== this.#shownWrites) this.#writes.replaceChildren(...writesView(writes, this.#act))
-    this.#shownWrites = shown
-  }
-
   #reload(): void {
     this.#isOutdated = true
     if (this.#cache && !this.#isLoading) void this.#load(this.#cache)
@@ -130,7 +123,7 @@ export class Panel {
         ])
         this.#partition.textContent = session ? describePartition(session) : ''
         this.#overview.showStats(stats)
-        if (this.#view === 'Writes') this.#showWrites(await cache.writes())
+        if (this.#view === 'Writes') this.#writes.show(await cache.writes(), cache)
         if (entries) this.#entries.show(entries)
         if (entries)
           this.#advice.replaceChildren(

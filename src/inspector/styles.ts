@@ -27,6 +27,9 @@ input::placeholder { color: var(--quiet) }
 .top { display: flex; gap: 12px; align-items: baseline; padding: 12px 12px 0 }
 .top strong { flex: none; font-size: 15px }
 .top p { flex: 1; text-align: end; overflow-wrap: anywhere }
+.writes pre { margin: 4px 0; max-height: 12em; overflow: auto; white-space: pre-wrap; overflow-wrap: anywhere }
+.writes summary { cursor: pointer }
+.writes[hidden] { display: none }
 .partition { padding: 4px 12px 0; overflow-wrap: anywhere }
 .quiet, .empty, .partition { color: var(--quiet) }
 .end { text-align: end }

@@ -100,6 +100,7 @@ export function checkCommonOptions(options: CommonOptions, more: Record<string, 
     fallback: address,
     lookAhead: flag,
     queue: flag,
+    pauseAfterSend: flag,
     preferNetwork: flag,
     versioned: flag,
     saveVisited: flag,
@@ -119,6 +120,8 @@ export function checkCommonOptions(options: CommonOptions, more: Record<string, 
     shape({ ...rules, match: () => {} }, CURES)(route, path)
     compileMatch((route as Route).match, 'https://example.com/', `${path}.match`)
     checkSessionRoute(route as Route, path, options)
+    if ((route as Route).pauseAfterSend && !((route as Route).queue ?? options.queue))
+      fail(`"${path}.pauseAfterSend" is about queued writes, so its route needs "queue: true".`)
   })
   const budgets = { memoryBytes: amount, diskBytes: amount, maxEntryBytes: amount }
   shape({ ...rules, ...budgets, regions, routes, ...more }, CURES)(options, '')

@@ -42,6 +42,8 @@ export interface Rules {
   lookAhead?: boolean
   /** Keep POST, PUT, PATCH and DELETE requests that the network fails, and send them later. Default: false. */
   queue?: boolean
+  /** A write that the queue has sent stays listed with its answer, and those behind it wait for `deleteWrite`. Default: false. */
+  pauseAfterSend?: boolean
   /** A precached file answers only when the network fails or is slow, unless it is `versioned`. Default: false. */
   preferNetwork?: boolean
   /** The URL changes with the content, so a precached file suits a page of any version. Default: if its name has a hash. */

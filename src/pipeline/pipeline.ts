@@ -95,7 +95,7 @@ export function createPipeline(settings: Settings, store: Store, reporter: Repor
     if (pausing) request.event.waitUntil(pausing.catch(storageFault))
     if (request.isSameOrigin && !fetched.mayBeCached) session.noteDate(fetched.response.headers)
     reconnector.noteResponse(request, fetched)
-    plugins.noteResponse(request.raw, fetched.response.status)
+    plugins.noteResponse(request, fetched.response.status)
   }
 
   function route(raw: Request, interception?: Interception): Routed {

@@ -21,7 +21,7 @@ export interface Plugin {
   /** Hears of every request, taken or not. */
   noteRequest?(incoming: Incoming): void
   /** Hears of what an origin has answered. */
-  noteResponse?(raw: Request, status: number): void
+  noteResponse?(incoming: Incoming, status: number): void
   /** Hears that the user was named or has a new credential, or that a partition was deleted, before the app does. */
   noteUser?(hasChanged: boolean, deleted?: string): Promise<void>
 }
@@ -59,8 +59,8 @@ export class Plugins implements Plugin {
     for (const plugin of this.#all) plugin.noteRequest?.(incoming)
   }
 
-  noteResponse(raw: Request, status: number): void {
-    for (const plugin of this.#all) plugin.noteResponse?.(raw, status)
+  noteResponse(incoming: Incoming, status: number): void {
+    for (const plugin of this.#all) plugin.noteResponse?.(incoming, status)
   }
 
   async noteUser(hasChanged: boolean, deleted?: string): Promise<void> {

@@ -32,7 +32,7 @@ export async function sendWrite(parts: WriteParts, incoming: Incoming, notStored
   const url = withoutFragment(raw.url)
   const [requestedAt, mark, { owner, changedAt }] = [Date.now(), log.mark(), session]
   const { signal } = event
-  session.noteWrite()
+  if (!event.isReplay) session.noteWrite()
   event.onSend?.()
   const response = await fetch(raw, signal && withReferrer(raw, { signal })).catch(asNetworkFailure)
   const answer: Answer = { response, outcome: 'network', reason: 'method', notStored }
@@ -56,7 +56,7 @@ export async function sendWrite(parts: WriteParts, incoming: Incoming, notStored
     const stored = isStorable && isSameUser && (await store(parts, incoming, fetched))
     answer.response =
       stored || withCacheStatus(delivery, response, { forwarded: 'method', detail: notStored })
-    plugins.noteResponse(raw, status)
+    plugins.noteResponse(incoming, status)
   } catch (error) {
     // The write has happened, and must not be sent again.
     reporter.exception(error)

@@ -86,13 +86,16 @@ export function triage(request: Request, circumstances: Circumstances): Triage {
   return uncached ? { action: 'forward', reason: uncached } : { action: 'read', reason: 'cacheable' }
 }
 
-/** A replay has our cookies, so another site's form is never queued. */
-export function isQueueable({ method, mode, url, referrer, headers }: Request, rules: Rules): boolean {
-  if (!rules.queue || !/^(POST|PUT|PATCH|DELETE)$/.test(method)) return false
-  const origin = originOf(url)
-  return (
-    mode !== 'navigate' || (referrer ? referrer.startsWith(`${origin}/`) : headers.get('origin') === origin)
-  )
+/** A replay has our cookies, so another site's form is never queued. One that hides its source is looked into later. */
+export function isQueueable(request: Request, rules: Rules): boolean {
+  return !!rules.queue && /^(POST|PUT|PATCH|DELETE)$/.test(request.method) && sourceOf(request) !== 'other'
+}
+
+/** Whose page a write comes from. Under `Referrer-Policy: no-referrer`, a form doesn't say. */
+export function sourceOf({ mode, url, referrer, headers }: Request): 'own' | 'other' | 'hidden' {
+  if (mode !== 'navigate') return 'own'
+  const source = referrer ? originOf(referrer) : (headers.get('origin') ?? 'null')
+  return source === originOf(url) ? 'own' : source === 'null' && !referrer ? 'hidden' : 'other'
 }
 
 function reasonNotToCache(

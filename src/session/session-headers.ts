@@ -84,11 +84,8 @@ export class SessionHeaders {
 
   /** The current user's newest values for a URL, of the headers that its rules name. */
   newest(url: string, rules: Rules): Fields {
-    const { changedAt, isChanging } = this.#parts.session
-    const origin = originOf(url)
-    const own = [...this.#values.values()].filter(
-      (held) => held.origin === origin && held.since === changedAt,
-    )
+    const { isChanging } = this.#parts.session
+    const own = this.#own(originOf(url))
     const byName = new Map(own.sort((a, b) => a.at - b.at).map(({ name, value }) => [name, value]))
     return namesIn(rules).flatMap((name): Fields => {
       const value = isChanging ? null : byName.get(name)
@@ -96,10 +93,23 @@ export class SessionHeaders {
     })
   }
 
+  /** Whether the current user's tabs have sent each of a request's values too. */
+  async areShared({ url, headers }: Request, rules: Rules): Promise<boolean> {
+    await this.recalled()
+    const own = this.#own(originOf(url))
+    const carried = [...namesIn(rules), 'authorization'].filter((name) => headers.has(name))
+    return carried.every((name) => own.some((held) => held.name === name && held.value === headers.get(name)))
+  }
+
   /** Every value that a header has had for an origin, whoever sent it. */
   seen(origin: string, name: string): string[] {
     const held = [...this.#values.values()].filter((one) => one.origin === origin && one.name === name)
     return held.flatMap(({ value }) => value ?? [])
+  }
+
+  #own(origin: string): HeldValue[] {
+    const { changedAt } = this.#parts.session
+    return [...this.#values.values()].filter((held) => held.origin === origin && held.since === changedAt)
   }
 
   #speaksForUser(clientId: string | undefined): boolean {

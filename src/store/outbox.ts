@@ -1,54 +1,34 @@
-import type { DBSchema, IDBPDatabase, IDBPObjectStore } from 'idb'
-import type { WriteReason } from '../api/types.js'
+import type { IDBPDatabase } from 'idb'
 import { Database } from './database.js'
+import { Adder } from './outbox-adder.js'
+import { type Kept, Room, type Schema, type Stores } from './outbox-limits.js'
+import type { QueuedWrite, StoredWrite } from './queued-write.js'
 
-const MAX_WRITES = 100_000
-const MAX_BYTES = 1e9
-export const MAX_BODY_BYTES = 100e6
-
-/** All that is kept of a write but its body. This is a stored format: see docs/architecture.md. */
-export interface QueuedWrite {
-  id: string
-  owner: string
-  origin: string
-  url: string
-  init: Required<Pick<RequestInit, 'method' | 'mode' | 'credentials' | 'referrer' | 'referrerPolicy'>> & {
-    headers: [string, string][]
-  }
-  /** A hash of its Authorization, if it had one. */
-  credential: string | undefined
-  /** The session headers that it had, each with a hash of its value. */
-  sessionHeaders?: [name: string, hash: string][]
-  /** Whether those may be another user's than its partition's, so that it can only be sent with the same values. */
-  isApart?: boolean
-  bytes: number
-  queuedAt: number
-  state: 'waiting' | 'failed'
-  attempts: number
-  status?: number | undefined
-  reason?: WriteReason | undefined
-  /** When its back-off ends. */
-  retryAt?: number | undefined
-  /** When it was redirected to an address that is named like a sign-in. */
-  redirectedAt?: number | undefined
-}
-
-export interface StoredWrite extends QueuedWrite {
-  order: number
-  /** Running totals up to and including it. Their differences bound the queue, so that a deletion writes nothing. */
-  countSoFar: number
-  bytesSoFar: number
-}
+export { isForm, MAX_BODY_BYTES, type QueuedWrite, type StoredWrite } from './queued-write.js'
 
 export type Next = [write: StoredWrite, body: ArrayBuffer | undefined] | undefined
 
-interface Schema extends DBSchema {
-  writes: { key: number; value: StoredWrite; indexes: { id: string; line: [string, string, string] } }
-  bodies: { key: number; value: ArrayBuffer }
+/** What to change in a write. `body` and `answer` replace what is there, and undefined leaves it. */
+export interface Revision {
+  changes: Partial<QueuedWrite>
+  body?: ArrayBuffer | null | undefined
+  answer?: Kept['answer']
 }
 
-type Stores<M extends IDBTransactionMode> = {
-  [N in 'writes' | 'bodies']: IDBPObjectStore<Schema, ('writes' | 'bodies')[], N, M>
+/** Changes to other writes, by their `order`, which are made in the same transaction. Undefined leaves one alone. */
+export interface Effects {
+  orders: number[]
+  change(write: StoredWrite): Partial<QueuedWrite> | undefined
+  /** Is filled with the writes that were changed. */
+  changed: StoredWrite[]
+}
+
+/** Where to look for the next write of a line. */
+export interface Search {
+  owner: string
+  origin: string
+  /** Whether a write is to be passed over. */
+  skips?: ((write: StoredWrite) => boolean) | undefined
 }
 
 function upgrade(db: IDBPDatabase<Schema>, from: number): void {
@@ -67,40 +47,33 @@ const startingWith = (...parts: string[]): IDBKeyRange => IDBKeyRange.bound(part
  * touches. A line is one partition's waiting writes to one origin, in order.
  */
 export class Outbox {
+  /** Grows whenever this context gives a write another URL, or adds one. */
+  revision = 0
   readonly #database: Database<Schema>
+  readonly #adder: Adder
 
   constructor(scope: string) {
     this.#database = new Database(`carafe-writes-${scope}`, upgrade)
+    this.#adder = new Adder(this.#database)
   }
 
   /** Resolves, once it would outlast a power cut, with whether there was room. */
   add(write: QueuedWrite, body: ArrayBuffer | undefined): Promise<boolean> {
-    return this.#change('strict', async (stores) => {
-      const { writes, bodies } = stores
-      // The connection may have been lost after a first try had committed.
-      const [added, first, last] = await Promise.all([
-        writes.index('id').getKey(write.id),
-        writes.get(IDBKeyRange.lowerBound(0)),
-        writes.openCursor(null, 'prev'),
-      ])
-      if (added) return true
-      const countSoFar = (last?.value.countSoFar ?? 0) + 1
-      const bytesSoFar = (last?.value.bytesSoFar ?? 0) + write.bytes
-      const mayBeFull =
-        !!first &&
-        (countSoFar - first.countSoFar >= MAX_WRITES ||
-          bytesSoFar - first.bytesSoFar + first.bytes > MAX_BYTES)
-      if (mayBeFull && !(await hasRoom(stores, write.bytes))) return false
-      const order = await writes.add({ ...write, countSoFar, bytesSoFar } as StoredWrite)
-      if (body) await bodies.add(body, order)
-      return true
-    })
+    return this.#adder.add(write, body).finally(() => this.revision++)
   }
 
-  async hasLine(owner: string, origin: string): Promise<boolean> {
-    return !!(await this.#database.read('writes', (store) =>
-      store.index('line').getKey([owner, 'waiting', origin]),
-    ))
+  /** Whether a write is in the database although its page was told that it had failed. */
+  isRefused({ id }: QueuedWrite): boolean {
+    return this.#adder.refused.has(id)
+  }
+
+  /** The first write in a state, of one partition's to one origin. */
+  first(owner: string, state: QueuedWrite['state'], origin: string): Promise<StoredWrite | undefined> {
+    return this.#database.read('writes', (store) => store.index('line').get([owner, state, origin]))
+  }
+
+  lastOrder(): Promise<number> {
+    return this.#database.read('writes', async (store) => (await store.openKeyCursor(null, 'prev'))?.key ?? 0)
   }
 
   /** The origins that a partition has lines for. */
@@ -114,18 +87,30 @@ export class Outbox {
   }
 
   /** The first of a line, once the one that was `sent` has left it. If that is undone by a crash, it is sent again. */
-  next(owner: string, origin: string, sent?: StoredWrite): Promise<Next> {
-    return this.#change('relaxed', async ({ writes, bodies }) => {
+  next({ owner, origin, skips }: Search, sent?: StoredWrite, effects?: Effects): Promise<Next> {
+    return this.#change('relaxed', async (stores) => {
+      const { writes, bodies } = stores
+      if (effects) await apply(stores, effects)
       // Starting from the last one spares the index a walk over all that have just been deleted.
       const [following] = await Promise.all([
         sent && writes.get(IDBKeyRange.lowerBound(sent.order, true)),
-        sent && writes.delete(sent.order),
-        sent && bodies.delete(sent.order),
+        sent && remove(stores, sent),
       ])
-      const isNext =
+      let write =
         following?.owner === owner && following.origin === origin && following.state === 'waiting'
-      const write = isNext ? following : await writes.index('line').get([owner, 'waiting', origin])
-      return write && [write, write.bytes ? await bodies.get(write.order) : undefined]
+          ? following
+          : undefined
+      if (!write || skips?.(write)) {
+        let cursor = await writes.index('line').openCursor([owner, 'waiting', origin])
+        while (cursor && skips?.(cursor.value)) cursor = await cursor.continue()
+        write = cursor?.value
+      }
+      return (
+        write && [
+          write,
+          write.bytes ? ((await bodies.get(write.order)) as ArrayBuffer | undefined) : undefined,
+        ]
+      )
     })
   }
 
@@ -136,39 +121,79 @@ export class Outbox {
     return writes.sort((a, b) => a.order - b.order)
   }
 
-  /** Returns the write as it now is, if the partition still has it. */
-  update(owner: string, id: string, changes: Partial<QueuedWrite>): Promise<StoredWrite | undefined> {
-    return this.#change('relaxed', async ({ writes }) => {
-      const found = await writes.index('id').get(id)
-      if (found?.owner !== owner) return undefined
-      await writes.put(Object.assign(found, changes))
-      return found
+  /** One of a partition's writes, with its body and its last answer. */
+  read(owner: string, id: string): Promise<[StoredWrite, Kept] | undefined> {
+    return this.#database.run(async (db) => {
+      const transaction = db.transaction(['writes', 'bodies'])
+      // A failure reaches us through the requests.
+      transaction.done.catch(() => {})
+      const write = await transaction.objectStore('writes').index('id').get(id)
+      if (write?.owner !== owner) return undefined
+      const bodies = transaction.objectStore('bodies')
+      const [body, kept] = await Promise.all([bodies.get(write.order), bodies.get(-write.order)])
+      return [write, { body: body as ArrayBuffer | undefined, ...(kept as Kept | undefined) }]
     })
+  }
+
+  /**
+   * Changes one of a partition's writes, and returns it as it now is. `revise` is given the write and the waiting one that
+   * is first in its line, and may throw to leave it as it was. An answer that has no room is kept without its body.
+   */
+  update(
+    owner: string,
+    id: string,
+    revise: Revision | ((write: StoredWrite, first: StoredWrite | undefined) => Revision),
+    {
+      effects,
+      durability = 'relaxed',
+    }: { effects?: Effects | undefined; durability?: IDBTransactionDurability } = {},
+  ): Promise<StoredWrite | undefined> {
+    return this.#change(durability, async (stores) => {
+      const found = await stores.writes.index('id').get(id)
+      if (found?.owner !== owner) return undefined
+      const revision =
+        typeof revise === 'function'
+          ? revise(found, await stores.writes.index('line').get([owner, 'waiting', found.origin]))
+          : revise
+      if (revision.changes.url) this.revision++
+      const write = { ...found, ...revision.changes, ...(await replaceContent(stores, found, revision)) }
+      await Promise.all([stores.writes.put(write), effects && apply(stores, effects)])
+      return write
+    })
+  }
+
+  applyEffects(effects: Effects): Promise<void> {
+    return this.#change('relaxed', (stores) => apply(stores, effects))
   }
 
   /** Deletes one of a partition's writes, or all. Returns them. */
   delete(owner: string, id?: string): Promise<StoredWrite[]> {
-    return this.#change('strict', async ({ writes, bodies }) => {
+    return this.#change('strict', async (stores) => {
+      const { writes } = stores
       const found = await (id
         ? writes.index('id').getAll(id)
         : writes.index('line').getAll(startingWith(owner)))
       const own = found.filter((write) => write.owner === owner)
-      await Promise.all(own.flatMap(({ order }) => [writes.delete(order), bodies.delete(order)]))
+      await Promise.all(own.map((write) => remove(stores, write)))
       return own
+    })
+  }
+
+  /** Deletes the answers whose writes an earlier release has removed. */
+  sweep(): Promise<void> {
+    return this.#change('relaxed', async ({ writes, bodies }) => {
+      const keys = await bodies.getAllKeys(IDBKeyRange.upperBound(0, true))
+      await Promise.all(keys.map(async (key) => (await writes.getKey(-key)) ?? bodies.delete(key)))
     })
   }
 
   /** Stops using the database, and deletes it unless it holds a write. */
   async close(): Promise<void> {
-    if (await this.#database.read('writes', (store) => store.getKey(IDBKeyRange.lowerBound(0))))
-      this.#database.close()
+    if (await this.lastOrder()) this.#database.close()
     else await this.#database.destroy()
   }
 
-  #change<T>(
-    durability: IDBTransactionDurability,
-    work: (stores: Stores<'readwrite'>) => Promise<T>,
-  ): Promise<T> {
+  #change<T>(durability: IDBTransactionDurability, work: (stores: Stores) => Promise<T>): Promise<T> {
     return this.#database.run(async (db) => {
       const transaction = db.transaction(['writes', 'bodies'], 'readwrite', { durability })
       const stores = { writes: transaction.objectStore('writes'), bodies: transaction.objectStore('bodies') }
@@ -177,13 +202,45 @@ export class Outbox {
   }
 }
 
-/** The running totals also count writes that have left since the oldest came, so this adds up those that are there. */
-async function hasRoom({ writes }: Stores<'readwrite'>, bytes: number): Promise<boolean> {
-  if ((await writes.count()) >= MAX_WRITES) return false
-  let total = bytes
-  for (let page, from = 0; (page = await writes.getAll(IDBKeyRange.lowerBound(from, true), 500)).length;) {
-    total += page.reduce((sum, write) => sum + write.bytes, 0)
-    from = page.at(-1)!.order
+function remove({ writes, bodies }: Stores, { order, keptBytes }: StoredWrite): Promise<unknown> {
+  return Promise.all([writes.delete(order), bodies.delete(order), keptBytes && bodies.delete(-order)])
+}
+
+async function apply({ writes }: Stores, effects: Effects): Promise<void> {
+  effects.changed = []
+  const changeOne = async (order: number): Promise<void> => {
+    const write = await writes.get(order)
+    const changes = write && effects.change(write)
+    if (changes) await writes.put(effects.changed[effects.changed.push({ ...write, ...changes }) - 1]!)
   }
-  return total <= MAX_BYTES
+  await Promise.all(effects.orders.map(changeOne))
+}
+
+/** Returns the sizes that have changed. */
+async function replaceContent(
+  stores: Stores,
+  write: StoredWrite,
+  { changes, body, answer }: Revision,
+): Promise<Partial<QueuedWrite>> {
+  const { bodies } = stores
+  const { order, keptBytes = 0 } = write
+  const grows = async (bytes: number): Promise<boolean> =>
+    bytes <= 0 || (await Room.read(stores)).take({ count: 0, bytes }, true)
+  if (body !== undefined) {
+    const bytes = body?.byteLength ?? 0
+    if (!(await grows(bytes - write.bytes)))
+      throw new Error('Carafe: the queue has no room for the new body.')
+    await (bytes ? bodies.put(body!, order) : bodies.delete(order))
+    return { bytes }
+  }
+  if (!answer && !changes.isSent) return {}
+  const sizeOf = (kept: Kept['answer']): number =>
+    1 + JSON.stringify(kept?.headers ?? '').length + (kept?.body?.byteLength ?? 0)
+  const kept: Kept = {
+    answer: answer && ((await grows(sizeOf(answer) - keptBytes)) ? answer : { ...answer, body: null }),
+  }
+  // An earlier release fails a write whose body is missing, and so can't be made to send this one again.
+  if (changes.isSent) kept.body = (await bodies.get(order)) as ArrayBuffer | undefined
+  await Promise.all([bodies.put(kept, -order), changes.isSent && bodies.delete(order)])
+  return { keptBytes: sizeOf(kept.answer), ...(changes.isSent && { bytes: write.bytes || 1 }) }
 }

@@ -1,4 +1,5 @@
 import { type EventChannel, openEventChannel } from '../api/event-channel.js'
+import { requestPersistence } from '../api/persistence.js'
 import { activeWorker, call } from './call.js'
 import { evictReloadedFiles } from './hard-reload.js'
 import { keepValues } from './keep-values.js'
@@ -47,8 +48,9 @@ export function assistWorker(registration: ServiceWorkerRegistration, wasControl
     onLoaded((report) => {
       tellTheRest?.()
       void ask('loaded', report, wasControlled).then((reply) => {
-        if ((reply as { watchesRouter?: boolean } | undefined)?.watchesRouter)
-          watchRouter((url) => tell('visited', url))
+        const { watchesRouter, hasQueued } = (reply ?? {}) as { watchesRouter?: boolean; hasQueued?: boolean }
+        if (watchesRouter) watchRouter((url) => tell('visited', url))
+        requestPersistence({ pin: !!hasQueued })
       })
     })
   }
@@ -60,6 +62,7 @@ export function assistWorker(registration: ServiceWorkerRegistration, wasControl
   let isUnregistered = false
   return openEventChannel(registration.scope, ({ type, message }) => {
     if (type === 'problem') console.warn(message)
+    requestPersistence({ pin: type === 'firstwrite' })
     // A worker is stopped for want of events, whatever it is doing. Any message counts as one.
     if (type === 'working')
       for (const worker of [registration.active, registration.installing]) worker?.postMessage(0)

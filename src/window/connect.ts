@@ -3,6 +3,7 @@ import type { CacheControls, PrecacheError, Stats, Status } from '../api/types.j
 import type { EventChannel } from '../api/event-channel.js'
 import { requestPersistence } from '../api/persistence.js'
 import { type Call, DESCRIBE_SESSION } from '../api/protocol.js'
+import { NO_QUEUE, type PlainQueueVerbs, queueVerbsOf } from '../api/write-content.js'
 import { activeWorker, call, type CallOptions, stateChange } from './call.js'
 import { checkForUpdate } from './updates.js'
 
@@ -32,6 +33,13 @@ export function connect(target: ServiceWorkerRegistration | string, channel: Eve
   // A URL object can't be sent.
   const plain = (value: unknown): unknown => (value instanceof URL ? value.href : value)
   const tier = { entries: 0, bytes: 0, budgetBytes: 0 }
+  const queue: PlainQueueVerbs = {
+    writes: () => ask('writes', []),
+    sendWrites: (id) => ask('sendWrites', [id]),
+    deleteWrite: (id) => ask('deleteWrite', [id]),
+    readWrite: (id) => ask('readWrite', [id]),
+    updateWrite: (id, changes) => ask('updateWrite', [id, changes]),
+  }
   const steps: ChangeSteps = {
     // The sign-in has to run whatever becomes of the worker. One of an earlier release can at least be nobody's meanwhile.
     beginChange: (change) =>
@@ -63,9 +71,7 @@ export function connect(target: ServiceWorkerRegistration | string, channel: Eve
     unregister: () => ask('unregister', []),
     checkForUpdate: async () => !reason && checkForUpdate(registration),
     precacheErrors: () => ask('precacheErrors', [], []),
-    writes: () => ask('writes', [], []),
-    sendWrites: (id) => ask('sendWrites', [id], []),
-    deleteWrite: (id) => ask('deleteWrite', [id], false),
+    ...queueVerbsOf(reason ? NO_QUEUE : queue, () => document.baseURI),
     available: !reason,
     reason,
     entries: (selector) => ask('entries', [plain(selector)], []),

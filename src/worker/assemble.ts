@@ -1,7 +1,8 @@
 import type { RouteHandlerCallbackOptions, RouteHandlerObject } from 'workbox-core/types.js'
 import { withHeadersAfterChange } from '../api/change-partition.js'
 import { Reporter } from '../api/reporter.js'
-import type { CacheControls, QueueVerbs } from '../api/types.js'
+import type { CacheControls } from '../api/types.js'
+import { NO_QUEUE, queueVerbsOf } from '../api/write-content.js'
 import { LookAhead } from '../look-ahead/look-ahead.js'
 import { Manifest } from '../options/manifest.js'
 import { Settings } from '../options/settings.js'
@@ -41,12 +42,6 @@ export interface Features {
   Maintenance: typeof Maintenance | undefined
   startQueue: typeof startQueue | undefined
   startSessionHeaders: typeof startSessionHeaders | undefined
-}
-
-const NO_QUEUE: QueueVerbs = {
-  writes: () => Promise.resolve([]),
-  sendWrites: () => Promise.resolve([]),
-  deleteWrite: () => Promise.resolve(false),
 }
 
 /** A long list of files, which the tools write in front of the worker. */
@@ -89,8 +84,7 @@ export function assemble(
 
   const queue = features.startQueue?.({ ...core, scope })
   if (queue) pipeline.plugins.add(queue)
-  const { writes, sendWrites, deleteWrite } = queue ?? NO_QUEUE
-  const queueVerbs = { writes, sendWrites, deleteWrite }
+  const queueVerbs = queue?.verbs ?? NO_QUEUE
 
   const unsavable = store.values.declare<number[]>('unsavable', [])
   const parts = { ...core, precache, lookAhead, queue, queueVerbs, unsavable, csp }
@@ -101,7 +95,7 @@ export function assemble(
 
   const carafe: Carafe = {
     ...withHeadersAfterChange(createVerbs({ ...parts, event: requestEventOf(undefined) }, () => base)),
-    ...queueVerbs,
+    ...queueVerbsOf(queueVerbs, () => base),
     ...reporter.events,
     async handle({ request, event }) {
       const { preload, ...rest } = requestEventOf(event)

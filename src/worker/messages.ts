@@ -1,5 +1,6 @@
 import type { Call, LoadReport, Reply } from '../api/protocol.js'
 import type { CacheVerbs } from '../api/types.js'
+import type { PlainChanges } from '../api/write-content.js'
 import { fail } from '../cache/checks.js'
 import { reasonPhrase } from '../http/syntax.js'
 import { listOf, text } from '../options/checks.js'
@@ -100,7 +101,10 @@ async function run(parts: Context, { carafe: name, args, base }: Partial<Call>):
       if (parts.queue) event.waitUntil(parts.queue.wake('sign-in'))
       const learning = lifecycle.isListening && parts.lookAhead.noteLoaded(clientId, report, event, warming)
       await Promise.all([learning, wasControlled && parts.precache.noteLoaded(clientId, report, event)])
-      return { watchesRouter: parts.settings.hasRule('saveVisited') }
+      return {
+        watchesRouter: parts.settings.hasRule('saveVisited'),
+        hasQueued: await parts.queue?.takePersistenceRequest(),
+      }
     }
     case 'beginChange':
     case 'endChange':
@@ -110,6 +114,8 @@ async function run(parts: Context, { carafe: name, args, base }: Partial<Call>):
       return parts.sessionHeaders?.tabs.note(clientId, Number(args[0]))
     case 'describeSession':
       return describeSession(parts, !!args[0])
+    case 'updateWrite':
+      return verbs.updateWrite(args[0] as string, args[1] as PlainChanges, clientId)
     case 'visited':
       return saveVisited(parts, String(args[0]))
     case 'online':

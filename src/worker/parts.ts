@@ -1,4 +1,4 @@
-import type { QueueVerbs } from '../api/types.js'
+import type { PlainQueueVerbs } from '../api/write-content.js'
 import type { LookAhead } from '../look-ahead/look-ahead.js'
 import type { Pipeline } from '../pipeline/pipeline.js'
 import type { Precache } from '../precache/precache.js'
@@ -14,7 +14,7 @@ export interface WorkerParts extends Pipeline {
   precache: Precache
   lookAhead: LookAhead
   queue: WriteQueue | undefined
-  queueVerbs: QueueVerbs
+  queueVerbs: PlainQueueVerbs
   /** Hashes of the URLs that `saveVisited` has found it can't store. */
   unsavable: Value<number[]>
 }

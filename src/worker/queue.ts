@@ -1,4 +1,4 @@
-import { within } from '../cache/wait.js'
+import { LATE, within } from '../cache/wait.js'
 import { type QueueParts, WriteQueue } from '../writes/write-queue.js'
 
 declare const self: ServiceWorkerGlobalScope
@@ -7,7 +7,7 @@ const SYNC_TAG = 'carafe-writes'
 const LONGEST_SYNC_MS = 150_000
 
 /** The queue of a worker, which sends when it starts, and when Background Sync wakes it where there is that. */
-export function startQueue(parts: QueueParts): WriteQueue {
+export function startQueue(parts: Omit<QueueParts, 'onFirstWrite'>): WriteQueue {
   const { sync } = self.registration as { sync?: { register(tag: string): Promise<void> } }
   let isRegistered = false
   const onQueued = (): void => {
@@ -15,16 +15,24 @@ export function startQueue(parts: QueueParts): WriteQueue {
     if (!isRegistered) sync?.register(SYNC_TAG).catch(() => {})
     isRegistered = true
   }
-  const queue = new WriteQueue({ ...parts, onQueued })
+  const queue = new WriteQueue({
+    ...parts,
+    onQueued,
+    onFirstWrite: () => parts.reporter.announce('firstwrite'),
+    // The browser gives a worker only the clients of its own origin.
+    isOwnClient: async (id) => !!(await self.clients.get(id)),
+  })
   self.addEventListener('sync', (untyped) => {
     const event = untyped as ExtendableEvent & { tag: string; lastChance: boolean }
     if (event.tag !== SYNC_TAG) return
-    const sending = queue.wake('network').then((isUnfinished) => {
-      isRegistered = isUnfinished && !event.lastChance
+    // Chromium ends a sync event after three minutes, and soon after that the worker.
+    const sending = within(LONGEST_SYNC_MS, queue.wake('network')).then((isUnfinished) => {
+      isRegistered = !!isUnfinished && !event.lastChance
+      // A long queue earns more tries than the browser gives to a failure, where it lets us ask for them.
+      if (isUnfinished === LATE && event.lastChance) onQueued()
       if (isUnfinished) throw new Error('Carafe: writes are still waiting, so the browser is to try again.')
     })
-    // Chromium ends a sync event after three minutes. A long queue goes on without it.
-    event.waitUntil(within(LONGEST_SYNC_MS, sending))
+    event.waitUntil(sending)
   })
   // One that is only being installed may never take over.
   if (

@@ -1,108 +1,162 @@
 import type { WriteReason } from '../api/types.js'
 import { LATE, within } from '../cache/wait.js'
-import { isMessage } from '../http/media-type.js'
-import { absolute, originOf, withoutFragment } from '../http/url.js'
+import { cancelBody } from '../http/syntax.js'
+import { originOf, withoutFragment } from '../http/url.js'
 import { HandedBack, NetworkFailure } from '../origin/send.js'
 import type { Answer } from '../pipeline/serve.js'
 import { sendWrite } from '../pipeline/write.js'
 import type { Incoming, RequestEvent } from '../request/cache-request.js'
-import { digestSecret } from '../request/digest.js'
-import { namesIn } from '../session/header-names.js'
-import { newId, UNKNOWN_OWNER } from '../store/entry.js'
+import { sourceOf } from '../request/triage.js'
+import { UNKNOWN_OWNER } from '../store/entry.js'
 import { MAX_BODY_BYTES, type QueuedWrite } from '../store/outbox.js'
-import { eventFor, type SenderParts } from './sender.js'
-import { afterNetworkError } from './verdict.js'
+import { isEdit } from './edits.js'
+import { type Body, describeWrite } from './new-write.js'
+import { announceEffects, eventFor, type QueueBase } from './parts.js'
+import type { Arrival } from './places.js'
+import { isResubmitted, QueuedAnswers } from './queued-answers.js'
+import { answeredBy, SLOW_TRY_MS } from './replay.js'
+import type { Sender } from './sender.js'
+import { afterTry, type Outcome } from './verdict.js'
+import { needsSignIn } from './waits.js'
 
-/** How long a write that has failed lets those from before it fail too, so that they are queued in their order. */
-const ORDER_TIMEOUT_MS = 3000
-const NOT_STORED = /^(authorization|user-agent|sec-.*)$/
+/** How long a new write waits while those that need a sign-in are tried. */
+const EARLIER_TIMEOUT_MS = 10_000
+/** How long a write that has failed waits to hear whether the whole origin has. */
+const PROBE_WAIT_MS = 300
 const REFUSALS = {
   'too-large': `its body is over ${MAX_BODY_BYTES / 1e6} MB`,
   'queue-full': 'the queue is full',
   'storage-error': 'storage failed, or is full',
 } satisfies Partial<Record<WriteReason, string>>
 
-const QUEUED_PAGE =
-  '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">' +
-  '<title>Saved for later</title><h1>Saved for later</h1>' +
-  '<p>The site could not be reached. What you sent is saved on this device, and will be sent by itself.'
-
-export interface IntakeParts extends SenderParts {
-  /** Is told of each write that is on disk. */
-  onQueued(origin: string, event: RequestEvent): void
+export interface IntakeParts extends QueueBase {
+  sender: Sender
+  /** Whether a client is a page of our own origin. */
+  isOwnClient?: ((id: string) => Promise<boolean>) | undefined
+  /** Is told when a write has been answered or refused, or is on disk. */
+  onSettled(origin: string, isQueued: boolean, event: RequestEvent): void
 }
 
-type Body = ArrayBuffer | Blob
+/** How a new write goes: at once, at once and past writes that wait for a sign-in, or behind the others. */
+type Way = 'first' | 'past' | 'behind'
 
 /** Gives a new write its first try, or its place in the queue. */
 export class Intake {
   readonly #parts: IntakeParts
-  /** For each origin: what settles once all writes so far are answered or queued, and how many are being queued. */
-  readonly #arrivals = new Map<string, { settled: Promise<unknown>; queueing: number }>()
+  readonly #answers: QueuedAnswers
 
   constructor(parts: IntakeParts) {
     this.#parts = parts
+    this.#answers = new QueuedAnswers(parts)
   }
 
-  take(incoming: Incoming): Promise<Answer> {
+  async take(incoming: Incoming): Promise<Answer> {
+    const { ready, places } = this.#parts
     const { raw, event } = incoming
-    const origin = originOf(raw.url)
-    const arrivals = this.#arrivals.get(origin) ?? { settled: Promise.resolve(), queueing: 0 }
-    this.#arrivals.set(origin, arrivals)
-    const earlier = arrivals.settled
-    const answering = this.#prepare(incoming).then(async ([write, body, isBehind]) => {
-      const tried = isBehind || arrivals.queueing ? undefined : await this.#try(incoming, write, body)
-      if (tried && !(tried instanceof NetworkFailure)) return tried
-      arrivals.queueing++
-      await within(ORDER_TIMEOUT_MS, earlier)
-      const queued = tried ? { ...write, ...afterNetworkError(write), attempts: 1 } : write
-      const isKept = await this.#keep(queued, body).finally(() => arrivals.queueing--)
-      if (!isKept) throw tried ?? new NetworkFailure(new TypeError('Failed to fetch'))
-      if (tried) this.#parts.reconnector.noteFailure({ url: write.url, event })
-      this.#parts.onQueued(origin, event)
-      return this.#answerQueued(incoming, write.id)
-    })
-    arrivals.settled = Promise.allSettled([earlier, answering]).then(() => {})
-    return answering
+    const [arrival, order] = places.arrive(originOf(raw.url), withoutFragment(raw.url))
+    let answer: Answer | undefined
+    try {
+      await ready('last-resort')
+      answer = await this.#answers.repeat(incoming)
+      if (answer) return answer
+      if (!(await this.#isOwn(incoming))) return await sendWrite(this.#parts, incoming)
+      return (answer = await this.#sendOrQueue(incoming, arrival, order))
+    } finally {
+      places.leave(arrival)
+      this.#parts.onSettled(arrival.origin, answer?.reason === 'queued', event)
+    }
   }
 
-  async #prepare({ raw, rules, event }: Incoming): Promise<[QueuedWrite, Body, isBehind: boolean]> {
-    const { ready, session, sessionHeaders, settings, outbox, reporter } = this.#parts
-    const { method, credentials, referrer, referrerPolicy } = raw
-    const url = withoutFragment(raw.url)
-    const origin = originOf(url)
-    await ready('last-resort')
-    const owner = session.partition
-    const authorization = raw.headers.get('authorization')
-    const names = namesIn(rules)
-    const carried = [...raw.headers].filter(([name]) => names.includes(name) && name !== 'authorization')
-    const isApart =
-      !!sessionHeaders &&
-      !sessionHeaders.tabs.isCurrent(event.clientId) &&
-      !!(authorization ?? carried.length)
-    const [body, isBehind, credential, hashes] = await Promise.all([
-      // A file stays where it is until it has to be kept.
-      isMessage(method, raw.headers.get('content-type')) ? raw.clone().arrayBuffer() : raw.clone().blob(),
-      // While the queue is held, this may be the very sign-in that it waits for, or the next user's write.
-      !session.isInDoubt && outbox.hasLine(owner, origin).catch(reporter.storageFault),
-      authorization ? digestSecret(authorization) : undefined,
-      Promise.all(
-        carried.map(async ([name, value]): Promise<[string, string]> => [name, await digestSecret(value)]),
-      ),
+  /** A form that hides its source is ours if the page that submits it is. A reload hides that too. */
+  async #isOwn({ raw, event: { clientId } }: Incoming): Promise<boolean> {
+    if (sourceOf(raw) === 'own') return true
+    return !isResubmitted(raw) && !!clientId && !!(await this.#parts.isOwnClient?.(clientId))
+  }
+
+  async #sendOrQueue(incoming: Incoming, arrival: Arrival, order: Promise<number>): Promise<Answer> {
+    const { places, session, reconnector } = this.#parts
+    const [[write, body], found] = await Promise.all([
+      describeWrite(this.#parts, incoming, order),
+      this.#wayFor(arrival.origin),
     ])
-    const id = (crypto as Partial<Crypto>).randomUUID?.() ?? newId()
-    const headers = [...raw.headers].filter(([name]) => !NOT_STORED.test(name) && !names.includes(name))
-    const isOwn = settings.isSameOrigin(url)
-    // For another origin the header would cause a preflight.
-    if (isOwn && !raw.headers.has('idempotency-key')) headers.push(['idempotency-key', id])
-    // A no-cors request would drop the key.
-    const mode = raw.mode === 'navigate' || (isOwn && raw.mode === 'no-cors') ? 'same-origin' : raw.mode
-    const init = { method, headers, mode, credentials, referrer, referrerPolicy }
-    const bytes = body instanceof Blob ? body.size : body.byteLength
-    const queuedAt = Date.now()
-    const write = { id, owner, origin, url, init, credential, bytes, queuedAt, attempts: 0 }
-    const secrets = { ...(hashes.length && { sessionHeaders: hashes }), ...(isApart && { isApart }) }
-    return [{ ...write, ...secrets, state: 'waiting' }, body, !!isBehind]
+    const way = found === 'first' && arrival.isBehind ? 'behind' : found
+    const startedAt = performance.now()
+    const tried = way === 'behind' ? undefined : await this.#try(incoming, write, body)
+    // Whatever it is called, a request with a password that is made while a sign-in is due is probably that sign-in.
+    const mayBeSignIn =
+      way === 'past' && !(body instanceof Blob) && /pass(word|wd)/i.test(new TextDecoder().decode(body))
+    let outcome: Outcome | undefined
+    if (tried instanceof NetworkFailure) {
+      if (mayBeSignIn && session.isChanging) throw tried
+      places.noteQueueing(arrival)
+      reconnector.noteFailure({ url: write.url, event: incoming.event })
+      outcome = await this.#afterNoAnswer(write, performance.now() - startedAt > SLOW_TRY_MS)
+    } else if (tried) {
+      outcome = await this.#afterAnswer(write, arrival, tried.response, way)
+      if (way !== 'past' || outcome.reason !== 'sign-in' || mayBeSignIn || session.isInDoubt) return tried
+    }
+    places.noteQueueing(arrival)
+    const overtaken =
+      arrival.isOvertaken && isEdit(write) && ({ state: 'failed', reason: 'overtaken' } as const)
+    const isKept = await this.#keep({ ...write, ...outcome, ...overtaken, attempts: tried ? 1 : 0 }, body)
+    if (tried && !(tried instanceof NetworkFailure)) {
+      if (!isKept) return tried
+      cancelBody(tried.response)
+    } else if (!isKept) throw tried ?? new NetworkFailure(new TypeError('Failed to fetch'))
+    return this.#answers.answer(incoming, write.id)
+  }
+
+  async #wayFor(origin: string): Promise<Way> {
+    const { session, settings, outbox, sender, reporter } = this.#parts
+    const owner = session.partition
+    // While the queue is held, this may be the very sign-in that it waits for, or the next user's write.
+    if (session.isInDoubt) return 'past'
+    try {
+      const [first, sent] = await Promise.all([
+        outbox.first(owner, 'waiting', origin),
+        settings.hasRule('pauseAfterSend') && outbox.first(owner, 'sent', origin),
+      ])
+      if (!first || !needsSignIn(first)) return first || sent ? 'behind' : 'first'
+      const stop = await within(EARLIER_TIMEOUT_MS, sender.send(origin, 'credential'))
+      return stop === LATE || (stop && (stop.isHeld || !needsSignIn(stop.write))) ? 'behind' : 'past'
+    } catch (error) {
+      reporter.storageFault(error)
+      return 'first'
+    }
+  }
+
+  async #afterNoAnswer(write: QueuedWrite, wasSlow: boolean): Promise<Outcome> {
+    const isUp = await within(PROBE_WAIT_MS, this.#parts.reachability.answers(write))
+    const attempt = { answer: undefined, isOriginUp: isUp === true, wasSlow: wasSlow || isUp === LATE }
+    return afterTry(write, { ...attempt, isFirst: true, now: Date.now() })
+  }
+
+  async #afterAnswer(write: QueuedWrite, arrival: Arrival, response: Response, way: Way): Promise<Outcome> {
+    const { settings, places, edits, outbox, sender, reporter } = this.#parts
+    const answer = answeredBy(settings, write, response)
+    const outcome = afterTry(write, {
+      answer,
+      isOriginUp: true,
+      wasSlow: false,
+      isFirst: true,
+      now: Date.now(),
+    })
+    if (outcome.state === 'sent') places.noteSuccess(arrival)
+    if (way !== 'past') return outcome
+    try {
+      const waiting = sender.stopped.get(write.origin)?.write
+      // This write was no sign-in, so it must not cost the first one its only repeat.
+      if (outcome.redirectedAt && waiting?.redirectedAt)
+        await outbox.update(write.owner, waiting.id, { changes: { redirectedAt: Date.now() } })
+      if (outcome.state !== 'sent') return outcome
+      edits.forget()
+      const effects = await edits.afterSuccess(write, null, true)
+      await outbox.applyEffects(effects!)
+      announceEffects(this.#parts, effects)
+    } catch (error) {
+      reporter.storageFault(error)
+    }
+    return outcome
   }
 
   /** Returns the network's failure where the write is to be queued. */
@@ -118,9 +172,11 @@ export class Intake {
     const request = new Request(url, { ...init, headers, redirect, cache, body: bytes ? body : null })
     const signal = event.signal ?? raw.signal
     const aborter = new AbortController()
+    if (signal.aborted) aborter.abort(signal.reason)
     signal.addEventListener('abort', () => aborter.abort(signal.reason))
     // Only a write that bears repeating may be given up on while it might still arrive.
-    const timeoutMs = (headers.has('idempotency-key') ? rules.networkTimeoutMs : undefined) ?? Infinity
+    const bearsRepeating = headers.has('idempotency-key') && !write.isForm
+    const timeoutMs = (bearsRepeating ? rules.networkTimeoutMs : undefined) ?? Infinity
     try {
       const sending = sendWrite(this.#parts, {
         raw: request,
@@ -130,6 +186,7 @@ export class Intake {
       const answer = await within(timeoutMs, sending)
       if (answer !== LATE) return answer
       aborter.abort()
+      write.mayHaveArrived = true
       return new NetworkFailure(new TypeError('Failed to fetch'))
     } catch (error) {
       if (!(error instanceof NetworkFailure) || error.cause instanceof HandedBack || signal.aborted)
@@ -160,24 +217,5 @@ export class Intake {
     }
     reporter.emit('writechange', eventFor(write))
     return true
-  }
-
-  async #answerQueued(incoming: Incoming, id: string): Promise<Answer> {
-    const isForm = incoming.raw.mode === 'navigate'
-    const own = isForm ? await this.#fallbackPage(incoming).catch(this.#parts.reporter.exception) : undefined
-    const headers = new Headers(own?.headers ?? { 'content-type': isForm ? 'text/html' : 'application/json' })
-    headers.set('carafe-queued', id)
-    headers.set('cache-control', 'no-store')
-    const body = own?.body ?? (isForm ? QUEUED_PAGE : JSON.stringify({ queued: id }))
-    const response = new Response(body, { status: 202, statusText: 'Accepted', headers })
-    return { response, outcome: 'fallback', reason: 'queued' }
-  }
-
-  async #fallbackPage({ rules: { fallback }, event }: Incoming): Promise<Response | undefined> {
-    const { settings, describer, plugins } = this.#parts
-    if (fallback === undefined) return undefined
-    const url = absolute(fallback, settings.base)
-    const request = await describer.describeOwn(url, 'document', event)
-    return typeof request === 'string' ? undefined : (await plugins.standIn(request, url))?.response
   }
 }

@@ -1,77 +1,111 @@
 import type { WriteReason } from '../api/types.js'
-import { backoff } from '../cache/task-queue.js'
 import { parseRetryAfter } from '../http/date.js'
-import { destinationOf } from '../http/media-type.js'
 import { readerOf } from '../http/syntax.js'
 import { withoutQuery } from '../http/url.js'
 import type { Rules } from '../options/types.js'
 import { actionByName } from '../session/addresses.js'
-import type { QueuedWrite } from '../store/outbox.js'
+import { isForm, type QueuedWrite } from '../store/outbox.js'
+import { isDoubtful, type Seen } from './doubtful-answers.js'
 
-const FIRST_BACKOFF_MS = 1000
+/** The pauses between the five tries of a write that fails while the origin answers other requests. */
+const PAUSES_MS = [1000, 5000, 60_000, 540_000]
+export const MAX_FAILURES = PAUSES_MS.length + 1
+const LEAST_SPREAD_MS = 600_000
+/** In an outage the pause grows with the write's age, between these bounds. */
+const OUTAGE_PAUSE_MS = { least: 1000, most: 3000 }
 export const LONGEST_PAUSE_MS = 86_400_000
-const SIGN_IN_PATH = /\b((log|sign)[-_]?[io]n|o?auth(2|orize|enticate)?|sso|sessions?\/new)\b/i
 
-/** What a try means for a write that stays. */
-export type Outcome = Pick<QueuedWrite, 'state' | 'status' | 'retryAt' | 'redirectedAt'> & {
-  reason: WriteReason
+export interface Answered extends Seen {
+  status: number
+  /** A redirect that wasn't followed is 'opaqueredirect', and hides where it leads. */
+  type: ResponseType
+  /** The `session` rule of the address that answered. */
+  session: Rules['session']
 }
 
-export function afterNetworkError({ attempts }: QueuedWrite): Outcome {
-  const retryAt = Date.now() + backoff(attempts + 1, FIRST_BACKOFF_MS)
-  return { state: 'waiting', reason: 'network-error', status: undefined, retryAt }
+/** What is known once a try is over. */
+export interface Try {
+  answer: Answered | undefined
+  /** Whether the origin answers other requests. It matters only where `isRepeatable` says so. */
+  isOriginUp: boolean
+  /** With no answer: whether the try lasted long enough for the origin to have begun on it. */
+  wasSlow: boolean
+  /** Whether it was the page's own try, which nobody could have held back until the origin was there. */
+  isFirst: boolean
+  now: number
 }
 
-/**
- * Undefined if the origin has taken the write. `body` is the response's, if it could be read, and `declared` is the
- * `session` rule of the address that answered.
- */
-export function afterResponse(
-  write: QueuedWrite,
-  response: Response,
-  body: ArrayBuffer | null,
-  declared?: Rules['session'],
-): Outcome | undefined {
-  const { status, headers } = response
-  const signIn: Outcome = { state: 'waiting', reason: 'sign-in', status, retryAt: undefined }
-  if (status === 401 || (response.redirected && declared === 'sign-in'))
-    return { ...signIn, redirectedAt: undefined }
-  if (response.type === 'opaqueredirect')
-    return { ...signIn, state: 'failed', status: undefined, reason: 'unconfirmed' }
-  if (declared === undefined && mayBeSignInPage(write, response, body)) {
-    // The origin may have taken the write all the same. So only a usual sign-in address earns it a repeat, and only one.
-    const isRepeated = actionByName(response) === 'sign-in' && !write.redirectedAt
-    return isRepeated
-      ? { ...signIn, redirectedAt: Date.now() }
-      : { ...signIn, state: 'failed', reason: 'unconfirmed' }
+export type Outcome = Pick<QueuedWrite, 'state'> & Partial<QueuedWrite>
+
+/** Whether an answer, or the lack of one, says to send the same write again. */
+export function isRepeatable(write: QueuedWrite, answer: Answered | undefined): boolean {
+  if (!answer) return true
+  const { status } = answer
+  // The origin may still be working on the try that went unanswered, and says so of its key.
+  const isInProgress =
+    status === 409 && !!write.mayHaveArrived && !!readerOf(write.init.headers).get('idempotency-key')
+  return !wasRedirected(write, answer) && (isInProgress || [408, 425, 429].includes(status) || status >= 500)
+}
+
+/** What becomes of a write after a try. */
+export function afterTry(write: QueuedWrite, attempt: Try): Outcome {
+  const { answer, isOriginUp, wasSlow, isFirst, now } = attempt
+  const status = answer?.status || undefined
+  const noted = {
+    status,
+    retryAt: undefined,
+    metOutage: false,
+    ...(answer ? { wasAnswered: true } : { mayHaveArrived: !!write.mayHaveArrived || isOriginUp || wasSlow }),
   }
-  if (status === 408 || status === 429 || status >= 500) {
-    const now = Date.now()
-    const askedMs = parseRetryAfter(headers.get('retry-after'), headers.get('date'), now)
-    const pauseMs = Math.min(
-      LONGEST_PAUSE_MS,
-      Math.max(askedMs, backoff(write.attempts + 1, FIRST_BACKOFF_MS)),
-    )
-    return { state: 'waiting', reason: 'status', status, retryAt: now + pauseMs }
+  const failed = (reason: WriteReason): Outcome => ({ ...noted, state: 'failed', reason })
+  const signIn = { ...noted, state: 'waiting', reason: 'sign-in' } as const
+  // Few servers know a form's key.
+  if (!answer && !isFirst && isForm(write)) return failed('unconfirmed')
+  if (isRepeatable(write, answer)) return { ...noted, ...repeat(write, attempt) }
+
+  const { type, session } = answer!
+  if (type === 'opaqueredirect') return failed('unconfirmed')
+  if (wasRedirected(write, answer!)) {
+    if (session === 'sign-in') return { ...signIn, redirectedAt: undefined }
+    // The origin may have taken the write all the same, so a sign-in that is known only by its name earns one repeat.
+    if (session === undefined && actionByName(answer!) === 'sign-in')
+      return write.redirectedAt ? failed('unconfirmed') : { ...signIn, redirectedAt: now }
+    // A 307 would have passed the write itself on, to be turned away there.
+    if (status === 401) return failed('unconfirmed')
+  } else if (status === 401) return signIn
+  else if (status! >= 400) return failed('status')
+  const isSure = (answer!.redirected && session !== undefined) || !isDoubtful(write, answer!)
+  return isSure ? { ...noted, state: 'sent', reason: undefined } : failed('unconfirmed')
+}
+
+export function outagePause({ queuedAt }: QueuedWrite, now: number): number {
+  return Math.min(OUTAGE_PAUSE_MS.most, Math.max(OUTAGE_PAUSE_MS.least, (now - queuedAt) / 4))
+}
+
+function repeat(write: QueuedWrite, { answer, isOriginUp, now }: Try): Outcome {
+  const reason = answer ? 'status' : 'network-error'
+  const headers = answer?.headers
+  const askedMs = headers ? parseRetryAfter(headers.get('retry-after'), headers.get('date'), now) : 0
+  const after = (ms: number): number => now + Math.min(LONGEST_PAUSE_MS, Math.max(askedMs, ms))
+  if (!isOriginUp)
+    return { state: 'waiting', reason, metOutage: true, retryAt: after(outagePause(write, now)) }
+  const failures = {
+    count: (write.failures?.count ?? 0) + 1,
+    since: Math.min(now, write.failures?.since ?? now),
   }
-  return status >= 400 ? { state: 'failed', reason: 'status', status, retryAt: undefined } : undefined
+  if (failures.count >= MAX_FAILURES) return { state: 'failed', reason, failures }
+  // Page loads may have cut the earlier pauses short.
+  const restMs = failures.count === MAX_FAILURES - 1 ? failures.since + LEAST_SPREAD_MS - now : 0
+  return {
+    state: 'waiting',
+    reason,
+    failures,
+    retryAt: after(Math.max(PAUSES_MS[failures.count - 1]!, restMs)),
+  }
 }
 
-/** A form that has been taken is redirected too, so only where it leads can tell. */
-function mayBeSignInPage(
-  { origin, init }: QueuedWrite,
-  response: Response,
-  body: ArrayBuffer | null,
-): boolean {
-  if (!response.redirected) return false
-  const { origin: finalOrigin, pathname } = new URL(response.url)
-  // Back to the page that sent it, as after most forms.
-  if (withoutQuery(response.url) === withoutQuery(init.referrer) && !isJson(init.headers)) return false
-  if (SIGN_IN_PATH.test(pathname) || actionByName(response) === 'sign-in') return true
-  if (destinationOf(response.headers.get('content-type')) !== 'document') return false
-  const asksForPassword = /<input[^>]+type=["']?password/i.test(new TextDecoder().decode(body ?? undefined))
-  return finalOrigin !== origin || isJson(init.headers) || asksForPassword
+/** A redirect that only adds or drops a slash leads to the write's own address, so the answer is still about the write. */
+function wasRedirected(write: QueuedWrite, { url, redirected }: Answered): boolean {
+  const [from, to] = [withoutQuery(write.url), withoutQuery(url)]
+  return redirected && `${from}/` !== to && `${to}/` !== from
 }
-
-const isJson = (headers: [string, string][]): boolean =>
-  /json/.test(readerOf(headers).get('content-type') ?? '')

@@ -1,71 +1,85 @@
-import type { QueueVerbs, WriteInfo } from '../api/types.js'
-import { mustBe } from '../cache/checks.js'
+import type { PlainQueueVerbs } from '../api/write-content.js'
 import { within } from '../cache/wait.js'
 import { isSafe } from '../http/invalidation.js'
+import { kindOf } from '../http/media-type.js'
 import { originOf } from '../http/url.js'
+import type { Pipeline } from '../pipeline/pipeline.js'
 import type { Plugin } from '../pipeline/plugins.js'
 import type { Answer } from '../pipeline/serve.js'
-import type { Incoming } from '../request/cache-request.js'
+import type { Incoming, RequestEvent } from '../request/cache-request.js'
 import { isQueueable } from '../request/triage.js'
 import { namesIn } from '../session/header-names.js'
 import { Outbox } from '../store/outbox.js'
 import type { Value } from '../store/values.js'
 import { Credentials } from './credentials.js'
+import { Edits } from './edits.js'
 import { Intake, type IntakeParts } from './intake.js'
-import { eventFor, REPLAY, Sender, type Trigger } from './sender.js'
+import { eventFor, type QueueBase } from './parts.js'
+import { Places } from './places.js'
+import { createQueueVerbs } from './queue-verbs.js'
+import { Reachability } from './reachability.js'
+import { REPLAY } from './replay.js'
+import { Sender } from './sender.js'
+import type { Trigger } from './waits.js'
 
 /** However often the origin answers other requests, a line that has stopped is tried no more often than this. */
 const LEAST_INTERVAL_MS = 1000
 /** How long a change of user waits for a write that is on its way, which may not have taken its cookies yet. */
 const SENDING_TIMEOUT_MS = 2000
 
-const checkId = mustBe("a write's id", (id) => typeof id === 'string' && !!id)
-
-export interface QueueParts extends Omit<IntakeParts, 'outbox' | 'credentials' | 'onQueued'> {
+export interface QueueParts extends Pipeline, Pick<IntakeParts, 'store' | 'isOwnClient'> {
   scope: string
   /** Is told when a write has been queued, where the platform can wake us to send it. */
   onQueued?: () => void
+  /** Is told of the first write that is ever queued. */
+  onFirstWrite(): void
 }
 
 /** Keeps the writes of routes with `queue` that the network fails, and sends them when there is a chance. */
-export class WriteQueue implements Plugin, QueueVerbs {
-  readonly #parts: QueueParts
-  readonly #outbox: Outbox
-  readonly #credentials: Credentials
+export class WriteQueue implements Plugin {
+  readonly verbs: PlainQueueVerbs
+  readonly #parts: QueueParts & QueueBase
   readonly #sender: Sender
   readonly #intake: Intake
   /** Whether a write was ever queued, which is then looked for even if no rule queues any more. */
   readonly #hasQueued: Value<boolean>
+  /** Set when the first write was a form, whose page has no script to ask for persistent storage. */
+  readonly #owesPersistence: Value<boolean>
+  #sweeping: Promise<void> | undefined
 
-  constructor(parts: QueueParts) {
-    const { store, reporter } = (this.#parts = parts)
-    const hasQueued = (this.#hasQueued = store.values.declare('hasQueued', false))
-    const outbox = (this.#outbox = new Outbox(parts.scope))
-    this.#credentials = new Credentials(parts.sessionHeaders)
-    const shared = { ...parts, outbox, credentials: this.#credentials }
-    this.#sender = new Sender(shared)
-    this.#intake = new Intake({
-      ...shared,
-      onQueued: (origin, { waitUntil }) => {
-        if (!hasQueued.get()) waitUntil(hasQueued.share(true).catch(reporter.storageFault))
-        parts.onQueued?.()
-        // A line that is backing off has its own timer.
-        if (!this.#sender.stopped.get(origin)?.write.retryAt) waitUntil(this.#send(origin, 'none'))
-      },
+  constructor(given: QueueParts) {
+    const { store, reporter, sessionHeaders, fetch, settings } = given
+    this.#hasQueued = store.values.declare('hasQueued', false)
+    this.#owesPersistence = store.values.declare('owesPersistence', false)
+    const outbox = new Outbox(given.scope)
+    const parts = (this.#parts = {
+      ...given,
+      outbox,
+      credentials: new Credentials(sessionHeaders),
+      reachability: new Reachability(fetch, settings),
+      places: new Places(outbox, reporter.storageFault),
+      edits: new Edits(outbox),
     })
-  }
-
-  /** Most sites never queue, and are spared the second database. */
-  async #isUsed(): Promise<boolean> {
-    const { store, settings, ready } = this.#parts
-    await ready('last-resort')
-    return !store.isDestroyed && (settings.hasRule('queue') || this.#hasQueued.get())
+    const sender = (this.#sender = new Sender(parts))
+    this.#intake = new Intake({ ...parts, sender, onSettled: (...args) => this.#afterWrite(...args) })
+    this.verbs = createQueueVerbs({ ...parts, sender, isUsed: () => this.#isUsed() })
   }
 
   /** For a moment at which sending may work again. Resolves with whether it is worth another try soon. */
   async wake(trigger: Trigger): Promise<boolean> {
-    if (await this.#isUsed()) await this.#sender.sendAll(trigger).catch(this.#parts.reporter.storageFault)
-    return [...this.#sender.stopped.values()].some(({ write }) => write.retryAt)
+    const { outbox, reporter } = this.#parts
+    if (await this.#isUsed()) await this.#sender.sendAll(trigger).catch(reporter.storageFault)
+    if (this.#hasQueued.get() && (await this.#isUsed()))
+      await (this.#sweeping ??= outbox.sweep().catch(reporter.storageFault))
+    return [...this.#sender.stopped.values()].some(({ retryAt }) => retryAt)
+  }
+
+  /** Says, once, that the page which has just loaded is to ask for persistent storage. */
+  async takePersistenceRequest(): Promise<boolean> {
+    await this.#parts.ready()
+    if (!this.#owesPersistence.get()) return false
+    await this.#owesPersistence.share(false).catch(this.#parts.reporter.storageFault)
+    return true
   }
 
   write(incoming: Incoming): Promise<Answer> | undefined {
@@ -75,7 +89,7 @@ export class WriteQueue implements Plugin, QueueVerbs {
   }
 
   noteRequest({ raw: { url, headers }, rules, event }: Incoming): void {
-    const { store, session, sessionHeaders, reporter } = this.#parts
+    const { store, session, sessionHeaders, credentials, reporter } = this.#parts
     const authorization = headers.get('authorization')
     if (!authorization || namesIn(rules).includes('authorization')) return
     const ownerNow = (): string =>
@@ -84,91 +98,65 @@ export class WriteQueue implements Plugin, QueueVerbs {
       const known = store.values.isLoaded ? ownerNow() : undefined
       if (!(await this.#isUsed())) return
       const origin = originOf(url)
-      if (await this.#credentials.note(known ?? ownerNow(), origin, authorization))
+      if (await credentials.note(known ?? ownerNow(), origin, authorization))
         await this.#send(origin, 'sign-in')
     }
     note().catch(reporter.exception)
   }
 
-  noteResponse({ url, method }: Request, status: number): void {
+  noteResponse({ raw: { url, method, destination }, rules, event }: Incoming, status: number): void {
     const stop = this.#sender.stopped.size ? this.#sender.stopped.get(originOf(url)) : undefined
-    if (!stop || url.endsWith(REPLAY)) return
-    // It may have been the sign-in.
-    if (!isSafe(method) && status < 400) void this.#send(stop.write.origin, 'sign-in')
-    else if (stop.write.reason === 'network-error' && Math.abs(Date.now() - stop.at) > LEAST_INTERVAL_MS)
-      void this.#send(stop.write.origin, 'network')
+    if (!stop || event.isReplay || url.endsWith(REPLAY)) return
+    const { origin, reason } = stop.write
+    // A file may come from a server in front of the one that takes the writes.
+    if (kindOf(destination) !== 'subresource') this.#parts.reachability.note(origin, status)
+    // It may have been the sign-in. One that went past the queue is followed by a round once it has been judged.
+    if (!isSafe(method) && status < 400 && !rules.queue) void this.#send(origin, 'sign-in')
+    else if (reason === 'network-error' && Math.abs(Date.now() - stop.at) > LEAST_INTERVAL_MS)
+      void this.#send(origin, 'network')
   }
 
   async noteUser(hasChanged: boolean, deleted?: string): Promise<void> {
-    const { reporter } = this.#parts
+    const { session, credentials, outbox, reporter } = this.#parts
     if (!(await this.#isUsed())) return
     this.#sender.stopped.clear()
     if (deleted !== undefined) {
-      this.#credentials.forget(deleted)
-      const writes = await this.#outbox.delete(deleted)
-      if (deleted === this.#parts.session.partition)
+      credentials.forget(deleted)
+      const writes = await outbox.delete(deleted)
+      if (deleted === session.partition)
         for (const write of writes) reporter.emit('writechange', { ...eventFor(write), state: 'deleted' })
     }
-    if (hasChanged) await within(SENDING_TIMEOUT_MS, this.#sender.settled())
+    if (hasChanged) await within(SENDING_TIMEOUT_MS, this.#sender.locks.settled())
     void this.wake('sign-in')
   }
 
   /** The writes stay, for a later worker to send. */
   async close(): Promise<void> {
-    await this.#outbox.close().catch(this.#parts.reporter.storageFault)
+    await this.#parts.outbox.close().catch(this.#parts.reporter.storageFault)
   }
 
-  readonly writes = async (): Promise<WriteInfo[]> => {
-    if (!(await this.#isUsed())) return []
-    const [writes, sending] = await Promise.all([
-      this.#outbox.list(this.#parts.session.partition),
-      this.#sender.sending(),
-    ])
-    const lines = new Set<string>()
-    return writes.map(({ id, url, init, origin, queuedAt, attempts, state, status, reason }) => {
-      const isBehind = state === 'waiting' && lines.has(origin)
-      if (state === 'waiting') lines.add(origin)
-      return {
-        id,
-        method: init.method,
-        url,
-        queuedAt,
-        attempts,
-        state: state === 'waiting' && !isBehind && sending.includes(origin) ? 'sending' : state,
-        status,
-        reason: isBehind
-          ? 'behind'
-          : state === 'waiting' && this.#parts.session.isInDoubt
-            ? 'sign-in'
-            : reason,
-      }
-    })
+  async #isUsed(): Promise<boolean> {
+    const { store, settings, ready } = this.#parts
+    await ready('last-resort')
+    return !store.isDestroyed && (settings.hasRule('queue') || this.#hasQueued.get())
   }
 
-  readonly sendWrites = async (id?: string): Promise<WriteInfo[]> => {
-    if (id !== undefined) checkId(id, 'id')
-    const { writer, session, reporter } = this.#parts
-    await session.settled()
-    if (session.isChanging) throw new Error('Carafe: no write can be sent while changePartition is running.')
-    if (!(await this.#isUsed())) return []
-    const revived =
-      id &&
-      (await writer.makingRoom(1000, () => this.#outbox.update(session.partition, id, { state: 'waiting' })))
-    if (revived) reporter.emit('writechange', eventFor(revived))
-    await this.#sender.sendAll('all')
-    return this.writes()
+  #afterWrite(origin: string, isQueued: boolean, { waitUntil, resultingClientId }: RequestEvent): void {
+    const { reporter, places } = this.#parts
+    if (isQueued && !this.#hasQueued.get()) {
+      if (resultingClientId) this.#owesPersistence.stage(true)
+      waitUntil(this.#hasQueued.share(true).catch(reporter.storageFault))
+      this.#parts.onFirstWrite()
+    }
+    if (isQueued) this.#parts.onQueued?.()
+    const stop = this.#sender.stopped.get(origin)
+    // A write that went past the others and was answered may have been the sign-in.
+    if (!isQueued && stop && !stop.retryAt) waitUntil(this.#send(origin, stop.isHeld ? 'none' : 'sign-in'))
+    // A line that is backing off has its own timer.
+    else if (isQueued ? !stop?.retryAt : places.hasHeldUp(origin)) waitUntil(this.#send(origin, 'none'))
   }
 
-  readonly deleteWrite = async (id: string): Promise<boolean> => {
-    checkId(id, 'id')
-    const [write] = (await this.#isUsed()) ? await this.#outbox.delete(this.#parts.session.partition, id) : []
-    if (!write) return false
-    this.#parts.reporter.emit('writechange', { ...eventFor(write), state: 'deleted' })
-    void this.#send(write.origin, 'none')
-    return true
-  }
-
-  #send(origin: string, trigger: Trigger): Promise<void> {
-    return this.#sender.send(origin, trigger).catch(this.#parts.reporter.storageFault)
+  async #send(origin: string, trigger: Trigger): Promise<void> {
+    await this.#sender.send(origin, trigger).catch(this.#parts.reporter.storageFault)
   }
 }

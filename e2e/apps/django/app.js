@@ -9,6 +9,9 @@ const PRINT_ROWS = `import sqlite3
 for query in ['SELECT * FROM notes_note', 'SELECT user_id, object_id, change_message FROM django_admin_log']:
     print(*sqlite3.connect('db.sqlite').execute(query), sep='\\n')`
 
+const END_SESSIONS = `import sqlite3
+sqlite3.connect('db.sqlite', isolation_level=None).execute('DELETE FROM django_session')`
+
 export const django = {
   name: 'django',
 
@@ -31,6 +34,7 @@ export const django = {
           ready: /Booting worker/,
         }),
       rows: () => run(PYTHON, ['-c', PRINT_ROWS], options),
+      endSessions: () => run(PYTHON, ['-c', END_SESSIONS], options),
     }
   },
 

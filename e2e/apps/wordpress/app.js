@@ -30,8 +30,9 @@ export const wordpress = {
       start: () => startPhp(home),
       rows: () =>
         database.query(
-          'SELECT ID, post_author, post_type, post_status, post_title FROM wp_posts ORDER BY ID',
+          'SELECT ID, post_author, post_type, post_status, post_title FROM wp_posts ORDER BY ID; SELECT comment_content FROM wp_comments',
         ),
+      endSessions: () => database.query("DELETE FROM wp_usermeta WHERE meta_key = 'session_tokens'"),
       close: database.stop,
     }
   },

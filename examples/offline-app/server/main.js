@@ -1,0 +1,29 @@
+import { readdirSync, readFileSync } from 'node:fs'
+import { createServer } from 'node:http'
+import { extname, sep } from 'node:path'
+import { json } from 'node:stream/consumers'
+import { answer } from './api.js'
+
+const TYPES = { '.html': 'text/html', '.js': 'text/javascript' }
+const names = readdirSync('dist', { recursive: true }).filter(extname)
+const files = new Map(names.map((name) => [`/${name.replaceAll(sep, '/')}`, readFileSync(`dist/${name}`)]))
+
+const server = createServer(async (request, response) => {
+  const path = request.url.split('?')[0].replace(/\/$/, '/index.html')
+  if (files.has(path)) {
+    response.writeHead(200, {
+      'Content-Type': TYPES[extname(path)] ?? 'text/plain',
+      'Cache-Control': 'no-cache',
+    })
+    return response.end(files.get(path))
+  }
+  // A request with no body, or a broken one, has no fields.
+  const input = (await json(request).catch(() => null)) ?? {}
+  const { status = 200, body, headers } = answer(request, input)
+  const isText = typeof body === 'string'
+  response.writeHead(status, { 'Content-Type': isText ? 'text/plain' : 'application/json', ...headers })
+  response.end(isText ? body : JSON.stringify(body))
+})
+server.listen(process.env.PORT ?? 3000, '127.0.0.1', () =>
+  console.log(`http://127.0.0.1:${server.address().port}/`),
+)

@@ -1,0 +1,3 @@
+import { register } from 'carafe-cache/window'
+
+export const carafe = await register()

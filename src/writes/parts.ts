@@ -1,0 +1,31 @@
+import type { EventDetails } from '../api/types.js'
+import type { Pipeline } from '../pipeline/pipeline.js'
+import type { Effects, Outbox, QueuedWrite } from '../store/outbox.js'
+import type { Store } from '../store/store.js'
+import type { Credentials } from './credentials.js'
+import type { Edits } from './edits.js'
+import type { Places } from './places.js'
+import type { Reachability } from './reachability.js'
+
+/** What the queue's steps are built with. */
+export interface QueueBase extends Pipeline {
+  store: Pick<Store, 'name' | 'isDestroyed' | 'values'>
+  outbox: Outbox
+  credentials: Credentials
+  reachability: Reachability
+  places: Places
+  edits: Edits
+}
+
+export function eventFor({ id, url, init, status, reason, state }: QueuedWrite): EventDetails['writechange'] {
+  return { id, url, method: init.method, state, status, reason }
+}
+
+/** Tells of the writes that another's end has failed. */
+export function announceEffects(
+  { reporter }: Pick<QueueBase, 'reporter'>,
+  effects: Effects | undefined,
+): void {
+  for (const write of effects?.changed ?? [])
+    if (write.state === 'failed') reporter.emit('writechange', eventFor(write))
+}

@@ -1,0 +1,64 @@
+import { isTransient } from '../http/stale-answers.js'
+import type { Settings } from '../options/settings.js'
+import type { Fetch } from '../origin/send.js'
+import type { QueuedWrite } from '../store/outbox.js'
+
+const PROBE_TIMEOUT_MS = 10_000
+
+/** Tells a write that fails by itself from an outage, by whether its origin answers other requests. */
+export class Reachability {
+  readonly #fetch: Fetch
+  readonly #settings: Settings
+  /** For each origin, how it last answered a page's request. */
+  readonly #seen = new Map<string, { isUp: boolean; at: number }>()
+  readonly #probes = new Map<string, Promise<number | undefined>>()
+
+  constructor(fetch: Fetch, settings: Settings) {
+    this.#fetch = fetch
+    this.#settings = settings
+  }
+
+  note(origin: string, status: number): void {
+    this.#seen.set(origin, { isUp: !isTransient(status), at: Date.now() })
+  }
+
+  /** Whether the origin answers now. Another origin may hide that, and is then taken not to. */
+  async answers(write: QueuedWrite): Promise<boolean> {
+    const status = await this.#probe(write)
+    return status !== undefined && !isTransient(status)
+  }
+
+  /** After a try that got `status`, or no answer. What pages were told counts from `since` on. */
+  async answersOthers(write: QueuedWrite, status: number | undefined, since: number): Promise<boolean> {
+    const seen = this.#seen.get(write.origin)
+    const wasUp = seen && seen.at >= since ? seen.isUp : undefined
+    if (wasUp === false) return false
+    const answers = await this.answers(write)
+    // From another origin, a gateway's error looks like any answer, and its policy may block the probe altogether.
+    if (this.#settings.isSameOrigin(write.url)) return answers
+    return (!!wasUp && (answers || !!status)) || (answers && !/^50[2-4]$/.test(`${status}`))
+  }
+
+  /** Asks for an address that is beside the write's, and so is the same server's, but that can have no effect. */
+  #probe({ origin, url }: QueuedWrite): Promise<number | undefined> {
+    const ask = async (): Promise<number | undefined> => {
+      const init: RequestInit = this.#settings.isSameOrigin(url)
+        ? { redirect: 'manual' }
+        : { mode: 'no-cors' }
+      const signal = AbortSignal.timeout(PROBE_TIMEOUT_MS)
+      const request = new Request(new URL('carafe-probe', url), {
+        ...init,
+        method: 'HEAD',
+        cache: 'no-store',
+        credentials: 'omit',
+        signal,
+      })
+      // A failure is the answer.
+      const response = await this.#fetch(request).catch(() => undefined)
+      this.#probes.delete(origin)
+      return response?.status
+    }
+    if (!this.#probes.has(origin)) this.#probes.set(origin, ask())
+    return this.#probes.get(origin)!
+  }
+}

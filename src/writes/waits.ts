@@ -1,0 +1,54 @@
+import type { Session } from '../session/session.js'
+import type { QueuedWrite } from '../store/outbox.js'
+import { LONGEST_PAUSE_MS, MAX_FAILURES } from './verdict.js'
+
+/**
+ * Which waits a round cuts short. Each takes in those before it: none, that for the network, that for a credential, that
+ * for a sign-in, and every one.
+ */
+export const TRIGGERS = ['none', 'network', 'credential', 'sign-in', 'all'] as const
+export type Trigger = (typeof TRIGGERS)[number]
+
+export const isAtLeast = (trigger: Trigger, least: Trigger): boolean =>
+  TRIGGERS.indexOf(trigger) >= TRIGGERS.indexOf(least)
+
+export const needsSignIn = ({ reason }: QueuedWrite): boolean =>
+  reason === 'sign-in' || reason === 'authorization'
+
+export function mustWait(write: QueuedWrite, trigger: Trigger, session: Session): boolean {
+  const { reason, retryAt = 0, redirectedAt, failures } = write
+  if (trigger === 'all') return false
+  if (reason === 'sign-in')
+    return redirectedAt && write.status !== 401
+      ? trigger !== 'sign-in' || !session.mayHaveSignedInSince(redirectedAt + 1)
+      : !isAtLeast(trigger, 'credential')
+  const isLastTry = failures?.count === MAX_FAILURES - 1 && !write.metOutage
+  if (reason === 'network-error' && trigger !== 'none' && !isLastTry) return false
+  // Further off than any pause, the clock has been set back.
+  return retryAt > Date.now() && retryAt - Date.now() <= LONGEST_PAUSE_MS
+}
+
+/** The writes of a line that have stopped, and which of the later ones they hold up. */
+export class Blockers {
+  readonly #credentials = new Set<string>()
+  #blocksAll = false
+
+  get blocksAll(): boolean {
+    return this.#blocksAll
+  }
+
+  /** With no partition, another credential may be another user's, whose writes needn't wait for this one's sign-in. */
+  add(write: QueuedWrite): void {
+    const credential = needsSignIn(write) && credentialOf(write)
+    if (credential) this.#credentials.add(credential)
+    else this.#blocksAll = true
+  }
+
+  readonly blocks = (write: QueuedWrite): boolean =>
+    this.#blocksAll || this.#credentials.has(credentialOf(write))
+}
+
+/** What a write is tied to, or '' if it can take any value of its partition's. */
+function credentialOf({ owner, isApart, credential = '', sessionHeaders = [] }: QueuedWrite): string {
+  return owner && !isApart ? '' : credential + sessionHeaders.join()
+}
