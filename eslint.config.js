@@ -62,7 +62,7 @@ export default defineConfig(
     files: ['examples/**/*.{js,jsx}'],
     languageOptions: {
       parserOptions: { ecmaFeatures: { jsx: true } },
-      globals: { ...globals.node, defineEventHandler: 'readonly' },
+      globals: { ...globals.node, ...globals.browser, defineEventHandler: 'readonly' },
     },
   },
   {
