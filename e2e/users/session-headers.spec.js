@@ -161,8 +161,7 @@ for (const restarts of [false, true]) {
     await site.get('/api/notes', bearer('bob 1', POST))
     await restart()
     expect(await site.text('/api/record', bearer('bob 2'))).toBe('bob')
-    expect(await site.text('/api/record', bearer('ada 4'), old)).toBe('TypeError')
-    await site.get('/api/record', bearer('ada 3'), old)
+    expect(await site.text('/api/record', bearer('ada 3'), old)).toBe('ada')
     await site.start()
     await site.call('sendWrites')
     await site.call('prefetch', ['/api/saved'])
@@ -171,8 +170,11 @@ for (const restarts of [false, true]) {
       ['bob 2'],
     ])
 
+    await site.stop()
+    expect(await site.text('/api/record', bearer('ada 4'), old)).toBe('TypeError')
     await old.evaluate(() => carafe.setPartition('bob'))
     await restart()
+    await site.start()
     await site.call('prefetch', ['/api/again'])
     expect(tokensAt(site, '/api/again')).toEqual(['bob 2'])
     await site.stop()

@@ -29,7 +29,7 @@ input::placeholder { color: var(--quiet) }
 .top p { flex: 1; text-align: end; overflow-wrap: anywhere }
 .writes pre { margin: 4px 0; max-height: 12em; overflow: auto; white-space: pre-wrap; overflow-wrap: anywhere }
 .writes summary { cursor: pointer }
-.writes[hidden] { display: none }
+.rows[hidden] { display: none }
 .partition { padding: 4px 12px 0; overflow-wrap: anywhere }
 .quiet, .empty, .partition { color: var(--quiet) }
 .end { text-align: end }
@@ -48,7 +48,7 @@ svg { flex: 1 1 48px; width: 100%; min-height: 0; border-radius: 6px; background
 [role=tab] { min-height: 38px; border: 0; border-radius: 0; background: none; color: var(--quiet) }
 [role=tab][aria-selected=true] { color: var(--text); font-weight: 600; box-shadow: 0 -2px var(--cool) inset }
 .panel { display: flex; flex: 1; flex-direction: column; min-height: 0; overflow: auto }
-.requests li {
+.requests li, .rows li {
   display: grid; grid-template-columns: 96px 1fr auto; gap: 0 8px; align-items: center;
   padding: 6px 12px; border-bottom: 1px solid var(--raised);
 }

@@ -20,7 +20,7 @@ const REASONS: Partial<Record<WriteReason, string>> = {
 
 /** The queued writes, oldest first, each with why it is there. A row stays in place, and so keeps its focus. */
 export class WritesView {
-  readonly #list = element('ol', { class: 'requests writes', 'aria-label': 'Queued writes' })
+  readonly #list = element('ol', { class: 'rows writes', 'aria-label': 'Queued writes' })
   readonly #note = element('p', { class: 'empty' })
   readonly node = element('div', {}, this.#list, this.#note)
   readonly #act: Act
