@@ -1,7 +1,9 @@
 import { defineConfig } from '@playwright/test'
 
-/** These deploy whole sites or wait for storage to time out, and would take `npm test` past ten minutes. */
-const SLOW = ['hosts', 'nginx', 'static-routes', 'package', 'storage'].map((name) => `${name}.spec.js`)
+/** These deploy whole sites, move large files or wait for time-outs, and would take `npm test` past ten minutes. */
+const SLOW = ['hosts', 'nginx', 'static-routes', 'package', 'storage', 'order', 'answers', 'resuming'].map(
+  (name) => `${name}.spec.js`,
+)
 
 export default defineConfig({
   projects: [

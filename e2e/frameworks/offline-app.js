@@ -74,12 +74,22 @@ test('notes are made, edited and deleted offline, outlast a reload and a session
       const data = saved()
       for (const note of data.notes.slice(2)) Object.assign(note, { text: `Black ${note.text}`, version: 2 })
       writeFileSync(file, JSON.stringify(data))
+      await press('Edit', row('Six eggs'))
+      await page.getByLabel('Text').fill('A dozen eggs')
       await app.run('start')
       await expect(page.getByText('Your session has ended')).toBeVisible()
       await signIn('ada')
       await expect
         .poll(savedTexts)
         .toEqual(['ada: Soy milk', 'ada: Black Tea', 'ada: Black Rice', 'ada: Six eggs'])
+    })
+
+    await test.step('a draft outlasts its note getting a real id', async () => {
+      await expect(other.getByText('(pending)')).toHaveCount(0)
+      await expect(page.getByLabel('Text')).toHaveValue('A dozen eggs')
+      await page.getByLabel('Text').fill('Six eggs')
+      await press('Save')
+      await expect(row('Six eggs')).toBeVisible()
     })
 
     await test.step('a conflict is shown, and is resolved either way', async () => {

@@ -121,6 +121,14 @@ test('an outage behind a gateway uses up no tries, and sending starts by itself 
   await eventually(() => site.call('writes')).toEqual([])
 })
 
+test('an open page starts a worker again that was stopped with writes waiting', async ({ site, api }) => {
+  await api.open()
+  await api.queueInOutage(note('1'))
+  await site.stopWorker()
+  await site.start()
+  await eventually(api.bodies).toEqual(['1'])
+})
+
 test('a 409 is repeated after a try that timed out, but not after an outage', async ({ site, api }) => {
   await api.open({ networkTimeoutMs: 200 })
   api.reply = () => (api.taken.length === 1 ? undefined : { status: api.taken.length === 3 ? 201 : 409 })

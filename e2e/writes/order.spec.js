@@ -82,13 +82,14 @@ test('while writes wait for a sign-in, a new one tries them and then goes by its
   await api.queueInOutage(put('a'), put('old', {}, undefined, '/notes/2'))
   expect(await api.comeBack()).toEqual(['waiting sign-in 401', 'waiting behind'])
   const statusOf = async (...args) => (await site.get(...args)).status
-  expect(await statusOf(...put('b'))).toBe(202)
+  expect(await statusOf(...put('{"note":"reset the password"}'))).toBe(202)
   expect(await statusOf(...put('new', {}, undefined, '/notes/2'))).toBe(200)
-  expect(await statusOf('/notes/session', { method: 'POST', body: 'password=wrong' })).toBe(401)
+  for (const body of ['user%5Bpassword%5D=wrong', '{"name":"a", "password": "b"}', 'name="passwd"\r\n'])
+    expect(await statusOf('/notes/session', { method: 'POST', body }), body).toBe(401)
   expect((await site.call('writes')).map(({ reason }) => reason)).toEqual(['sign-in', 'overtaken', 'behind'])
   expect(await statusOf('/notes/session', { method: 'POST', body: 'password=right' })).toBe(200)
   await eventually(api.states).toEqual(['failed overtaken'])
-  expect(api.bodies().slice(-3)).toEqual(['password=right', 'a', 'b'])
+  expect(api.bodies().slice(-3)).toEqual(['password=right', 'a', '{"note":"reset the password"}'])
 })
 
 test("new writes that are turned away don't use up the one repeat after a redirect to /login", async ({

@@ -1,6 +1,11 @@
 import { carafe } from 'carafe-cache/vite'
 
-const api = { sessionHeaders: ['Authorization'], queue: true, invalidates: ['/api/notes'] }
+const api = {
+  sessionHeaders: ['Authorization'],
+  queue: true,
+  networkTimeoutMs: 4000,
+  invalidates: ['/api/notes'],
+}
 
 export default {
   oxc: { jsx: { runtime: 'automatic' } },

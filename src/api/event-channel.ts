@@ -2,11 +2,12 @@ import type { CacheEvents } from './types.js'
 
 /**
  * An event, or `ping` (does anybody want request events?), `pong` (I do), `working` (keep me running), `unregistered`,
- * `firstwrite` (ask for persistent storage) or `problem` (a message for the site's owner).
+ * `firstwrite` (ask for persistent storage), `retrying` (start me again if I am stopped) or `problem` (a message for the site's owner).
  */
 export interface Announcement {
   type: string
   message?: string
+  state?: string
   /** A Response can't be posted, so this is what to make the event's `response` of. */
   responseParts?: ConstructorParameters<typeof Response>
 }

@@ -36,7 +36,7 @@ export class Reporter {
     this.#channel.post({ type, ...details })
   }
 
-  announce(type: 'unregistered' | 'working' | 'firstwrite'): void {
+  announce(type: 'unregistered' | 'working' | 'firstwrite' | 'retrying'): void {
     this.#channel.post({ type })
   }
 

@@ -2,6 +2,7 @@ import { type EventChannel, openEventChannel } from '../api/event-channel.js'
 import { requestPersistence } from '../api/persistence.js'
 import { activeWorker, call } from './call.js'
 import { evictReloadedFiles } from './hard-reload.js'
+import { keepSending } from './keep-sending.js'
 import { keepValues } from './keep-values.js'
 import { onLoaded, SUBRESOURCES } from './report-load.js'
 import { rescueStrandedLinks } from './stranded-link.js'
@@ -59,10 +60,12 @@ export function assistWorker(registration: ServiceWorkerRegistration, wasControl
   watchForUpdates(registration)
   addEventListener('online', () => tell('online'))
 
+  const noteBusyQueue = keepSending(registration)
   let isUnregistered = false
-  return openEventChannel(registration.scope, ({ type, message }) => {
+  return openEventChannel(registration.scope, ({ type, message, state }) => {
     if (type === 'problem') console.warn(message)
     requestPersistence({ pin: type === 'firstwrite' })
+    if (type === 'retrying' || state === 'sending') noteBusyQueue()
     // A worker is stopped for want of events, whatever it is doing. Any message counts as one.
     if (type === 'working')
       for (const worker of [registration.active, registration.installing]) worker?.postMessage(0)

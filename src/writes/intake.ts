@@ -7,6 +7,7 @@ import type { Answer } from '../pipeline/serve.js'
 import { sendWrite } from '../pipeline/write.js'
 import type { Incoming, RequestEvent } from '../request/cache-request.js'
 import { sourceOf } from '../request/triage.js'
+import { asBlob } from '../store/body.js'
 import { UNKNOWN_OWNER } from '../store/entry.js'
 import { MAX_BODY_BYTES, type QueuedWrite } from '../store/outbox.js'
 import { isEdit } from './edits.js'
@@ -23,6 +24,9 @@ import { needsSignIn } from './waits.js'
 const EARLIER_TIMEOUT_MS = 10_000
 /** How long a write that has failed waits to hear whether the whole origin has. */
 const PROBE_WAIT_MS = 300
+/** A field's name, in JSON or in either kind of form. */
+const PASSWORD_FIELD = /(^|[&{,]\s*|name=)"?[\w%[\]-]*pass(word|wd)[\w%\]-]*(=|"\s*[:\r])/i
+const MAX_SIGN_IN_BYTES = 100_000
 const REFUSALS = {
   'too-large': `its body is over ${MAX_BODY_BYTES / 1e6} MB`,
   'queue-full': 'the queue is full',
@@ -84,7 +88,7 @@ export class Intake {
     const tried = way === 'behind' ? undefined : await this.#try(incoming, write, body)
     // Whatever it is called, a request with a password that is made while a sign-in is due is probably that sign-in.
     const mayBeSignIn =
-      way === 'past' && !(body instanceof Blob) && /pass(word|wd)/i.test(new TextDecoder().decode(body))
+      way === 'past' && write.bytes < MAX_SIGN_IN_BYTES && PASSWORD_FIELD.test(await asBlob(body).text())
     let outcome: Outcome | undefined
     if (tried instanceof NetworkFailure) {
       if (mayBeSignIn && session.isChanging) throw tried

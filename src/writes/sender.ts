@@ -62,6 +62,7 @@ export class Sender {
     this.#timedFor.set(origin, retryAt)
     const delayMs = retryAt - Date.now()
     const waiting = pause(delayMs)
+    if (delayMs < LONGEST_TIMER_MS) reporter.announce('retrying')
     ;(delayMs < LONGEST_TIMER_MS ? hold(waiting) : waiting)
       .then(() => {
         if (this.#timedFor.get(origin) !== retryAt) return undefined

@@ -1,7 +1,7 @@
 import { useCallback, useEffect, useRef, useState } from 'react'
 import { carafe } from './carafe.js'
 import { Note } from './note.jsx'
-import { adoptNewIds, createNote, loadNotes } from './notes.js'
+import { adoptNewIds, createNote, keyOf, loadNotes } from './notes.js'
 import { account, followAccount, signIn, signOut } from './session.js'
 
 export function App() {
@@ -41,6 +41,13 @@ export function App() {
     }
   }
 
+  async function add(event) {
+    event.preventDefault()
+    const form = event.target
+    // The text stays if the server refuses it.
+    if (await act(() => createNote(new FormData(form).get('text')))) form.reset()
+  }
+
   return (
     <>
       <h1>Notes</h1>
@@ -64,12 +71,12 @@ export function App() {
           </p>
           <ul>
             {notes.map((note) => (
-              <Note key={note.id} note={note} act={act} />
+              <Note key={keyOf(note)} note={note} act={act} />
             ))}
           </ul>
-          <form action={(form) => act(() => createNote(form.get('text')))}>
+          <form onSubmit={add}>
             <label>
-              New note <input name="text" required />
+              New note <input name="text" required pattern=".*\S.*" />
             </label>
             <button>Add</button>
           </form>

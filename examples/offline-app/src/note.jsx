@@ -8,7 +8,9 @@ export function Note({ note, act }) {
   async function save(event) {
     event.preventDefault()
     const text = new FormData(event.target).get('text')
-    const isSaved = await act(() => editNote({ ...note, ...edited }, text))
+    // If the note still says the same, a newer version is only the user's own earlier edit arriving.
+    const seen = note.text === edited.text ? note : { ...note, ...edited }
+    const isSaved = await act(() => editNote(seen, text))
     // After a refusal the text stays, and saving it again replaces whatever version is there by then.
     setEdited(isSaved ? undefined : { text })
   }
@@ -27,7 +29,7 @@ export function Note({ note, act }) {
   return edited ? (
     <li>
       <form onSubmit={save}>
-        <input name="text" aria-label="Text" defaultValue={edited.text} required autoFocus />
+        <input name="text" aria-label="Text" defaultValue={edited.text} required pattern=".*\S.*" autoFocus />
         <button>Save</button>
       </form>
     </li>

@@ -1,5 +1,5 @@
 import { carafe } from './carafe.js'
-import { api } from './session.js'
+import { account, api } from './session.js'
 
 const LIST = '/api/notes'
 const urlOf = (id) => `${LIST}/${id}`
@@ -8,15 +8,25 @@ const tagOf = (version) => `"${version}"`
 
 /** Until the server has given a new note its id, the note goes by the id of its write. This maps the one to the other. */
 const realIds = new Map()
+carafe.addEventListener('writechange', async ({ id, method, state, response }) => {
+  if (method === 'POST' && state === 'sent' && response) realIds.set(id, (await response.json()).id)
+})
+/** The writes that this page has queued. Carafe lets each of them build on the one before. */
+const ownWrites = new Set()
+let lastList = []
+
+/** Stays the same when a new note gets its real id. */
+export const keyOf = (note) => [...realIds].find(([, id]) => id === note.id)?.[0] ?? note.id
 
 /** The server's notes, or the copy of them, with the pending changes laid over them. */
 export async function loadNotes() {
   const writes = await carafe.writes()
   const response = await api(LIST).catch(() => undefined)
   const isExpired = response?.status === 401 || writes.some(({ reason }) => reason === 'sign-in')
-  // After a 401 the copy is still there, but only an outage makes it answer.
-  if (!response?.ok && isExpired) return { isExpired }
-  const notes = new Map((response?.ok ? await response.json() : []).map((note) => [note.id, note]))
+  // After a 401, the pending changes are laid over the last list that this page saw.
+  if (response?.ok) lastList = await response.json()
+  const user = account()?.id
+  const notes = new Map(lastList.filter((note) => note.user === user).map((note) => [note.id, note]))
 
   for (const write of writes) {
     // It may have been sent since it was listed, and then an event is on its way.
@@ -38,12 +48,16 @@ export const deleteNote = (note) => change(note, { method: 'DELETE' })
 
 /** Sends the user's side of a conflict again, on top of the version that the server has. */
 export async function keepMine(note) {
-  const writes = await writesTo(note.id)
-  // A new note that has failed has only its own write.
-  const last = writes.pop() ?? note
-  for (const { id } of writes) await carafe.deleteWrite(id)
   const { theirs } = note.failure
-  if (theirs) await carafe.updateWrite(last.id, { headers: { 'If-Match': tagOf(theirs.version) } })
+  if (!theirs) {
+    // The server has no such note, so this makes it anew.
+    if (!note.isDeleted) await createNote(note.text)
+    return discardMine(note)
+  }
+  const writes = await writesTo(note.id)
+  const last = writes.pop()
+  for (const { id } of writes) await carafe.deleteWrite(id)
+  await carafe.updateWrite(last.id, { headers: { 'If-Match': tagOf(theirs.version) } })
   await carafe.sendWrites(last.id)
 }
 
@@ -68,8 +82,9 @@ export function adoptNewIds() {
 
 async function change({ id: shownId, version }, init) {
   const id = realIds.get(shownId) ?? shownId
-  // This change takes the place of any that is still waiting, which an earlier visit may have made.
-  for (const write of await writesTo(id)) if (write.state === 'waiting') await carafe.deleteWrite(write.id)
+  // This change takes the place of any that an earlier visit or another tab has left waiting.
+  for (const write of await writesTo(id))
+    if (write.state === 'waiting' && !ownWrites.has(write.id)) await carafe.deleteWrite(write.id)
   await send(urlOf(id), { ...init, headers: { 'If-Match': tagOf(version) } })
 }
 
@@ -80,6 +95,7 @@ async function writesTo(id) {
 /** A 202 says that the write is queued. Online, a refusal comes at once. */
 async function send(url, init) {
   const response = await api(url, init)
+  if (response.status === 202) ownWrites.add(response.headers.get('Carafe-Queued'))
   if (response.status === 412) throw new Error('Somebody has changed this note meanwhile.')
   if (!response.ok) throw new Error(await response.text())
 }
