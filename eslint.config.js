@@ -5,7 +5,7 @@ import ts from 'typescript-eslint'
 
 /** A folder may import only from those before it. */
 const LAYERS =
-  'cache http api options store session request origin pipeline verbs precache look-ahead writes fetch worker window inspector site cli integrations'.split(
+  'cache http api options store session request origin pipeline verbs downloads precache look-ahead writes fetch worker window inspector site cli integrations'.split(
     ' ',
   )
 /** The store itself, and the types and helpers that its methods speak in. */

@@ -21,6 +21,25 @@ function* noise(bytes) {
   for (let left = bytes; left > 0; left -= NOISE.length) yield NOISE.subarray(0, left)
 }
 
+/** A file that can be resumed. Its `fate` is to be 'held' before its last bytes, or 'cut' in the middle. */
+async function sendFilm(origin, request, response, length, fate) {
+  const start = Number(/\d+/.exec(request.headers.range)?.[0] ?? 0)
+  const range = start && { 'content-range': `bytes ${start}-${length - 1}/${length}` }
+  response.writeHead(start ? 206 : 200, {
+    'cache-control': 'no-cache',
+    etag: '"1"',
+    'content-length': length - start,
+    ...range,
+  })
+  const isCut = fate === 'cut' && !start
+  const bytes = isCut ? length / 2 : length - start
+  origin.filmBytes += bytes
+  await pipeline(Readable.from(noise(bytes - 1)), response, { end: false })
+  if (fate === 'held') await new Promise(origin.onHeld)
+  if (isCut) response.write('.', () => response.socket.end())
+  else response.end('.')
+}
+
 /** An origin for one contender. */
 async function startOrigin(worker) {
   const origin = { requests: 0, writtenAt: [] }
@@ -50,7 +69,8 @@ async function startOrigin(worker) {
       response.writeHead(200, { ...binary, 'content-length': rest[0] })
       if (rest[0] <= NOISE.length) response.end(NOISE.subarray(0, rest[0]))
       else await pipeline(Readable.from(noise(Number(rest[0]))), response)
-    } else if (kind === 'write') {
+    } else if (kind === 'film') await sendFilm(origin, request, response, Number(rest[0]), rest[1])
+    else if (kind === 'write') {
       if (origin.refusesWrites) return garble(response)
       origin.writtenAt.push(performance.now())
       origin.onWrite?.()

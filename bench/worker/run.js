@@ -1,6 +1,7 @@
 // Usage: npm run bench -- [PART...] [--rounds N] [--quick] [--against OTHER/sw.js]
 import { parseArgs } from 'node:util'
 import { machine } from '../report.js'
+import { downloadsOfFiles } from './downloads.js'
 import { inPage, paths } from './paths.js'
 import { firstByte, startUp } from './phases.js'
 import { largePrecache } from './precache-scale.js'
@@ -18,6 +19,7 @@ const PARTS = {
   site: returningVisits,
   precached: precachedVisits,
   writes: queuedWrites,
+  downloads: downloadsOfFiles,
   entries: manyEntries,
   install: largePrecache,
   memory,

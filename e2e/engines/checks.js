@@ -191,6 +191,10 @@ const ONLINE = {
       ['text', 'a file', 'blob', 'a=1'].map((body) => [body, true]),
     )
   },
+  async 'a film is downloaded, in pieces'() {
+    const { state, bytes } = await carafe.download('film', ['/film.wav'])
+    same([state, bytes], ['complete', 5_292_044])
+  },
   async 'credentials and partitions are kept apart'() {
     const as = (authorization) => text('/token', { headers: { authorization } })
     same([await as('a'), await as('b'), await as('a')], ['v1', 'v2', 'v1'])
@@ -210,6 +214,14 @@ const ONLINE = {
 
 /** After a reload with the origin down. */
 const OFFLINE = {
+  async 'a downloaded film plays and seeks'() {
+    const video = Object.assign(document.createElement('video'), { src: '/film.wav', muted: true })
+    const failure = event(video, 'error').then(() => Promise.reject(new Error(video.error.message)))
+    await Promise.race([document.body.appendChild(video).play(), failure])
+    video.currentTime = 59.5
+    await Promise.race([event(video, 'ended'), failure])
+    same(Math.round(video.currentTime), 60)
+  },
   async 'the page opens offline, with its style'() {
     same(getComputedStyle(document.body).color, 'rgb(1, 2, 3)')
   },

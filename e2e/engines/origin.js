@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { setTimeout as delay } from 'node:timers/promises'
+import { makeWav } from '../harness/media.js'
 import { HOUR, Origin, REVALIDATE } from '../harness/origin.js'
 import { built, pageScript } from '../harness/scripts.js'
 import { html } from '../harness/site.js'
@@ -82,6 +83,7 @@ export async function startSite(onResult) {
   file('/strict/', '<script src="/v2/part.js"></script>')
   serve('/strict/sw.js', { 'content-security-policy': "default-src 'none'" }, built('sw.js'))
   serve('/swr', { 'cache-control': 'max-age=0, stale-while-revalidate=600' })
+  file('/film.wav', makeWav(60))
   serve('/digits', { ...HOUR, etag: '"1"' }, '0123456789')
   handle(
     '/stream',

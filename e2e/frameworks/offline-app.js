@@ -48,11 +48,16 @@ test('notes are made, edited and deleted offline, outlast a reload and a session
     await page.waitForFunction(() => navigator.serviceWorker.controller)
     await signIn('ada')
     for (const text of ['Milk', 'Bread', 'Tea', 'Rice']) await add(text)
+    await press('Save for offline use')
+    await expect(page.getByText('Saved for offline use.')).toBeVisible()
     const other = await site.context.newPage()
     await other.goto(app.url)
 
     await test.step('offline, changes show as pending, also after a reload and in another tab', async () => {
       await app.stop()
+      await other.getByRole('link', { name: 'Sharing' }).click()
+      await expect(other.getByText('yours alone')).toBeVisible()
+      await other.goto(app.url)
       await add('Eggs')
       await edit('Eggs', 'Six eggs')
       await edit('Milk', 'Oat milk')

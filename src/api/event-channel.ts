@@ -8,6 +8,7 @@ export interface Announcement {
   type: string
   message?: string
   state?: string
+  origin?: string
   /** A Response can't be posted, so this is what to make the event's `response` of. */
   responseParts?: ConstructorParameters<typeof Response>
 }

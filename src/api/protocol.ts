@@ -1,5 +1,5 @@
 import type { ChangeSteps } from './change-partition.js'
-import type { CacheVerbs, QueueVerbs } from './types.js'
+import type { CacheVerbs, DownloadVerbs, QueueVerbs } from './types.js'
 
 /**
  * Pages and workers of different releases meet, so a call or a reply may gain fields, but never change one.
@@ -9,6 +9,7 @@ export interface Call {
   carafe:
     | keyof CacheVerbs
     | keyof QueueVerbs
+    | keyof DownloadVerbs
     | keyof ChangeSteps
     | 'named'
     | 'describeSession'
@@ -77,6 +78,14 @@ export interface LoadReport {
   blocking: string[]
   isMultiplexed: boolean
   isReload: boolean
+}
+
+/** What a worker tells a page that has loaded. */
+export interface LoadReply {
+  watchesRouter?: boolean
+  /** Whether the page is to ask for persistent storage, for a form that was queued. */
+  hasQueued?: boolean
+  unreachable?: string[]
 }
 
 /** A worker answers a URL that ends in this with an empty page of this title, and asks nobody. */

@@ -40,6 +40,16 @@ export class Reporter {
     this.#channel.post({ type })
   }
 
+  /** Tells every context that shares the storage, this one too. */
+  signal(type: `stop ${string}`): void {
+    this.#channel.dispatch({ type })
+    this.#channel.post({ type })
+  }
+
+  onSignal(type: `stop ${string}`, listener: () => void, signal: AbortSignal): void {
+    ;(this.events as unknown as EventTarget).addEventListener(type, listener, { signal })
+  }
+
   announceNewUser(): void {
     evictHiddenPages(this.#scope)
   }

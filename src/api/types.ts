@@ -79,6 +79,45 @@ export interface PrefetchOptions {
   signal?: AbortSignal
 }
 
+export interface DownloadProgress {
+  /** How many of its URLs are saved. */
+  done: number
+  total: number
+  bytes: number
+  /** The sizes of the files that are saved or have begun, so it grows until the last has. */
+  totalBytes: number
+}
+
+export interface DownloadFailure {
+  url: string
+  reason: Reason
+  /** The same, as a sentence. */
+  message: string
+}
+
+export interface DownloadInfo extends DownloadProgress {
+  name: string
+  state: 'running' | 'paused' | 'complete' | 'failed'
+  /** The first 100 files that its last run could not save. */
+  failures: DownloadFailure[]
+}
+
+export interface DownloadOptions {
+  /** Called as bytes arrive, whichever tab has started the download. */
+  onProgress?: (progress: DownloadProgress) => void
+  /** Pauses the download, and rejects the call. What is saved by then stays. */
+  signal?: AbortSignal
+}
+
+export interface DownloadVerbs {
+  /** Saves and pins a named set of URLs, or continues to, or changes the set. Resolves once it is complete or has failed. */
+  download(name: string, urls: Iterable<string | URL>, options?: DownloadOptions): Promise<DownloadInfo>
+  /** The current partition's downloads, by name. */
+  downloads(): Promise<DownloadInfo[]>
+  /** Deletes it, and those of its files that nothing else pins. Resolves with whether it was there. */
+  deleteDownload(name: string): Promise<boolean>
+}
+
 export type Outcome = 'memory' | 'disk' | 'stale' | 'revalidated' | 'network' | 'fallback' | 'failed'
 
 /** A file that the precache could not get. */
@@ -145,7 +184,7 @@ export interface WriteChanges {
 export interface EventDetails {
   /** A background refresh or a `put` brought different content. */
   entrychange: { url: string }
-  /** A stale copy answered because this origin could not be reached. */
+  /** This origin could not be reached. A page that loads meanwhile hears it too. */
   offline: { origin: string }
   /** The origin answers again. */
   online: { origin: string }
@@ -165,6 +204,8 @@ export interface EventDetails {
     /** `'used'` if it was asked for beside its page. `'unused'` is such a request that the page had no use for. */
     early?: 'used' | 'unused'
   }
+  /** A download has made progress, or has come to another state. */
+  downloadchange: Omit<DownloadInfo, 'state'> & { state: DownloadInfo['state'] | 'deleted' }
   /** A worker is downloading its precache. */
   precacheprogress: { done: number; total: number }
   precacheerror: PrecacheError
@@ -231,4 +272,4 @@ export interface QueueVerbs {
   deleteWrite(id: string): Promise<boolean>
 }
 
-export interface CacheControls extends CacheVerbs, QueueVerbs, CacheEvents {}
+export interface CacheControls extends CacheVerbs, DownloadVerbs, QueueVerbs, CacheEvents {}

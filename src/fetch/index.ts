@@ -4,6 +4,8 @@ import { Reporter } from '../api/reporter.js'
 import type { CacheControls } from '../api/types.js'
 import { queueVerbsOf } from '../api/write-content.js'
 import { callback } from '../cache/checks.js'
+import { Downloads } from '../downloads/downloads.js'
+import { createDownloadVerbs } from '../downloads/verbs.js'
 import { withoutFragment } from '../http/url.js'
 import { address, checkCommonOptions } from '../options/checks.js'
 import { Settings } from '../options/settings.js'
@@ -56,16 +58,19 @@ export function createHttpCache(options: HttpCacheOptions = {}): HttpCache {
     onFirstWrite: () => requestPersistence({ pin: true }),
   })
   pipeline.plugins.add(queue)
-  void queue.wake('sign-in')
+  const downloads = new Downloads(pipeline, store)
+  pipeline.plugins.add(downloads)
+  void Promise.all([queue.wake('sign-in'), downloads.resume()])
   addEventListener(
     'online',
-    () => void Promise.all([pipeline.reconnector.resume(event), queue.wake('network')]),
+    () => void Promise.all([pipeline.reconnector.resume(event), queue.wake('network'), downloads.resume()]),
   )
   followPage(store)
 
   return {
     ...reporter.events,
     ...withHeadersAfterChange(createVerbs({ ...pipeline, event }, base)),
+    ...createDownloadVerbs(downloads, reporter.events, base),
     ...queueVerbsOf(queue.verbs, base),
     async fetch(input, init) {
       const request = input instanceof Request && !init ? input : new Request(input, init)

@@ -1,8 +1,9 @@
-import type { CacheControls, Reason } from '../api/types.js'
+import type { CacheControls, DownloadInfo, Reason } from '../api/types.js'
 import type { CarafeHandle } from '../window/connect.js'
 import { advise, adviseOnUsers } from './advice.js'
 import { adviceView } from './advice-view.js'
 import { element } from './dom.js'
+import { DownloadsView } from './downloads-view.js'
 import { type Act, EntriesView } from './entries-view.js'
 import { Overview } from './overview.js'
 import { PrecacheErrorsView } from './precache-errors.js'
@@ -24,6 +25,7 @@ export class Panel {
   readonly #requests = new RequestsView()
   readonly #entries = new EntriesView((...args) => this.#act(...args))
   readonly #writes = new WritesView((...args) => this.#act(...args))
+  readonly #downloads = new DownloadsView((...args) => this.#act(...args))
   readonly #advice = element('div')
   readonly #unstored = new Map<string, Reason>()
   readonly #signal: AbortSignal
@@ -38,6 +40,7 @@ export class Panel {
       Requests: element('div', {}, ...this.#requests.nodes),
       Entries: element('div', {}, ...this.#entries.nodes),
       Writes: this.#writes.node,
+      Downloads: this.#downloads.node,
       Advice: this.#advice,
     }
     const top = element('div', { class: 'top' }, element('strong', {}, 'Carafe'), this.#status)
@@ -87,6 +90,14 @@ export class Panel {
       .precacheErrors?.()
       .then((errors) => this.precacheErrors.add(...errors))
       .catch(() => {})
+    cache.addEventListener(
+      'downloadchange',
+      (download) => {
+        if (download.state !== 'deleted') this.#downloads.show(download as DownloadInfo)
+        this.#reload()
+      },
+      options,
+    )
     cache.addEventListener('writechange', () => this.#reload(), options)
     cache.addEventListener('partitionchange', () => this.#reload(), options)
     cache.addEventListener('entrychange', () => this.#reload(), options)
@@ -124,6 +135,7 @@ export class Panel {
         this.#partition.textContent = session ? describePartition(session) : ''
         this.#overview.showStats(stats)
         if (this.#view === 'Writes') this.#writes.show(await cache.writes(), cache)
+        if (this.#view === 'Downloads') this.#downloads.showAll(await cache.downloads())
         if (entries) this.#entries.show(entries)
         if (entries)
           this.#advice.replaceChildren(

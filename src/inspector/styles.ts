@@ -29,6 +29,7 @@ input::placeholder { color: var(--quiet) }
 .top p { flex: 1; text-align: end; overflow-wrap: anywhere }
 .writes pre { margin: 4px 0; max-height: 12em; overflow: auto; white-space: pre-wrap; overflow-wrap: anywhere }
 .writes summary { cursor: pointer }
+.downloads progress { width: 100% }
 .rows[hidden] { display: none }
 .partition { padding: 4px 12px 0; overflow-wrap: anywhere }
 .quiet, .empty, .partition { color: var(--quiet) }

@@ -21,6 +21,8 @@ export function withCacheStatus(
   const bytes = declaredLength(response)
   // A rebuilt response has no address of its own, and only what the constructor allows can be rebuilt.
   if (redirected || status < 200 || status > 599) return response
+  // CORS may hide the header from us, but a player finds it in the browser's own response.
+  if (status === 206 && !stream && !response.headers.has('content-range')) return response
   if (!stream && !delivery.canRelay(bytes)) return response
   const headers = new Headers(response.headers)
   headers.append('cache-status', formatCacheStatus(cacheStatus))

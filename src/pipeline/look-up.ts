@@ -6,7 +6,8 @@ import type { Reason } from '../http/types.js'
 import { isHint, isPreferredLanguage, namesBrowser, varyingValue } from '../http/vary.js'
 import type { CacheRequest } from '../request/cache-request.js'
 import { digestSecret } from '../request/digest.js'
-import { isBrowsersLanguage } from '../request/page-headers.js'
+import { PLAIN_CORS } from '../request/keys.js'
+import { headersSetByPage, isBrowsersLanguage } from '../request/page-headers.js'
 import { type Entry, newId } from '../store/entry.js'
 import type { ReadTimeout } from '../store/read-timeouts.js'
 import type { Tier } from '../store/reader.js'
@@ -50,10 +51,21 @@ function belongsTo(request: CacheRequest, entry: Entry): boolean {
   return entry.audience === request.audience && (entry.owner === null || entry.owner === request.owner)
 }
 
+/** Once the network has failed, another origin's public file answers however it is asked for, short of a credential. */
+function standsIn(
+  { takesAnyHints, isSameOrigin, raw }: CacheRequest,
+  { policy, owner, audience, native }: Entry,
+): boolean {
+  if (!takesAnyHints || isSameOrigin || !policy.public || owner !== null || native || audience !== PLAIN_CORS)
+    return false
+  return headersSetByPage(raw).every(([name]) => name === 'accept')
+}
+
 /** Whether the request could have been given this response by the network. */
 export async function matches(request: CacheRequest, entry: Entry): Promise<boolean> {
   const headers = readerOf(entry.headers)
-  if (!belongsTo(request, entry) || isWrongType(request.destination, headers.get('content-type')))
+  const isLent = !belongsTo(request, entry)
+  if ((isLent && !standsIn(request, entry)) || isWrongType(request.destination, headers.get('content-type')))
     return false
   // It may have been found by another response's No-Vary-Search.
   if (entry.searchRule && canonicalUrl(request.key, entry.searchRule) !== entry.key) return false
@@ -61,7 +73,11 @@ export async function matches(request: CacheRequest, entry: Entry): Promise<bool
   if (entry.native === 'redirected' && request.raw.redirect !== 'follow') return false
   // RFC 9111 §4.1
   for (const [name, value] of entry.vary) {
-    const isNearEnough = isHint(name) || namesBrowser(name) || (name === 'referer' && value === null)
+    const isAnyFormat =
+      /^(accept|origin|sec-fetch-.*)$/.test(name) &&
+      (isLent || (entry.pinned && request.kind === 'subresource'))
+    const isNearEnough =
+      isAnyFormat || isHint(name) || namesBrowser(name) || (name === 'referer' && value === null)
     if ((request.takesAnyHints && isNearEnough) || value === (await storedValue(request, name))) continue
     const wanted = name === 'accept-language' ? request.headers.get(name) : null
     if (!isPreferredLanguage(wanted, headers.get('content-language'))) return false
@@ -92,7 +108,12 @@ async function choose(request: CacheRequest, entries: Entry[]): Promise<Entry | 
 async function publicCopyFor(request: CacheRequest, entries: Entry[]): Promise<Entry | undefined> {
   const { audience, owner, authorized, isSameOrigin, headers } = request
   const isSuited = ({ policy, body, spans, ...entry }: Entry): boolean =>
-    policy.public && !policy.variesByCookie && !!body && !spans && (authorized || entry.authorized)
+    policy.public &&
+    !policy.variesByCookie &&
+    !!body &&
+    !spans &&
+    !entry.pieceBytes &&
+    (authorized || entry.authorized)
   if (!isSameOrigin || headers.has('range') || request.cache === 'reload') return undefined
   // With its own id and body, it is stored beside the first and not in its place.
   const asOurs = (entry: Entry): Entry => ({

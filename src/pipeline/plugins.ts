@@ -24,6 +24,8 @@ export interface Plugin {
   noteResponse?(incoming: Incoming, status: number): void
   /** Hears that the user was named or has a new credential, or that a partition was deleted, before the app does. */
   noteUser?(hasChanged: boolean, deleted?: string): Promise<void>
+  /** Hears that everything is about to be deleted. */
+  noteClear?(): Promise<void>
 }
 
 /** The plugins of one cache as one, in the order in which they were added. */
@@ -65,6 +67,10 @@ export class Plugins implements Plugin {
 
   async noteUser(hasChanged: boolean, deleted?: string): Promise<void> {
     for (const plugin of this.#all) await plugin.noteUser?.(hasChanged, deleted)
+  }
+
+  async noteClear(): Promise<void> {
+    for (const plugin of this.#all) await plugin.noteClear?.()
   }
 
   async standIn(request: CacheRequest, url: string, only?: 'current'): Promise<Answer | undefined> {

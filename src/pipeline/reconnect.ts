@@ -1,6 +1,8 @@
+import { within } from '../cache/wait.js'
 import { initialAge } from '../http/age.js'
 import { isTransient, mayRefreshUnasked } from '../http/stale-answers.js'
 import { originOf } from '../http/url.js'
+import { probe, PROBE } from '../origin/probe.js'
 import type { Fetched } from '../origin/send.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
 import { headersSetByPage } from '../request/page-headers.js'
@@ -11,10 +13,13 @@ import type { Uses } from './parts.js'
 import type { Refresher } from './refresh.js'
 
 const MAX_REMEMBERED = 200
+const PROBE_WAIT_MS = 300
 /** A response younger than this did not come from the browser's cache, or came there a moment ago. */
 const JUST_SENT_MS = 1500
 
-type ReconnectParts = LookUpParts & DecidingParts & Uses<'ready' | 'describer' | 'reporter'>
+type ReconnectParts = LookUpParts &
+  DecidingParts &
+  Uses<'ready' | 'describer' | 'reporter' | 'fetch' | 'settings'>
 
 /**
  * Remembers what was served stale while an origin could not be reached, and refreshes it when the origin is back. The
@@ -43,10 +48,20 @@ export class Reconnector {
   }
 
   noteFailure({ url, event }: Pick<CacheRequest, 'url' | 'event'>): void {
-    const failed = this.#failed.get()
     const origin = originOf(url)
-    if (!failed.includes(origin))
-      event.waitUntil(this.#failed.set([...failed.slice(-MAX_REMEMBERED), origin]))
+    if (this.unreachable.includes(origin)) return
+    event.waitUntil(this.#failed.set([...this.#failed.get().slice(-MAX_REMEMBERED), origin]))
+    this.#parts.reporter.emit('offline', { origin })
+  }
+
+  /** One of our own requests may have failed by itself, as when CORS refuses it, which is no outage. */
+  async noteOwnFailure(url: string, event: RequestEvent): Promise<void> {
+    const { fetch, settings } = this.#parts
+    if (this.unreachable.includes(originOf(url))) return
+    const noting = probe(fetch, url, settings.isSameOrigin(url)).then(
+      (response) => response ?? this.noteFailure({ url, event }),
+    )
+    await within(PROBE_WAIT_MS, noting)
   }
 
   noteServedOffline(request: CacheRequest): void {
@@ -54,7 +69,7 @@ export class Reconnector {
     const served = this.#served.get()
     const origin = originOf(url)
     const isFirst = ![...served.keys()].some((other) => originOf(other) === origin)
-    if (isFirst) this.#parts.reporter.emit('offline', { origin })
+    if (!this.unreachable.includes(origin)) this.#parts.reporter.emit('offline', { origin })
     if (!isFirst && served.size >= MAX_REMEMBERED && !served.has(url)) return
     this.#requests.set(url, request)
     if (served.has(url)) return
@@ -83,7 +98,23 @@ export class Reconnector {
   /** The device says that it is online. The first refresh to succeed confirms it. */
   async resume(event: RequestEvent): Promise<void> {
     await this.#parts.ready()
-    await this.#refreshAll([...this.#served.get()], event)
+    await Promise.all([this.#refreshAll([...this.#served.get()], event), this.recheck(event)])
+  }
+
+  /** Asks each unreachable origin for nothing, since a page that the cache answers whole would never find it back. */
+  async recheck(event: RequestEvent): Promise<void> {
+    const { ready, fetch, settings } = this.#parts
+    await ready()
+    const check = async (origin: string): Promise<void> => {
+      const requestedAt = Date.now()
+      const response = await probe(fetch, `${origin}/`, origin === settings.origin)
+      if (response)
+        this.noteResponse(
+          { url: `${origin}/${PROBE}`, event },
+          { response, requestedAt, receivedAt: Date.now() },
+        )
+    }
+    await Promise.all(this.unreachable.map(check))
   }
 
   async #refreshAll(served: [string, string | null][], { waitUntil }: RequestEvent): Promise<void> {

@@ -35,7 +35,8 @@ export function save(
   if (tiers === 'both') {
     // An error page is not what the app meant to save.
     const pin = entry.status < 400 ? request.save?.pin : false
-    return { entry, written: writer.put({ entry, pin, replaces: stored?.id }, request.mark) }
+    const holders = request.save?.holder ? [request.save.holder] : []
+    return { entry, written: writer.put({ entry, pin, holders, replaces: stored?.id }, request.mark) }
   }
   writer.putInMemory(entry)
   return { entry, written: Promise.resolve(undefined) }
@@ -51,7 +52,8 @@ export async function savePart(parts: SaveParts, request: CacheRequest, part: En
   const validator = strongValidator(part)
   const isSame = !!held && !!validator && validator === strongValidator(held) && held.length === part.length
   // A whole copy is worth more than a part, unless the part proves it outdated.
-  if (held && !held.spans && (held.pinned || held.native || !validator)) return dropped('not-reusable')
+  if (held && !held.spans && (held.pinned || held.native || held.pieceBytes || !validator))
+    return dropped('not-reusable')
   if (!isSame) return save(parts, request, { ...part, body }, held)
 
   const spans = held.spans ?? [[0, held.length]]

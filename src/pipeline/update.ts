@@ -86,12 +86,13 @@ export function discardBody({ response, download }: Update): void {
   else cancelBody(response)
 }
 
-async function draftToKeep(parts: UpdateParts, exchange: Exchange): Promise<Entry | Reason> {
+export async function draftToKeep(parts: UpdateParts, exchange: Exchange): Promise<Entry | Reason> {
   const { request, stored } = exchange
   // The Fetch standard takes the page's own condition for 'no-store'. A navigation's may be the browser's.
   if (isConditional(request.headers) && request.mode !== 'navigate') return 'request'
   const draft = await draftEntry(parts, exchange)
-  const isWantedOffline = request.save?.pin || stored?.pinned || request.rules.offline === 'all'
+  const isWantedOffline =
+    request.save?.pin || request.save?.holder || stored?.pinned || request.rules.offline === 'all'
   return typeof draft !== 'string' && isForBrowsersCache(draft) && !isWantedOffline ? 'personal' : draft
 }
 
@@ -134,6 +135,7 @@ function retire(
 async function renew(parts: UpdateParts, { request, fetched }: Exchange, stored: Entry): Promise<Update> {
   const { response, isRelayed } = fetched
   const { status, statusText, body, bodyId, bodyBytes, length, fetchMs, spans, native, integrity } = stored
+  const { pieceBytes } = stored
   const { cacheControl, defaultCacheControl } = request.rules
   const headers = updateFields(stored.headers, response.headers)
   // Only an app's function reads the body, and giving a response one is a call to another process.
@@ -149,7 +151,13 @@ async function renew(parts: UpdateParts, { request, fetched }: Exchange, stored:
     return { ...unstored(response, draft), renewed: { ...stored, headers } }
   }
   const renewed: Entry = { ...draft, bodyId, bodyBytes, length, fetchMs, integrity }
-  Object.assign(renewed, body && { body }, spans && { spans }, native && { native })
+  Object.assign(
+    renewed,
+    body && { body },
+    spans && { spans },
+    native && { native },
+    pieceBytes && { pieceBytes },
+  )
   const saved = save(parts, request, renewed, stored, isRelayed ? 'memory' : 'both')
   return { response, renewed, draft: renewed, saved: Promise.resolve(saved) }
 }

@@ -54,7 +54,7 @@ export interface CacheRequest extends Readonly<Omit<RequestFacts, 'rules'>>, Inc
   /** Set where the response is known to be nobody's own, whatever it looks like. */
   readonly isImpersonal?: boolean
   /** Set where the app asked for the response to be saved, without saying what it is for. */
-  readonly save?: { pin: boolean | undefined }
+  readonly save?: { pin: boolean | undefined; holder?: string | undefined }
 }
 
 export function withDestination(request: CacheRequest, destination: string): CacheRequest {

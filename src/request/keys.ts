@@ -5,6 +5,8 @@ import { digest, digestSecret } from './digest.js'
 import { headersSetByPage } from './page-headers.js'
 
 const MAX_REQUEST_BODY_BYTES = 1e6
+/** The audience of a CORS request to another origin that has no cookies and no headers of the page's. */
+export const PLAIN_CORS = '["cors",false,[]]'
 
 export function urlKey(url: string, { ignoreParams }: Rules): string {
   const start = ignoreParams ? url.indexOf('?') : -1

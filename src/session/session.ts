@@ -92,8 +92,8 @@ export class Session {
     return !!this.owner || hasJustLeft(this.#saved.get(), Date.now())
   }
 
-  onChange(listener: () => void): void {
-    this.#saved.onChange(listener)
+  onChange(listener: () => void, signal?: AbortSignal): void {
+    this.#saved.onChange(listener, signal)
   }
 
   /** A change that lies ahead is from before the clock was set back. */

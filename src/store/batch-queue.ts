@@ -24,6 +24,9 @@ export interface WriteListener {
   onFault(error: unknown): void
 }
 
+/** What an entry has yet to bring to the disk. Pieces are there already. */
+const loadOf = (entry: Entry): number => weigh(entry) - (entry.pieceBytes ?? 0)
+
 /** Holds what is on its way to the disk, and writes it in order, in batches. */
 export class BatchQueue {
   /** Counts that are not on disk yet. */
@@ -74,7 +77,7 @@ export class BatchQueue {
     if (superseded) this.#drop(superseded)
     this.#hide(entry.key, ({ id }) => id === entry.id || id === replaces)
     this.#unwritten.set(entry.key, [...(this.#unwritten.get(entry.key) ?? []), entry])
-    this.bytes += weigh(entry) - (earlier ? weigh(earlier.entry) : 0)
+    this.bytes += loadOf(entry) - (earlier ? loadOf(earlier.entry) : 0)
     void this.#schedule(WRITE_DELAY_MS)
     return new Promise((resolve) => {
       const settle = (refusal: Refusal | undefined): void => {
@@ -82,7 +85,8 @@ export class BatchQueue {
         resolve(refusal)
       }
       const pin = write.pin ?? earlier?.pin ?? superseded?.pin
-      this.#waiting.set(entry.id, { entry, pin, replaces: earlier?.replaces ?? replaces, settle })
+      const holders = [write, earlier, superseded].flatMap((one) => one?.holders ?? [])
+      this.#waiting.set(entry.id, { entry, pin, holders, replaces: earlier?.replaces ?? replaces, settle })
     })
   }
 
@@ -195,7 +199,7 @@ export class BatchQueue {
       if (writes.length === BATCH || bytes > MAX_BATCH_BYTES) break
       this.#waiting.delete(pending.entry.id)
       writes.push(pending)
-      bytes += weigh(pending.entry)
+      bytes += loadOf(pending.entry)
     }
     return writes
   }
@@ -212,7 +216,7 @@ export class BatchQueue {
   }
 
   #finish({ entry, settle }: Pending, refusal: Refusal | undefined): void {
-    this.bytes -= weigh(entry)
+    this.bytes -= loadOf(entry)
     this.#hide(entry.key, (other) => other === entry)
     settle(refusal)
   }

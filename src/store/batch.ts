@@ -12,6 +12,8 @@ export interface Write {
   entry: Entry
   /** Default: as the record that it replaces. */
   pin?: boolean | undefined
+  /** Named pins to add to those of the record that it replaces. */
+  holders?: string[] | undefined
   /** The id of another variant that this one supersedes. */
   replaces?: string | undefined
 }
@@ -24,9 +26,11 @@ export interface Batch {
   counts: Counts
 }
 
+type Pins = Pick<HeadRecord, 'pinned' | 'holders' | 'isOnlyHeld'>
+
 export interface Applied {
-  /** The entries that are now on disk, and whether each is pinned. */
-  written: Map<Entry, boolean>
+  /** The entries that are now on disk, and what pins each. */
+  written: Map<Entry, Pins>
   /** Records of which other contexts may hold an outdated copy. */
   superseded: HeadRecord[]
   isWithinBudget: boolean
@@ -45,25 +49,32 @@ export async function applyBatch(ledger: Ledger, batch: Batch, budgets: Budgets)
     ...ids.map((id) => ledger.heads.get(id)),
   ])
   const records = new Map(ids.map((id, i) => [id, ledger.sound(values[i])]))
-  const written = new Map<Entry, boolean>()
+  const written = new Map<Entry, Pins>()
   const superseded: HeadRecord[] = []
 
-  for (const { entry, pin, replaces } of writes) {
+  for (const write of writes) {
+    const { replaces } = write
+    const { holders: _, isOnlyHeld: __, ...entry } = write.entry
     const old = records.get(entry.id)
     const other = replaces === undefined || replaces === entry.id ? undefined : records.get(replaces)
     const gone = [old, other].filter((record) => !!record)
-    const pinned = pin ?? gone.some((record) => record.pinned)
-    const record = toRecord({ ...entry, pinned, uses: old?.uses ?? entry.uses }, ledger.totals.floor)
+    const hasPieces = entry.pieceBytes !== undefined
+    // Its pieces have gone with its record.
+    if (hasPieces && !gone.some(({ bodyId }) => bodyId === entry.bodyId)) continue
+    const pins = pinsAfter(write, gone)
+    const record = toRecord({ ...entry, ...pins, uses: old?.uses ?? entry.uses }, ledger.totals.floor)
     if (!fits(ledger, budgets, record, gone)) continue
-    if (other) ledger.remove(other)
+    if (other) ledger.remove(other, record)
     const body =
       old?.bodyId === entry.bodyId
         ? undefined
-        : (batch.buffers.get(entry) ?? (entry.body && asBlob(entry.body)))
+        : hasPieces
+          ? new ArrayBuffer(0)
+          : (batch.buffers.get(write.entry) ?? (entry.body && asBlob(entry.body)))
     ledger.put(record, old, body)
     for (const { id } of gone) records.delete(id)
     records.set(entry.id, record)
-    written.set(entry, pinned)
+    written.set(write.entry, pins)
     superseded.push(...gone)
   }
   for (const [id, count] of uses) {
@@ -80,10 +91,23 @@ export async function applyBatch(ledger: Ledger, batch: Batch, budgets: Budgets)
   return { written, superseded, isWithinBudget: isDone }
 }
 
+function pinsAfter({ entry, pin, holders: added = [] }: Write, gone: HeadRecord[]): Pins {
+  const isPinned = pin ?? gone.some((record) => record.pinned && !record.isOnlyHeld)
+  const holders = [...new Set([...gone.flatMap((record) => record.holders ?? []), ...added])]
+  // An error page is not what a download was meant to hold.
+  return holders.length && entry.status < 400
+    ? { pinned: true, holders, isOnlyHeld: !isPinned }
+    : { pinned: isPinned }
+}
+
 /** Whether the record fits beside the pins, which nothing can evict for it. */
-function fits(ledger: Ledger, budgets: Budgets, record: HeadRecord, gone: HeadRecord[]): boolean {
+export function fits(ledger: Ledger, budgets: Budgets, record: HeadRecord, gone: HeadRecord[]): boolean {
   // Pins must not lock out a deploy, nor a deploy keep a pin from being renewed.
-  if (record.precached || gone.some((old) => old.pinned && old.bodyId === record.bodyId)) return true
+  if (
+    record.precached ||
+    gone.some((old) => old.pinned && old.bodyId === record.bodyId && old.length >= record.length)
+  )
+    return true
   return [undefined, record.region].every((region) => {
     const freed = gone.filter((old) => old.pinned && (region === undefined || old.region === region))
     const pinnedBytes = freed.reduce((bytes, old) => bytes - old.weight, ledger.usage(region).pinnedBytes)

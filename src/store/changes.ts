@@ -14,6 +14,7 @@ export type Selection =
   | { by: 'region'; region: string }
   /** With `unpinnedSince`, only what was received from that time on, and is neither pinned nor named by its server. */
   | { by: 'owner'; owner: string; unpinnedSince?: number }
+  | { by: 'holder'; holder: string }
   /** Whatever doesn't belong to all partitions. */
   | { by: 'owned' }
 
@@ -58,6 +59,8 @@ export function selects(selection: Selection, head: Head): boolean {
         (since === undefined || (!head.pinned && !head.named && head.receivedAt >= since))
       )
     }
+    case 'holder':
+      return !!head.holders?.includes(selection.holder)
     case 'owned':
       return head.owner !== null
   }

@@ -4,6 +4,7 @@ import { type Body, readBody, sizeOf } from './body.js'
 import { type Entry, type Head, type HeadRecord, isSound, tag } from './entry.js'
 import { BATCH } from './eviction.js'
 import { isTotals, noTotals, type Totals } from './ledger.js'
+import { piecesOf } from './pieces.js'
 import { candidateIds, equivalentKey, startingWith, variantsOf } from './queries.js'
 
 const MAX_COPIED_BYTES = 1e6
@@ -118,7 +119,12 @@ export class DiskReader {
       // With a single variant there is no doubt whose body it is.
       const isPlain = records.length === 1 && contents.length <= 1
       const own = isPlain ? contents : await Promise.all(records.map(({ id }) => bodies.get(id)))
-      return records.map((record, i) => [record, own[i]])
+      const whole = async ({ pieceBytes, bodyId }: HeadRecord, i: number): Promise<unknown> =>
+        pieceBytes === undefined ? own[i] : new Blob(await bodies.getAll(piecesOf(bodyId)))
+      const all = records.some(({ pieceBytes }) => pieceBytes !== undefined)
+        ? await Promise.all(records.map(whole))
+        : own
+      return records.map((record, i) => [record, all[i]])
     }
     await Promise.all(
       batch.map(async ({ key, resolve }) => {
@@ -135,6 +141,10 @@ export class DiskReader {
     const body = content instanceof Blob || content instanceof ArrayBuffer ? content : undefined
     if (isSound(record)) {
       if (record.native) return record
+      if (record.pieceBytes !== undefined) {
+        record.bodyBytes = record.pieceBytes
+        delete record.spans
+      }
       if (body && sizeOf(body) === record.bodyBytes) return Object.assign(record, { body })
     }
     this.#onDamaged((record as Head).id, key)

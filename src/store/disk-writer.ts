@@ -21,7 +21,8 @@ export interface DiskOptions {
   isGuest: boolean
 }
 
-const isQuotaError = (error: unknown): boolean => (error as Error | null)?.name === 'QuotaExceededError'
+export const isQuotaError = (error: unknown): boolean =>
+  (error as Error | null)?.name === 'QuotaExceededError'
 
 /** The transactions that change the disk tier, and the ways to recover when one fails. */
 export class DiskWriter {
@@ -50,18 +51,27 @@ export class DiskWriter {
     const isBound = batch.writes.length > 0 || !this.#options.isGuest || this.#isOverBudget
     const budgets = isBound ? await this.budgets() : { total: Infinity, regions: new Map<string, number>() }
     // A pin is a promise, so it has to outlast a power cut.
-    const durability = batch.writes.some(({ pin, entry }) => pin && !entry.precached) ? 'strict' : 'relaxed'
+    const durability = batch.writes.some(
+      ({ pin, holders, entry }) => (pin || holders?.length) && !entry.precached,
+    )
+      ? 'strict'
+      : 'relaxed'
     const attempt = async (): Promise<Applied> => {
       const inlining = batch.writes.map(async ({ entry }) => {
-        if (!entry.body || (entry.bodyBytes > MAX_SMALL_BYTES && !this.#refusesBlobs)) return
+        if (
+          !entry.body ||
+          entry.pieceBytes !== undefined ||
+          (entry.bodyBytes > MAX_SMALL_BYTES && !this.#refusesBlobs)
+        )
+          return
         batch.buffers.set(entry, await readBody(entry.body))
       })
       await Promise.all(inlining)
-      const applied = await this.#transact(durability, (ledger) => applyBatch(ledger, batch, budgets))
+      const applied = await this.transact(durability, (ledger) => applyBatch(ledger, batch, budgets))
       this.#isOverBudget = isBound && !applied.isWithinBudget
       return applied
     }
-    const bytes = batch.writes.reduce((sum, { entry }) => sum + weigh(entry), 0)
+    const bytes = batch.writes.reduce((sum, { entry }) => sum + weigh(entry) - (entry.pieceBytes ?? 0), 0)
     const { generation } = this.#database
     try {
       return await this.makingRoom(bytes, attempt)
@@ -108,11 +118,11 @@ export class DiskWriter {
         }
       }
       try {
-        await this.makingRoom(batch.length * 1000, () => this.#remove('strict', work(change.action)))
+        await this.makingRoom(batch.length * 1000, () => this.remove('strict', work(change.action)))
       } catch (error) {
         // With no room for the mark, a copy must go rather than pass for valid.
         if (!isQuotaError(error)) throw error
-        await this.#remove('strict', work('delete'))
+        await this.remove('strict', work('delete'))
       }
     }
   }
@@ -122,7 +132,7 @@ export class DiskWriter {
     let total: number | undefined
     let freedAny = false
     for (let isDone = false; !isDone;) {
-      const result = await this.#remove('relaxed', (ledger) => {
+      const result = await this.remove('relaxed', (ledger) => {
         const { totals } = ledger
         total ??= totals.bytes - Math.max(bytes, (totals.bytes - totals.pinnedBytes) * share)
         return evict(ledger, { total: Math.max(0, total), regions: new Map() })
@@ -134,14 +144,14 @@ export class DiskWriter {
   }
 
   /** A full quota refuses every transaction that puts anything, even the totals that follow a deletion. */
-  #remove<T>(durability: IDBTransactionDurability, work: (ledger: Ledger) => Promise<T>): Promise<T> {
-    return this.#transact(durability, work).catch((error: unknown) => {
+  remove<T>(durability: IDBTransactionDurability, work: (ledger: Ledger) => Promise<T>): Promise<T> {
+    return this.transact(durability, work).catch((error: unknown) => {
       if (!isQuotaError(error)) throw error
-      return this.#transact(durability, work, false)
+      return this.transact(durability, work, false)
     })
   }
 
-  async #transact<T>(
+  async transact<T>(
     durability: IDBTransactionDurability,
     work: (ledger: Ledger) => Promise<T>,
     keepsTotals = true,

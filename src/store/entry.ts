@@ -32,6 +32,12 @@ export interface Head extends StoredFacts {
   spans?: Span[]
   /** Why the body lies in Cache Storage, as the browser's own response. */
   native?: 'code' | 'redirected' | 'opaque'
+  /** Set where the body lies on disk in pieces: how many bytes those hold. See pieces.ts. */
+  pieceBytes?: number
+  /** The named pins that hold it. */
+  holders?: string[]
+  /** Whether it is pinned by those alone, and so goes with the last of them. */
+  isOnlyHeld?: boolean
   /** How long the response took to fetch. */
   fetchMs: number
 }
@@ -56,7 +62,9 @@ export function textBytes(headers: Head['headers']): number {
 }
 
 export function weigh(head: Head): number {
-  return head.bodyBytes + textBytes(head.headers) + head.id.length + head.url.length + OVERHEAD_BYTES
+  // A body that is still arriving has its room from the start.
+  const bodyBytes = head.pieceBytes === undefined ? head.bodyBytes : Math.max(head.length, head.pieceBytes)
+  return bodyBytes + textBytes(head.headers) + head.id.length + head.url.length + OVERHEAD_BYTES
 }
 
 export const tag = {
@@ -66,6 +74,8 @@ export const tag = {
   region: (region: string): string => `r${region}`,
   searchRule: (url: string): string => `s${withoutQuery(url)}`,
   nativeBody: (bodyId: string): string => `b${bodyId}`,
+  holder: (holder: string): string => `h${holder}`,
+  pieces: (bodyId: string): string => `i${bodyId}`,
   precached: 'p',
   check: (check: string): string => `c${check}`,
 }
@@ -79,6 +89,8 @@ export function tagsOf(head: Head): string[] {
     head.region !== undefined && tag.region(head.region),
     head.searchRule && tag.searchRule(head.url),
     head.native && tag.nativeBody(head.bodyId),
+    ...(head.holders ?? []).map(tag.holder),
+    head.pieceBytes !== undefined && tag.pieces(head.bodyId),
     head.precached && tag.precached,
     head.check && tag.check(head.check),
   ].filter((tag) => typeof tag === 'string')

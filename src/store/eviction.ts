@@ -1,5 +1,6 @@
 import { type Entry, type HeadRecord, tagsOf, weigh } from './entry.js'
 import type { Ledger } from './ledger.js'
+import { AS_EMPTY_PART } from './pieces.js'
 
 /** A transaction removes at most this many records, so that reads get their turn in between. */
 export const BATCH = 200
@@ -20,7 +21,7 @@ export function toRecord(entry: Entry, floor: number): HeadRecord {
   record.rank = floor + (entry.uses * costMs) / record.weight
   if (entry.pinned) delete record.rank
   delete record.body
-  return record
+  return entry.pieceBytes === undefined ? record : { ...record, ...AS_EMPTY_PART }
 }
 
 type Evicted = { removed: Set<string>; isDone: boolean }

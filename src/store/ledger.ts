@@ -1,6 +1,7 @@
 import { type IDBPObjectStore, type IDBPTransaction, unwrap } from 'idb'
 import type { Connection, Schema } from './database.js'
 import { type HeadRecord, isSound } from './entry.js'
+import { pieceKey, piecesOf } from './pieces.js'
 
 export interface Usage {
   entries: number
@@ -93,9 +94,14 @@ export class Ledger {
     if (body) this.#bodies.put(body, record.id)
   }
 
-  remove(record: HeadRecord): void {
+  putPiece(bodyId: string, at: number, piece: Blob | ArrayBuffer): void {
+    this.#bodies.put(piece, pieceKey(bodyId, at))
+  }
+
+  /** `heir` is a record that takes its place, and may take over its pieces. */
+  remove(record: HeadRecord, heir?: HeadRecord): void {
     this.#count(record, -1)
-    this.#dropBody(record)
+    this.#dropBody(record, heir?.bodyId === record.bodyId)
     this.#heads.delete(record.id)
   }
 
@@ -126,7 +132,8 @@ export class Ledger {
     this.#needsRecount = false
   }
 
-  #dropBody(record: HeadRecord): void {
+  #dropBody(record: HeadRecord, keepsPieces = false): void {
+    if (record.pieceBytes !== undefined && !keepsPieces) this.#bodies.delete(piecesOf(record.bodyId))
     if (record.native) this.releasedBodies.add(record.bodyId)
     else this.#bodies.delete(record.id)
   }

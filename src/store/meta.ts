@@ -1,7 +1,10 @@
 import type { Mark } from './changes.js'
 import { standInHead, UNKNOWN_OWNER } from './entry.js'
-import { metaDeletedBy, ownedMeta } from './queries.js'
+import { metaDeletedBy, ownedMeta, startingWith } from './queries.js'
 import type { Tiers } from './tiers.js'
+
+/** A value whose name starts with this is deleted along with all entries, by every release. */
+export const UNTIL_CLEARED = `${ownedMeta(null)}\n`
 
 /** Lasting values that are too large for every start to read. */
 export class Meta {
@@ -25,6 +28,19 @@ export class Meta {
   async set(name: string, value: unknown): Promise<void> {
     const { diskWriter, database } = this.#tiers
     await diskWriter.makingRoom(1000, () => database.run((db) => db.put('meta', value, name)))
+  }
+
+  /** The values whose names start with a prefix. */
+  all(prefix: string): Promise<unknown[]> {
+    return this.#tiers.database.read('meta', (store) => store.getAll(startingWith(prefix)))
+  }
+
+  count(prefix: string): Promise<number> {
+    return this.#tiers.database.read('meta', (store) => store.count(startingWith(prefix)))
+  }
+
+  delete(name: string): Promise<void> {
+    return this.#tiers.database.run((db) => db.delete('meta', name))
   }
 
   /** Each partition has one value that is deleted with its entries. Like them it may be lost, so a fault gives none. */

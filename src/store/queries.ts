@@ -42,6 +42,8 @@ export async function candidateIds(heads: Heads, selection: Selection): Promise<
       return [...new Set(await tagged(startingWith(tag.group(''))))]
     case 'region':
       return tagged(tag.region(selection.region))
+    case 'holder':
+      return tagged(tag.holder(selection.holder))
     case 'owner':
       return tagged(tag.owner(selection.owner))
     default:

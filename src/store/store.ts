@@ -1,6 +1,7 @@
 import type { ChangeLog } from './changes.js'
 import { Clock } from './clock.js'
 import { Meta } from './meta.js'
+import { NamedPins } from './named-pins.js'
 import type { ReadTimeout } from './read-timeouts.js'
 import { Reader } from './reader.js'
 import { type StoreOptions, Tiers } from './tiers.js'
@@ -18,6 +19,7 @@ export class Store {
   readonly clock: Clock
   readonly values: Values
   readonly meta: Meta
+  readonly pins: NamedPins
   readonly #tiers: Tiers
 
   constructor(options: StoreOptions) {
@@ -30,6 +32,7 @@ export class Store {
     this.clock = new Clock(tiers.values)
     this.values = tiers.values
     this.meta = new Meta(tiers)
+    this.pins = new NamedPins(tiers)
   }
 
   get isDestroyed(): boolean {

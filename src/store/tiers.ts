@@ -122,7 +122,7 @@ export class Tiers {
   }
 
   async #afterWrite({ written, superseded }: Applied): Promise<void> {
-    for (const [entry, pinned] of written) entry.pinned = pinned
+    for (const [entry, pins] of written) Object.assign(entry, pins)
     const changes = superseded.map(({ url, key }): Change => ({
       action: 'outdate',
       selection: { by: 'url', url, key },

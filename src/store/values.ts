@@ -14,7 +14,7 @@ export interface Value<T> {
   /** Reads it from the disk again, where another context may have saved it before it could tell us. */
   reload(): Promise<void>
   /** Calls back whenever it is set or read, here or by word from another context. */
-  onChange(listener: () => void): void
+  onChange(listener: () => void, signal?: AbortSignal): void
 }
 
 interface Hooks {
@@ -37,7 +37,7 @@ export class Values {
   readonly #known = new Set<string>()
   readonly #unsaved = new Set<string>()
   readonly #strict = new Set<string>()
-  readonly #listeners = new Map<string, (() => void)[]>()
+  readonly #changes = new EventTarget()
   #loading: Promise<void> | undefined
 
   constructor(database: Database, hooks: Hooks) {
@@ -67,7 +67,7 @@ export class Values {
       set: (value) => (stage(value), this.#hooks.scheduleWrite()),
       share: (value) => (stage(value), this.#share(name, value)),
       reload: () => this.#reload(name).catch(this.#hooks.onFault),
-      onChange: (listener) => this.#listeners.set(name, [...(this.#listeners.get(name) ?? []), listener]),
+      onChange: (listener, signal) => this.#changes.addEventListener(name, listener, signal && { signal }),
     }
   }
 
@@ -83,7 +83,7 @@ export class Values {
     this.#held.set(name, value)
     this.#known.add(name)
     // A listener may read other values, which are still being loaded.
-    for (const listener of this.#listeners.get(name) ?? []) queueMicrotask(listener)
+    queueMicrotask(() => this.#changes.dispatchEvent(new Event(name)))
   }
 
   /** After the database was lost, it has to be told everything again. */

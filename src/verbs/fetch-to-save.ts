@@ -7,12 +7,19 @@ import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
 /** What a verb works with: the cache, and the event that its call came with. */
 export type VerbParts = Pipeline & { event: RequestEvent }
 
+export interface Outcome {
+  /** Why the response is not on disk. */
+  reason: Reason | undefined
+  status: number
+  redirectedTo?: string
+}
+
 /** Fetches with no page waiting, and resolves once the outcome is on disk. */
 export async function fetchToSave(
   { writer, fetches }: Pick<Pipeline, 'writer' | 'fetches'>,
   request: CacheRequest,
   lookup: Lookup,
-): Promise<{ reason: Reason | undefined; status: number; redirectedTo?: string }> {
+): Promise<Outcome> {
   const { response, written } = await fetches.inBackground(async () => {
     const { update } = await fetches.fetch(request, lookup, true).shared
     const stop = (): void => update.download?.cancel()

@@ -1,6 +1,7 @@
 import { requestPersistence } from '../api/persistence.js'
 import type { CacheVerbs, Selector } from '../api/types.js'
-import { callback, fail, flag, mustBe, shape } from '../cache/checks.js'
+import { urlList } from '../api/url-list.js'
+import { callback, flag, mustBe, shape } from '../cache/checks.js'
 import { absolute } from '../http/url.js'
 import { address, checkRegion, checkSelector } from '../options/checks.js'
 import { select } from '../request/selection.js'
@@ -41,7 +42,12 @@ export function createVerbs(parts: VerbParts, base: () => string): CacheVerbs {
     ...createUserVerbs(parts),
     invalidate: async (selector) => purge('invalidate', await resolve(selector)),
     delete: async (selector) => purge('delete', await resolve(selector)),
-    clear: () => purge('delete', { by: 'all' }),
+    // A download that is still running would store its next file again.
+    clear: () =>
+      parts.plugins
+        .noteClear()
+        .catch(parts.reporter.storageFault)
+        .then(() => purge('delete', { by: 'all' })),
 
     async refresh(selector) {
       const selection = await resolve(selector)
@@ -50,9 +56,8 @@ export function createVerbs(parts: VerbParts, base: () => string): CacheVerbs {
     },
 
     async prefetch(urls, options = {}) {
-      if (typeof urls === 'string' || !urls?.[Symbol.iterator]) fail('"urls" must be a list of URLs.')
       checkPrefetchOptions(options, '')
-      const list = [...urls].map((url, i) => urlOf(url, `urls[${i}]`))
+      const list = urlList(urls).map((url, i) => urlOf(url, `urls[${i}]`))
       requestPersistence(options)
       await ready('last-resort')
       return prefetch(parts, list, options)

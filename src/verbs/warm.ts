@@ -1,6 +1,6 @@
 import { TaskQueue } from '../cache/task-queue.js'
 import { destinationOf, kindOf } from '../http/media-type.js'
-import { absolute } from '../http/url.js'
+import { absolute, withoutQuery } from '../http/url.js'
 import { fromBrowsersCache } from '../origin/browser-cache.js'
 import { lookUp } from '../pipeline/look-up.js'
 import { asNamedUsers, followNamedUser } from '../pipeline/named-user.js'
@@ -37,12 +37,36 @@ export async function warm(parts: VerbParts, missed: Missed): Promise<void> {
   }
   const queue = new TaskQueue(PARALLEL)
   const job = async (url: string, isPage: boolean): Promise<void> => {
-    if (settings.isSameOrigin(url) && !plugins.covers(url, isPage)) await warmOne(parts, url, isPage, missed)
+    if (plugins.covers(url, isPage)) return
+    if (!settings.isSameOrigin(url)) await warmForeign(parts, url)
+    else await warmOne(parts, url, isPage, missed)
   }
   await Promise.all(
     references.map((url) => queue.run(() => job(urlOf(url), url === page)).catch(reporter.exception)),
   )
   await writer.flush()
+}
+
+/** A file from an origin that a route names. The browser's cache can't be asked for that alone, so the origin may be too. */
+async function warmForeign(parts: VerbParts, url: string): Promise<void> {
+  const { settings, describer, clock, writer, fetch, event } = parts
+  const raw = new Request(url, { cache: 'force-cache' })
+  const { rules, isCovered } = settings.route(raw)
+  // Only a font is sure to have been asked for with CORS and without cookies, as we ask.
+  if (!isCovered || rules.bypass || !/\.(woff2?|[ot]tf)$/i.test(withoutQuery(url))) return
+  const described = await describer.describe({ raw, rules, event })
+  if (typeof described === 'string') return
+  const request = withDestination(described, 'font')
+  const lookup = await lookUp(parts, request, 'last-resort')
+  const requestedAt = clock.now()
+  // It is stored when a page next asks for it.
+  const response = lookup.copy ? undefined : await fetch(raw).catch(() => undefined)
+  if (!response?.ok) return
+  const update = await updateCache(parts, request, { response, requestedAt, receivedAt: clock.now() }, lookup)
+  discardBody(update)
+  const { entry } = await update.saved
+  // CORS hides how long the browser has had it.
+  if (entry) await writer.discard(entry, 'invalidate')
 }
 
 async function warmOne(

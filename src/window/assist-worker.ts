@@ -1,5 +1,6 @@
 import { type EventChannel, openEventChannel } from '../api/event-channel.js'
 import { requestPersistence } from '../api/persistence.js'
+import type { LoadReply } from '../api/protocol.js'
 import { activeWorker, call } from './call.js'
 import { evictReloadedFiles } from './hard-reload.js'
 import { keepSending } from './keep-sending.js'
@@ -21,6 +22,8 @@ export function assistWorker(registration: ServiceWorkerRegistration, wasControl
   const tell = (...args: Parameters<typeof ask>): void => void ask(...args)
 
   const isInScope = location.href.startsWith(registration.scope)
+  /** The origins that this page has been told are offline, or back. */
+  const heardOf = new Set<string | undefined>()
   let tellTheRest: (() => void) | undefined
   if (!wasControlled && isInScope) {
     const [navigation] = performance.getEntriesByType('navigation') as PerformanceNavigationTiming[]
@@ -49,7 +52,10 @@ export function assistWorker(registration: ServiceWorkerRegistration, wasControl
     onLoaded((report) => {
       tellTheRest?.()
       void ask('loaded', report, wasControlled).then((reply) => {
-        const { watchesRouter, hasQueued } = (reply ?? {}) as { watchesRouter?: boolean; hasQueued?: boolean }
+        const { watchesRouter, hasQueued, unreachable = [] } = (reply ?? {}) as LoadReply
+        // The outage may have begun before this page was there to hear of it.
+        for (const origin of unreachable)
+          if (!heardOf.has(origin)) channel.dispatch({ type: 'offline', origin })
         if (watchesRouter) watchRouter((url) => tell('visited', url))
         requestPersistence({ pin: !!hasQueued })
       })
@@ -62,7 +68,8 @@ export function assistWorker(registration: ServiceWorkerRegistration, wasControl
 
   const noteBusyQueue = keepSending(registration)
   let isUnregistered = false
-  return openEventChannel(registration.scope, ({ type, message, state }) => {
+  const channel = openEventChannel(registration.scope, ({ type, message, state, origin }) => {
+    heardOf.add(origin)
     if (type === 'problem') console.warn(message)
     requestPersistence({ pin: type === 'firstwrite' })
     if (type === 'retrying' || state === 'sending') noteBusyQueue()
@@ -81,4 +88,5 @@ export function assistWorker(registration: ServiceWorkerRegistration, wasControl
         .catch(() => {})
     }
   })
+  return channel
 }

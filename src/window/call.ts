@@ -34,11 +34,15 @@ export function call(
 ): Promise<unknown> {
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted()
-    signal?.addEventListener('abort', () => reject(signal.reason as Error))
+    // A download is paused by the time that its call rejects.
+    const isLasting = carafe === 'download'
+    let isAnswered = false
+    signal?.addEventListener('abort', () => (isLasting && isAnswered) || reject(signal.reason as Error))
     const attempt = (worker: ServiceWorker): void => {
-      if (signal?.aborted) return
+      if (signal?.aborted && !isAnswered) return
       const { port1, port2 } = new MessageChannel()
       const over = new AbortController()
+      let isHeard = false
       let timer: ReturnType<typeof setTimeout>
       const end = (): void => {
         clearTimeout(timer)
@@ -49,6 +53,8 @@ export function call(
         clearTimeout(timer)
         timer = setTimeout(() => {
           end()
+          // It outlasts a worker that is stopped.
+          if (isLasting && isHeard) return start()
           reject(
             new Error(
               `Carafe: no answer to ${carafe}(). ${worker.scriptURL} is not Carafe's, or was stopped.`,
@@ -58,6 +64,7 @@ export function call(
       }
       worker.postMessage({ carafe, args, base: document.baseURI } satisfies Call, [port2])
       wait()
+      if (signal?.aborted) port1.postMessage(0)
       signal?.addEventListener('abort', () => port1.postMessage(0), over)
       const retry = (): void => {
         if (worker.state !== 'redundant' || carafe === 'unregister') return
@@ -67,10 +74,12 @@ export function call(
       worker.addEventListener('statechange', retry, over)
       port1.onmessage = ({ data }: MessageEvent<Reply>) => {
         wait()
+        isHeard = isAnswered = true
         if (data.progress) onProgress?.(data.progress as never)
         if (!data.done) return
         end()
-        if (data.error) reject(new (data.isMisuse ? TypeError : Error)(data.error))
+        if (signal?.aborted) reject(signal.reason as Error)
+        else if (data.error) reject(new (data.isMisuse ? TypeError : Error)(data.error))
         else resolve(data.value)
       }
     }

@@ -1,8 +1,16 @@
 import { changePartition, type ChangeSteps, withHeadersAfterChange } from '../api/change-partition.js'
-import type { CacheControls, PrecacheError, Stats, Status } from '../api/types.js'
+import type {
+  CacheControls,
+  DownloadFailure,
+  DownloadInfo,
+  PrecacheError,
+  Stats,
+  Status,
+} from '../api/types.js'
 import type { EventChannel } from '../api/event-channel.js'
 import { requestPersistence } from '../api/persistence.js'
 import { type Call, DESCRIBE_SESSION } from '../api/protocol.js'
+import { MAX_DOWNLOAD_URLS, urlList } from '../api/url-list.js'
 import { NO_QUEUE, type PlainQueueVerbs, queueVerbsOf } from '../api/write-content.js'
 import { activeWorker, call, type CallOptions, stateChange } from './call.js'
 import { checkForUpdate } from './updates.js'
@@ -32,6 +40,7 @@ export function connect(target: ServiceWorkerRegistration | string, channel: Eve
       : (call(() => activeWorker(registration), name, args, options) as Promise<T>)
   // A URL object can't be sent.
   const plain = (value: unknown): unknown => (value instanceof URL ? value.href : value)
+  const unsaved = (url: string): DownloadFailure => ({ url, reason: 'bypass', message: reason! })
   const tier = { entries: 0, bytes: 0, budgetBytes: 0 }
   const queue: PlainQueueVerbs = {
     writes: () => ask('writes', []),
@@ -88,15 +97,29 @@ export function connect(target: ServiceWorkerRegistration | string, channel: Eve
         regions: {},
       }),
     async prefetch(urls, { onProgress, signal, ...options } = {}) {
-      const list = [...urls].map(String)
+      const list = urlList(urls)
       if (!reason) requestPersistence(options)
-      const failed = list.map((url) => ({ url, ok: false, reason: 'bypass' as const, message: reason }))
-      // A lone string is passed on whole, for the worker to refuse.
-      return ask('prefetch', [typeof urls === 'string' ? urls : list, options], failed, {
-        onProgress,
-        signal,
-      })
+      return ask(
+        'prefetch',
+        [list, options],
+        list.map((url) => ({ ...unsaved(url), ok: false })),
+        { onProgress, signal },
+      )
     },
+    async download(name, urls, { onProgress, signal, ...options } = {}) {
+      const list = urlList(urls, MAX_DOWNLOAD_URLS)
+      requestPersistence({ pin: !reason })
+      const counts = { done: 0, total: list.length, bytes: 0, totalBytes: 0 }
+      const failed: DownloadInfo = {
+        name,
+        state: 'failed',
+        ...counts,
+        failures: list.slice(0, 100).map(unsaved),
+      }
+      return ask('download', [name, list, options], failed, { onProgress, signal })
+    },
+    downloads: () => ask('downloads', [], []),
+    deleteDownload: (name) => ask('deleteDownload', [name], false),
     async put(url, response, options) {
       const { status, statusText, headers } = response
       if (!reason) requestPersistence(options)

@@ -3,6 +3,8 @@ import { withHeadersAfterChange } from '../api/change-partition.js'
 import { Reporter } from '../api/reporter.js'
 import type { CacheControls } from '../api/types.js'
 import { NO_QUEUE, queueVerbsOf } from '../api/write-content.js'
+import { Downloads } from '../downloads/downloads.js'
+import { createDownloadVerbs } from '../downloads/verbs.js'
 import { LookAhead } from '../look-ahead/look-ahead.js'
 import { Manifest } from '../options/manifest.js'
 import { Settings } from '../options/settings.js'
@@ -81,13 +83,15 @@ export function assemble(
   const precache = new Precache({ ...core, manifest }, features.Maintenance)
   pipeline.plugins.add(lookAhead)
   pipeline.plugins.add(precache)
+  const downloads = new Downloads(pipeline, store)
+  pipeline.plugins.add(downloads)
 
   const queue = features.startQueue?.({ ...core, scope })
   if (queue) pipeline.plugins.add(queue)
   const queueVerbs = queue?.verbs ?? NO_QUEUE
 
   const unsavable = store.values.declare<number[]>('unsavable', [])
-  const parts = { ...core, precache, lookAhead, queue, queueVerbs, unsavable, csp }
+  const parts = { ...core, precache, lookAhead, downloads, queue, queueVerbs, unsavable, csp }
   const lifecycle = new Lifecycle(parts, { activate, disabled })
   self.addEventListener('install', (event) => event.waitUntil(lifecycle.install(event)))
   self.addEventListener('activate', (event) => event.waitUntil(lifecycle.activate()))
@@ -95,6 +99,7 @@ export function assemble(
 
   const carafe: Carafe = {
     ...withHeadersAfterChange(createVerbs({ ...parts, event: requestEventOf(undefined) }, () => base)),
+    ...createDownloadVerbs(downloads, reporter.events, () => base),
     ...queueVerbsOf(queueVerbs, () => base),
     ...reporter.events,
     async handle({ request, event }) {

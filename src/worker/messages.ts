@@ -2,6 +2,7 @@ import type { Call, LoadReport, Reply } from '../api/protocol.js'
 import type { CacheVerbs } from '../api/types.js'
 import type { PlainChanges } from '../api/write-content.js'
 import { fail } from '../cache/checks.js'
+import { createDownloadVerbs } from '../downloads/verbs.js'
 import { reasonPhrase } from '../http/syntax.js'
 import { listOf, text } from '../options/checks.js'
 import type { RequestEvent } from '../request/cache-request.js'
@@ -68,7 +69,9 @@ interface Context extends WorkerParts {
 async function run(parts: Context, { carafe: name, args, base }: Partial<Call>): Promise<unknown> {
   const { event, signal, reply, lifecycle, clientId } = parts
   if (!Array.isArray(args) || typeof base !== 'string') fail('a message from the page was malformed.')
-  const verbs = { ...createVerbs(parts, () => base), ...parts.queueVerbs }
+  const downloadVerbs = createDownloadVerbs(parts.downloads, parts.reporter.events, () => base)
+  const verbs = { ...createVerbs(parts, () => base), ...downloadVerbs, ...parts.queueVerbs }
+  const onProgress = (progress: unknown): void => reply({ progress })
   switch (name) {
     case 'warm': {
       // We don't know which URLs another worker's routes give us.
@@ -99,9 +102,11 @@ async function run(parts: Context, { carafe: name, args, base }: Partial<Call>):
     case 'loaded': {
       const [report, wasControlled] = args as [LoadReport, boolean]
       if (parts.queue) event.waitUntil(parts.queue.wake('sign-in'))
+      event.waitUntil(Promise.all([parts.downloads.resume(), parts.reconnector.recheck(event)]))
       const learning = lifecycle.isListening && parts.lookAhead.noteLoaded(clientId, report, event, warming)
       await Promise.all([learning, wasControlled && parts.precache.noteLoaded(clientId, report, event)])
       return {
+        unreachable: parts.reconnector.unreachable,
         watchesRouter: parts.settings.hasRule('saveVisited'),
         hasQueued: await parts.queue?.takePersistenceRequest(),
       }
@@ -121,6 +126,7 @@ async function run(parts: Context, { carafe: name, args, base }: Partial<Call>):
     case 'online':
       if (parts.queue) event.waitUntil(parts.queue.wake('network'))
       if (parts.precache.isMendDue) parts.precache.check(event, base)
+      event.waitUntil(parts.downloads.resume())
       return parts.reconnector.resume(event)
     case 'updateRefused':
       return parts.precache.check(event, base)
@@ -131,10 +137,18 @@ async function run(parts: Context, { carafe: name, args, base }: Partial<Call>):
       return void self.skipWaiting()
     case 'unregister':
       return lifecycle.unregister()
-    case 'prefetch': {
-      const onProgress = (progress: unknown): void => reply({ progress })
+    case 'prefetch':
       return verbs.prefetch(args[0] as string[], { ...(args[1] as object), signal, onProgress })
-    }
+    case 'download':
+      return verbs.download(args[0] as string, args[1] as string[], {
+        ...(args[2] as object),
+        signal,
+        onProgress,
+      })
+    case 'downloads':
+      // The page is showing them, so one that a stopped worker has left must really be running.
+      event.waitUntil(parts.downloads.resume('running'))
+      return verbs.downloads()
     case 'put': {
       const [url, body, init, options] = args as [string, Blob, ResponseInit, { pin?: boolean }]
       const statusText = reasonPhrase(init.statusText ?? '')

@@ -1,4 +1,5 @@
 import type { PlainQueueVerbs } from '../api/write-content.js'
+import type { Downloads } from '../downloads/downloads.js'
 import type { LookAhead } from '../look-ahead/look-ahead.js'
 import type { Pipeline } from '../pipeline/pipeline.js'
 import type { Precache } from '../precache/precache.js'
@@ -13,6 +14,7 @@ export interface WorkerParts extends Pipeline {
   csp: Csp
   precache: Precache
   lookAhead: LookAhead
+  downloads: Downloads
   queue: WriteQueue | undefined
   queueVerbs: PlainQueueVerbs
   /** Hashes of the URLs that `saveVisited` has found it can't store. */

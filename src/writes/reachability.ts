@@ -1,9 +1,8 @@
 import { isTransient } from '../http/stale-answers.js'
 import type { Settings } from '../options/settings.js'
+import { probe } from '../origin/probe.js'
 import type { Fetch } from '../origin/send.js'
 import type { QueuedWrite } from '../store/outbox.js'
-
-const PROBE_TIMEOUT_MS = 10_000
 
 /** Tells a write that fails by itself from an outage, by whether its origin answers other requests. */
 export class Reachability {
@@ -39,26 +38,15 @@ export class Reachability {
     return (!!wasUp && (answers || !!status)) || (answers && !/^50[2-4]$/.test(`${status}`))
   }
 
-  /** Asks for an address that is beside the write's, and so is the same server's, but that can have no effect. */
+  /** Writes that fail together share one. */
   #probe({ origin, url }: QueuedWrite): Promise<number | undefined> {
-    const ask = async (): Promise<number | undefined> => {
-      const init: RequestInit = this.#settings.isSameOrigin(url)
-        ? { redirect: 'manual' }
-        : { mode: 'no-cors' }
-      const signal = AbortSignal.timeout(PROBE_TIMEOUT_MS)
-      const request = new Request(new URL('carafe-probe', url), {
-        ...init,
-        method: 'HEAD',
-        cache: 'no-store',
-        credentials: 'omit',
-        signal,
+    const probing =
+      this.#probes.get(origin) ??
+      probe(this.#fetch, url, this.#settings.isSameOrigin(url)).then((response) => {
+        this.#probes.delete(origin)
+        return response?.status
       })
-      // A failure is the answer.
-      const response = await this.#fetch(request).catch(() => undefined)
-      this.#probes.delete(origin)
-      return response?.status
-    }
-    if (!this.#probes.has(origin)) this.#probes.set(origin, ask())
-    return this.#probes.get(origin)!
+    this.#probes.set(origin, probing)
+    return probing
   }
 }

@@ -4,9 +4,16 @@ import { extname, sep } from 'node:path'
 import { json } from 'node:stream/consumers'
 import { answer } from './api.js'
 
-const TYPES = { '.html': 'text/html', '.js': 'text/javascript' }
+const TYPES = { '': 'text/html', '.html': 'text/html', '.js': 'text/javascript' }
 const names = readdirSync('dist', { recursive: true }).filter(extname)
 const files = new Map(names.map((name) => [`/${name.replaceAll(sep, '/')}`, readFileSync(`dist/${name}`)]))
+
+for (const [name, text] of Object.entries({
+  writing: 'Add a note with or without a network.',
+  sharing: 'Your notes are yours alone.',
+  conflicts: 'If a note has changed elsewhere, you choose which text stays.',
+}))
+  files.set(`/handbook/${name}`, `<!doctype html><title>Handbook</title><p>${text}`)
 
 const server = createServer(async (request, response) => {
   const path = request.url.split('?')[0].replace(/\/$/, '/index.html')

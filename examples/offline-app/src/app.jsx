@@ -1,5 +1,6 @@
 import { useCallback, useEffect, useRef, useState } from 'react'
 import { carafe } from './carafe.js'
+import { Handbook } from './handbook.jsx'
 import { Note } from './note.jsx'
 import { adoptNewIds, createNote, keyOf, loadNotes } from './notes.js'
 import { account, followAccount, signIn, signOut } from './session.js'
@@ -80,6 +81,7 @@ export function App() {
             </label>
             <button>Add</button>
           </form>
+          <Handbook key={user} />
         </>
       )}
     </>

@@ -1,0 +1,109 @@
+import { readerOf } from '../http/syntax.js'
+import type { Reason } from '../http/types.js'
+import { strongValidator } from '../http/validation.js'
+import type { Chunk } from '../origin/download.js'
+import { save, type SaveParts } from '../pipeline/save.js'
+import type { CacheRequest } from '../request/cache-request.js'
+import { join } from '../store/body.js'
+import { blankHead, type Entry, type Head } from '../store/entry.js'
+import type { Store } from '../store/store.js'
+
+/** One piece may be on its way to the disk while the next arrives, so a crash loses at most two. */
+export const PIECE_BYTES = 3_500_000
+const UNFINISHED = 'unfinished '
+
+/** The record of a file whose pieces are still arriving. No request finds it. This is a stored format. */
+export interface UnfinishedHead extends Head {
+  /** The entry that it will be. */
+  draft: Entry
+  /** The length that its response gave, if it gave one. */
+  declared: number | undefined
+}
+
+export const isUnfinished = ({ id }: Pick<Head, 'id'>): boolean => id.startsWith(UNFINISHED)
+
+export type FileParts = SaveParts & Pick<Store, 'pins' | 'clock'>
+
+/** A response's body on its way to the disk. One that is small and quick becomes an ordinary entry. */
+export class UnfinishedFile {
+  readonly head: UnfinishedHead
+  /** How many bytes have arrived, in this try and the earlier ones. */
+  received: number
+  readonly #parts: FileParts
+  #chunks: Chunk[] = []
+  /** How many bytes have been handed to the disk. */
+  #handed: number
+  #isOnDisk: boolean
+  #writing: Promise<Reason | undefined> = Promise.resolve(undefined)
+
+  constructor(parts: FileParts, head: UnfinishedHead) {
+    this.#parts = parts
+    this.head = head
+    this.received = this.#handed = head.pieceBytes ?? 0
+    this.#isOnDisk = head.pieceBytes !== undefined
+  }
+
+  static begin(parts: FileParts, draft: Entry, holder: string, declared: number | undefined): UnfinishedFile {
+    const { url, owner, bodyId, region } = draft
+    const blank = blankHead(`${UNFINISHED}${holder} ${url}`, url, parts.clock)
+    // A marker's audience keeps it out of `entries`, in every release.
+    const pins = { audience: 'browser unfinished', pinned: true, holders: [holder], isOnlyHeld: true }
+    const head = { ...blank, ...pins, owner, bodyId, length: declared ?? 0, draft, declared }
+    return new UnfinishedFile(parts, { ...head, ...(region !== undefined && { region }) })
+  }
+
+  /** RFC 9110 §13.1.5: what proves that the rest is of the same bytes. A range of a compressed body is no use. */
+  get validator(): string | undefined {
+    const { draft } = this.head
+    return readerOf(draft.headers).get('content-encoding') ? undefined : strongValidator(draft)
+  }
+
+  /** Waits only if the disk has fallen behind. Gives the reason if it has refused. */
+  async add(chunk: Chunk): Promise<Reason | undefined> {
+    this.#chunks.push(chunk)
+    this.received += chunk.length
+    if (this.received - this.#handed < PIECE_BYTES) return undefined
+    const refusal = await this.#writing
+    if (!refusal) void this.flush()
+    return refusal
+  }
+
+  /** Writes what has arrived. The first time, that takes room for the whole. */
+  flush(): Promise<Reason | undefined> {
+    const [chunks, at] = [this.#chunks, this.#handed]
+    if (this.#isOnDisk && !chunks.length) return this.#writing
+    this.#chunks = []
+    this.#handed = this.received
+    this.#isOnDisk = true
+    return (this.#writing = this.#writing.then(
+      (refusal) => refusal ?? this.#parts.pins.append(this.head, at, chunks),
+    ))
+  }
+
+  async discard(): Promise<void> {
+    await this.#writing
+    if (this.#isOnDisk) await this.#parts.writer.discard(this.head)
+  }
+
+  /** Makes it an entry. `stored` is the copy that it replaces. */
+  async finish(request: CacheRequest, stored: Entry | undefined): Promise<Reason | undefined> {
+    const { reader, writer, log } = this.#parts
+    const { draft, key, id } = this.head
+    const entry = { ...draft, bodyBytes: this.received, length: this.received }
+    if (!this.#isOnDisk)
+      return writer.flushed(
+        save(this.#parts, request, { ...entry, body: join(this.#chunks) }, stored).written,
+      )
+    const refusal = await this.flush()
+    if (refusal) return refusal
+    // A deletion has taken the pieces too. Any other change in all this time only makes the entry one to revalidate.
+    const mark = log.mark()
+    const pieces = (await reader.read(key, 'last-resort')).find(
+      (one) => one.id === id && one.pieceBytes === this.received,
+    )
+    if (!pieces?.body) return 'overtaken'
+    const invalid = pieces.invalid || log.overtook(request.mark, entry, 'purges')
+    const whole = { ...entry, invalid, body: pieces.body, pieceBytes: this.received }
+    return writer.flushed(save(this.#parts, { ...request, mark }, whole, pieces).written)
+  }
+}
