@@ -55,6 +55,7 @@ async function startOrigin(worker) {
     const reveal = (path) => readFileSync(`${ROOT}node_modules/reveal.js/${path}`)
     if (kind === 'sw.js') return send('text/javascript', worker, {})
     if (kind === 'favicon.ico') return response.writeHead(204, DAY).end()
+    if (request.method === 'HEAD') return response.writeHead(404).end()
     origin.requests++
     if (kind === 'kit.js') send('text/javascript', kit)
     else if (kind === 'many') send('text/plain', 'x')

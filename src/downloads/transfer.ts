@@ -52,7 +52,7 @@ export class Transfer {
       signal.addEventListener('abort', stop)
       this.#heardAt = performance.now()
       const timer = setInterval(() => {
-        if (this.#file?.received) void this.#file.flush()
+        this.#file?.flushIfIdle()
         if (performance.now() - this.#heardAt > SILENCE_MS) stop()
       }, FLUSH_EVERY_MS)
       try {

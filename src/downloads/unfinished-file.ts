@@ -8,8 +8,10 @@ import { join } from '../store/body.js'
 import { blankHead, type Entry, type Head } from '../store/entry.js'
 import type { Store } from '../store/store.js'
 
-/** One piece may be on its way to the disk while the next arrives, so a crash loses at most two. */
+/** While the disk keeps up, one piece is on its way there as the next arrives, so a crash loses at most two. */
 export const PIECE_BYTES = 3_500_000
+/** What we leave unread, Chromium buffers, and throws away if the connection is cut. So we read well ahead of the disk. */
+const MAX_UNWRITTEN_BYTES = 48e6
 const UNFINISHED = 'unfinished '
 
 /** The record of a file whose pieces are still arriving. No request finds it. This is a stored format. */
@@ -34,6 +36,7 @@ export class UnfinishedFile {
   /** How many bytes have been handed to the disk. */
   #handed: number
   #isOnDisk: boolean
+  #openWrites = 0
   #writing: Promise<Reason | undefined> = Promise.resolve(undefined)
 
   constructor(parts: FileParts, head: UnfinishedHead) {
@@ -58,11 +61,12 @@ export class UnfinishedFile {
     return readerOf(draft.headers).get('content-encoding') ? undefined : strongValidator(draft)
   }
 
-  /** Waits only if the disk has fallen behind. Gives the reason if it has refused. */
+  /** Waits only if the disk has fallen far behind. Gives the reason if it has refused. */
   async add(chunk: Chunk): Promise<Reason | undefined> {
     this.#chunks.push(chunk)
     this.received += chunk.length
-    if (this.received - this.#handed < PIECE_BYTES) return undefined
+    const unwritten = this.received - this.#handed
+    if (unwritten < (this.#openWrites ? MAX_UNWRITTEN_BYTES : PIECE_BYTES)) return undefined
     const refusal = await this.#writing
     if (!refusal) void this.flush()
     return refusal
@@ -75,9 +79,14 @@ export class UnfinishedFile {
     this.#chunks = []
     this.#handed = this.received
     this.#isOnDisk = true
-    return (this.#writing = this.#writing.then(
-      (refusal) => refusal ?? this.#parts.pins.append(this.head, at, chunks),
-    ))
+    this.#openWrites++
+    const appending = this.#writing.then((refusal) => refusal ?? this.#parts.pins.append(this.head, at, chunks))
+    return (this.#writing = appending.finally(() => this.#openWrites--))
+  }
+
+  /** Writes what has arrived, unless the disk is still busy with the last. */
+  flushIfIdle(): void {
+    if (this.#chunks.length && !this.#openWrites) void this.flush()
   }
 
   async discard(): Promise<void> {
