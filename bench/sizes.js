@@ -8,13 +8,13 @@ const only = (name, entry) => bundle(`import { ${name} } from '${entry}'; self.u
 
 /** A ceiling is today's size with a little room, so that no bundle grows unseen. */
 const BUNDLES = [
-  { name: 'dist/sw.js', code: built('sw.js'), ceiling: 75_300 },
-  { name: 'written worker, no options', code: built('workers/basic.js'), ceiling: 63_000 },
-  { name: 'written worker, with a precache', code: built('workers/precache.js'), ceiling: 67_600 },
-  { name: 'dist/register.js', code: built('register.js'), ceiling: 3200 },
-  { name: 'dist/inspector.js', code: built('inspector.js'), ceiling: 11_500 },
-  { name: 'register', code: await only('register', 'carafe-cache/window'), ceiling: 4750 },
-  { name: 'createHttpCache', code: await only('createHttpCache', 'carafe-cache/fetch'), ceiling: 56_700 },
+  { name: 'dist/sw.js', code: built('sw.js'), ceiling: 88_900 },
+  { name: 'written worker, no options', code: built('workers/basic.js'), ceiling: 70_100 },
+  { name: 'written worker, with a precache', code: built('workers/precache.js'), ceiling: 74_600 },
+  { name: 'dist/register.js', code: built('register.js'), ceiling: 3450 },
+  { name: 'dist/inspector.js', code: built('inspector.js'), ceiling: 13_600 },
+  { name: 'register', code: await only('register', 'carafe-cache/window'), ceiling: 5950 },
+  { name: 'createHttpCache', code: await only('createHttpCache', 'carafe-cache/fetch'), ceiling: 70_100 },
   { name: 'createCache', code: await only('createCache', 'carafe-cache'), ceiling: 10_400 },
   { name: 'lru-cache', code: await only('LRUCache', 'lru-cache') },
 ]

@@ -80,7 +80,9 @@ export class UnfinishedFile {
     this.#handed = this.received
     this.#isOnDisk = true
     this.#openWrites++
-    const appending = this.#writing.then((refusal) => refusal ?? this.#parts.pins.append(this.head, at, chunks))
+    const appending = this.#writing.then(
+      (refusal) => refusal ?? this.#parts.pins.append(this.head, at, chunks),
+    )
     return (this.#writing = appending.finally(() => this.#openWrites--))
   }
 

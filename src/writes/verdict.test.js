@@ -98,12 +98,12 @@ describe('a write that keeps failing', () => {
     return times
   }
 
-  test.each([[{ status: 500 }], [undefined]])(
-    'gets five tries over ten minutes, with the answer %j',
-    (answer) => {
-      expect(timesOf(answer)).toEqual([0, 1, 6, 66, 606])
-    },
-  )
+  test.each([
+    [{ status: 500 }, [0, 1, 6, 66, 600]],
+    [undefined, [0, 2, 7, 19, 600]],
+  ])('gets five tries over ten minutes, with the answer %j', (answer, times) => {
+    expect(timesOf(answer)).toEqual(times)
+  })
 
   test('gets its last try no sooner if the others were early', () => {
     expect(timesOf(undefined, ({ failures, retryAt }, now) => (failures.count < 4 ? now : retryAt))).toEqual([

@@ -7,9 +7,12 @@ import { actionByName } from '../session/addresses.js'
 import { isForm, type QueuedWrite } from '../store/outbox.js'
 import { isDoubtful, type Seen } from './doubtful-answers.js'
 
-/** The pauses between the five tries of a write that fails while the origin answers other requests. */
-const PAUSES_MS = [1000, 5000, 60_000, 540_000]
-export const MAX_FAILURES = PAUSES_MS.length + 1
+/**
+ * The first pauses of a write that fails while the origin answers other requests. A dropped connection is more often
+ * over in seconds than an error is. The last try waits for the rest of ten minutes.
+ */
+const PAUSES_MS = { status: [1000, 5000, 60_000], 'network-error': [2000, 5000, 12_000] }
+const MAX_FAILURES = 5
 const LEAST_SPREAD_MS = 600_000
 /** In an outage the pause grows with the write's age, between these bounds. */
 const OUTAGE_PAUSE_MS = { least: 1000, most: 3000 }
@@ -94,14 +97,8 @@ function repeat(write: QueuedWrite, { answer, isOriginUp, now }: Try): Outcome {
     since: Math.min(now, write.failures?.since ?? now),
   }
   if (failures.count >= MAX_FAILURES) return { state: 'failed', reason, failures }
-  // Page loads may have cut the earlier pauses short.
-  const restMs = failures.count === MAX_FAILURES - 1 ? failures.since + LEAST_SPREAD_MS - now : 0
-  return {
-    state: 'waiting',
-    reason,
-    failures,
-    retryAt: after(Math.max(PAUSES_MS[failures.count - 1]!, restMs)),
-  }
+  const pauseMs = PAUSES_MS[reason][failures.count - 1] ?? failures.since + LEAST_SPREAD_MS - now
+  return { state: 'waiting', reason, failures, retryAt: after(Math.max(OUTAGE_PAUSE_MS.least, pauseMs)) }
 }
 
 /** A redirect that only adds or drops a slash leads to the write's own address, so the answer is still about the write. */

@@ -1,6 +1,6 @@
 import type { Session } from '../session/session.js'
 import type { QueuedWrite } from '../store/outbox.js'
-import { LONGEST_PAUSE_MS, MAX_FAILURES } from './verdict.js'
+import { LONGEST_PAUSE_MS } from './verdict.js'
 
 /**
  * Which waits a round cuts short. Each takes in those before it: none, that for the network, that for a credential, that
@@ -16,14 +16,14 @@ export const needsSignIn = ({ reason }: QueuedWrite): boolean =>
   reason === 'sign-in' || reason === 'authorization'
 
 export function mustWait(write: QueuedWrite, trigger: Trigger, session: Session): boolean {
-  const { reason, retryAt = 0, redirectedAt, failures } = write
+  const { reason, retryAt = 0, redirectedAt, failures, metOutage } = write
   if (trigger === 'all') return false
   if (reason === 'sign-in')
     return redirectedAt && write.status !== 401
       ? trigger !== 'sign-in' || !session.mayHaveSignedInSince(redirectedAt + 1)
       : !isAtLeast(trigger, 'credential')
-  const isLastTry = failures?.count === MAX_FAILURES - 1 && !write.metOutage
-  if (reason === 'network-error' && trigger !== 'none' && !isLastTry) return false
+  // A sign that the network is back must not use up the tries of a write that failed by itself.
+  if (reason === 'network-error' && trigger !== 'none' && (metOutage || !failures)) return false
   // Further off than any pause, the clock has been set back.
   return retryAt > Date.now() && retryAt - Date.now() <= LONGEST_PAUSE_MS
 }
