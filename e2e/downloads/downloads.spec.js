@@ -1,7 +1,7 @@
 import { seriousViolations } from '../harness/accessibility.js'
 import { built } from '../harness/scripts.js'
 import { control, eventually, expect, HOUR, html, test } from '../harness/test.js'
-import { noise, outcomeOf, serveFile, startDownload } from './files.js'
+import { noise, outcomeOf, pause, serveFile, startDownload } from './files.js'
 
 const MB = 1e6
 const tiles = (from, to) => Array.from({ length: to - from + 1 }, (_, i) => `/tiles/${from + i}`)
@@ -94,6 +94,30 @@ test('a full disk fails the file, and keeps what is saved', async ({ site }) => 
   await site.setQuota(undefined)
   expect((await site.call('download', 'course', ['/tiles/1', '/film'])).state).toBe('complete')
   expect(site.to('/film')[1].headers.range).toMatch(/^bytes=[1-9]/)
+})
+
+test('a file that the page reads meanwhile still answers offline', async ({ site }) => {
+  const film = serveFile(site, '/film.wav', Buffer.from('x'.repeat(20_000)), {
+    etag: '"1"',
+    'content-type': 'audio/wav',
+  })
+  await site.open()
+  film.stopAt = 10_000
+  await startDownload(site.page, 'film', ['/film.wav'], 10_000)
+  await pause(site.page)
+  await site.get('/film.wav')
+  await site.call('download', 'film', ['/film.wav'])
+  await site.goOffline()
+  expect((await site.get('/film.wav')).status).toBe(200)
+})
+
+test('a download that was turned away goes on when its token comes', async ({ site }) => {
+  site.handle('/film', ({ headers }) => ({ status: headers.authorization ? 200 : 401 }))
+  await site.open({ sessionHeaders: ['Authorization'] })
+  await site.call('setPartition', 'ada')
+  expect((await site.call('download', 'film', ['/film'])).state).toBe('failed')
+  await site.call('setSessionHeaders', { Authorization: 'ada 1' })
+  await eventually(() => site.call('downloads')).toMatchObject([{ state: 'complete' }])
 })
 
 test('bad arguments get a clear error', async ({ site }) => {

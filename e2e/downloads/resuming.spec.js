@@ -91,6 +91,34 @@ test('it continues by itself once the origin answers again', async ({ site }) =>
   expect(rangesAt(site, '/film')).toEqual(['whole', `bytes=${MB}-`])
 })
 
+test('an open page starts a worker again that was stopped in the middle', async ({ site }) => {
+  const film = serveFile(site, '/film', noise(2 * MB))
+  await site.open()
+  const watcher = await site.newTab()
+  await watcher.evaluate(() => kit.record(carafe, 'downloadchange'))
+  const starter = await site.newTab()
+  film.stopAt = MB
+  await startDownload(starter, 'film', ['/film'], MB)
+  await starter.close()
+  await site.stopWorker()
+  await eventually(async () => (await site.events('downloadchange', watcher)).at(-1).state).toBe('complete')
+})
+
+test('playing a stale film online only revalidates it', async ({ site }) => {
+  site.serve('/film.wav', { etag: '"1"', 'cache-control': 'no-cache' }, makeWav(60))
+  await site.open(SMALL_ENTRIES)
+  await site.call('download', 'film', ['/film.wav'])
+  await site.page.evaluate(() => Object.assign(new Audio('/film.wav'), { muted: true }).play())
+  expect(
+    new Set(
+      site
+        .to('/film.wav')
+        .slice(1)
+        .map(({ status }) => status),
+    ),
+  ).toEqual(new Set([304]))
+})
+
 const CORS = { 'access-control-allow-origin': '*' }
 const EXPOSED = { ...CORS, 'access-control-expose-headers': 'etag, content-range' }
 

@@ -16,8 +16,13 @@ const CONNECTIONS = 4
 /** A run that has yet to get its turn doesn't hear the first time. */
 const REPEAT_STOP_MS = 100
 
-const wasCutOff = ({ state, failures }: DownloadRecord): boolean =>
-  state === 'running' || (state === 'failed' && failures.some(({ reason }) => reason === 'network-error'))
+/** What may have changed for a download that has failed. One that was running is always due. */
+type Occasion = 'none' | 'network' | 'sign-in'
+
+function isDue({ state, failures, needsSignIn }: DownloadRecord, occasion: Occasion): boolean {
+  if (state !== 'failed' || occasion === 'none') return state === 'running'
+  return occasion === 'sign-in' ? !!needsSignIn : failures.some(({ reason }) => reason === 'network-error')
+}
 
 /** The named sets of URLs that a visitor keeps. One context at a time runs each, and any may stop it to change it. */
 export class Downloads implements Plugin {
@@ -129,13 +134,13 @@ export class Downloads implements Plugin {
   }
 
   /** Continues the downloads that a lost connection, a closed browser or a change of user has cut off. */
-  async resume(only?: 'running'): Promise<void> {
+  async resume(occasion: Occasion = 'network'): Promise<void> {
     const { ready, session, records, pins, reporter } = this.#parts
     const resumeOne = async ({ owner, name }: DownloadRecord): Promise<void> => {
       const key = keyOf(owner, name)
       await this.#inTurn(`edit ${key}`, async () => {
         const record = await records.get(key)
-        if (record?.state === 'failed' && wasCutOff(record))
+        if (record?.state === 'failed' && isDue(record, occasion))
           await records.put({ ...record, state: 'running' })
       })
       await this.run(key)
@@ -144,10 +149,10 @@ export class Downloads implements Plugin {
       await ready('last-resort')
       if (!this.#mayHaveAny) return
       await (this.#sweeping ??= pins.sweep())
-      const isDue = (record: DownloadRecord): boolean =>
-        (only ? record.state === only : wasCutOff(record)) &&
-        !this.#runs.has(keyOf(record.owner, record.name))
-      await Promise.all((await records.all(session.partition)).filter(isDue).map(resumeOne))
+      const idle = (await records.all(session.partition)).filter(
+        ({ owner, name }) => !this.#runs.has(keyOf(owner, name)),
+      )
+      await Promise.all(idle.filter((record) => isDue(record, occasion)).map(resumeOne))
     } catch (error) {
       reporter.storageFault(error)
     }
@@ -155,7 +160,7 @@ export class Downloads implements Plugin {
 
   async noteUser(_: boolean, deleted?: string): Promise<void> {
     if (deleted !== undefined) await this.#deleteAll(deleted)
-    void this.resume('running')
+    void this.resume('sign-in')
   }
 
   noteClear(): Promise<void> {

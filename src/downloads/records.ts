@@ -9,6 +9,8 @@ export interface DownloadRecord extends DownloadInfo {
   owner: string
   /** How many entries it held when it was complete. */
   held?: number
+  /** Whether its last run met a 401, so that a sign-in or a token may let it go on. */
+  needsSignIn?: boolean
 }
 
 const RECORDS = `${UNTIL_CLEARED}download `

@@ -36,7 +36,7 @@ export class Run {
 
   constructor(parts: RunParts, record: DownloadRecord, signal: AbortSignal) {
     this.#parts = parts
-    this.record = { ...record, failures: [] }
+    this.record = { ...record, failures: [], needsSignIn: false }
     this.#signal = signal
   }
 
@@ -126,6 +126,7 @@ export class Run {
     else if (record.failures.length < MAX_FAILURES)
       record.failures.push({ url, reason, message: explain(url, reason, status) })
 
+    record.needsSignIn ||= status === 401
     this.#errorsInARow = reason === 'network-error' ? this.#errorsInARow + 1 : 0
     // Smaller files may still fit where a large one doesn't.
     const isFull =

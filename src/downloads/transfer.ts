@@ -147,9 +147,10 @@ export class Transfer {
 
   async #read(file: UnfinishedFile, { body }: Response): Promise<Reason | undefined> {
     const reader = body?.getReader()
+    file.onProgress = () => this.#options.onBytes(file.progress, file.head.declared)
     for (;;) {
       this.#heardAt = performance.now()
-      this.#options.onBytes(file.received, file.head.declared)
+      file.onProgress()
       const chunk = (await reader?.read().catch(asNetworkFailure))?.value
       const refusal = chunk && (await file.add(chunk))
       if (!chunk || refusal) return refusal
@@ -173,7 +174,8 @@ export class Transfer {
   }
 
   #finish(file: UnfinishedFile): Rest {
-    this.#options.onBytes(file.received, file.received)
+    file.head.declared = file.received
+    this.#options.onBytes(file.progress, file.received)
     return async () => ({ reason: await file.finish(this.#request, this.#lookup.copy?.entry), status: 200 })
   }
 

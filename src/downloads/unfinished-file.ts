@@ -31,7 +31,10 @@ export class UnfinishedFile {
   readonly head: UnfinishedHead
   /** How many bytes have arrived, in this try and the earlier ones. */
   received: number
+  /** Is told when `progress` may have grown. */
+  onProgress = (): void => {}
   readonly #parts: FileParts
+  #written: number
   #chunks: Chunk[] = []
   /** How many bytes have been handed to the disk. */
   #handed: number
@@ -42,7 +45,7 @@ export class UnfinishedFile {
   constructor(parts: FileParts, head: UnfinishedHead) {
     this.#parts = parts
     this.head = head
-    this.received = this.#handed = head.pieceBytes ?? 0
+    this.received = this.#handed = this.#written = head.pieceBytes ?? 0
     this.#isOnDisk = head.pieceBytes !== undefined
   }
 
@@ -59,6 +62,11 @@ export class UnfinishedFile {
   get validator(): string | undefined {
     const { draft } = this.head
     return readerOf(draft.headers).get('content-encoding') ? undefined : strongValidator(draft)
+  }
+
+  /** What to show as progress. It stays near what is on disk, so that a crash takes little of it back. */
+  get progress(): number {
+    return Math.min(this.received, this.#written + 2 * PIECE_BYTES)
   }
 
   /** Waits only if the disk has fallen far behind. Gives the reason if it has refused. */
@@ -83,7 +91,13 @@ export class UnfinishedFile {
     const appending = this.#writing.then(
       (refusal) => refusal ?? this.#parts.pins.append(this.head, at, chunks),
     )
-    return (this.#writing = appending.finally(() => this.#openWrites--))
+    const end = this.received
+    return (this.#writing = appending.then((refusal) => {
+      this.#openWrites--
+      if (!refusal) this.#written = end
+      this.onProgress()
+      return refusal
+    }))
   }
 
   /** Writes what has arrived, unless the disk is still busy with the last. */

@@ -57,7 +57,7 @@ export function createDownloadVerbs(
         )
         const key = await downloads.prepare(name, list)
         let pausing = signal?.aborted ? downloads.pause(key) : undefined
-        signal?.addEventListener('abort', () => (pausing = downloads.pause(key)), listening)
+        signal?.addEventListener('abort', () => void (pausing = downloads.pause(key)), listening)
         const info = await downloads.run(key)
         await pausing
         signal?.throwIfAborted()

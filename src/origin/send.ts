@@ -108,12 +108,16 @@ export async function send(fetch: Fetch, request: CacheRequest, options: SendOpt
 
 async function sendOnce(fetch: Fetch, request: CacheRequest, options: SendOptions): Promise<Received> {
   const { stored, validate, signal } = options
-  // With options, a navigation would look same-origin to the server, and carry SameSite=Strict cookies.
-  if (goesAsItCame(request, options, stored)) {
+  const validators = stored && validate && canValidate(request, stored) ? validatorsOf(stored) : []
+  const asItCame = async (): Promise<Received> => {
     const preloaded = await request.event.preload?.take()
     return { response: preloaded ?? (await fetchWith(fetch, request)), mayBeCached: true }
   }
-  const validators = stored && validate && canValidate(request, stored) ? validatorsOf(stored) : []
+  // The browser's cache has no copy of a film that was saved, so only our own validators spare it from coming again.
+  const isSavedFilm =
+    validators.length > 0 && stored!.pinned && request.mode === 'no-cors' && request.headers.has('range')
+  // With options, a navigation would look same-origin to the server, and carry SameSite=Strict cookies.
+  if (goesAsItCame(request, options, stored) && !isSavedFilm) return asItCame()
   if (validators.length) {
     const headers = new Headers([...request.headers, ...validators])
     // A conditional request passes the browser's cache in any mode.
@@ -129,6 +133,7 @@ async function sendOnce(fetch: Fetch, request: CacheRequest, options: SendOption
     if (response.type !== 'opaqueredirect' || request.raw.redirect === 'manual')
       return { response, isValidation: true }
   }
+  if (isSavedFilm) return asItCame()
   const cache = options.doubt ? await modeInDoubt(request, options) : options.cache
   const response = await fetchWith(fetch, request, { cache, signal })
   return { response, mayBeCached: cache !== 'no-store' && cache !== 'reload' }

@@ -29,9 +29,12 @@ export async function fallBack(
   await parts.ready('last-resort')
   const again = failed.owner === UNKNOWN_OWNER ? await parts.describer.describe(failed) : failed
   const request = typeof again === 'string' ? failed : again
-  const { copy, marker } = found
-    ? { copy: found }
-    : await lookUp(parts, { ...request, takesAnyHints: true }, 'last-resort')
+  const lenient = { ...request, takesAnyHints: true }
+  const { copy: newest, marker } = found ? { copy: found } : await lookUp(parts, lenient, 'last-resort')
+  // A newer variant that may not answer offline must not hide a pin, which always may.
+  const isHiding = newest && !isUsable(parts, request, newest, failure)
+  const copy =
+    (isHiding && (await lookUp(parts, { ...lenient, needsPin: true }, 'last-resort')).copy) || newest
 
   const isForbidden = copy ? !isUsable(parts, request, copy, failure) : marker?.policy.private
   const answer = copy && !isForbidden && (await serve(parts, request, copy, 'offline', { forwarded }))

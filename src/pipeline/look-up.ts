@@ -98,6 +98,7 @@ async function choose(request: CacheRequest, entries: Entry[]): Promise<Entry | 
   for (const entry of entries) {
     // One that is past `keepMs` leaves the disk with the next write.
     if (entry.deleteAt !== undefined && entry.deleteAt <= Date.now()) continue
+    if (request.needsPin && !entry.pinned) continue
     // RFC 9111 §4: of several, the most recent.
     if ((!best || entry.receivedAt > best.receivedAt) && (await matches(request, entry))) best = entry
   }

@@ -51,6 +51,8 @@ export interface CacheRequest extends Readonly<Omit<RequestFacts, 'rules'>>, Inc
   readonly isBackground: boolean
   /** Set once the network has failed: a copy made for another screen, or an older browser, is better than none. */
   readonly takesAnyHints?: boolean
+  /** Set where only a pinned copy will do. */
+  readonly needsPin?: boolean
   /** Set where the response is known to be nobody's own, whatever it looks like. */
   readonly isImpersonal?: boolean
   /** Set where the app asked for the response to be saved, without saying what it is for. */

@@ -3,8 +3,8 @@ import { requestPersistence } from '../api/persistence.js'
 import type { LoadReply } from '../api/protocol.js'
 import { activeWorker, call } from './call.js'
 import { evictReloadedFiles } from './hard-reload.js'
-import { keepSending } from './keep-sending.js'
 import { keepValues } from './keep-values.js'
+import { keepWorking } from './keep-working.js'
 import { onLoaded, SUBRESOURCES } from './report-load.js'
 import { rescueStrandedLinks } from './stranded-link.js'
 import { watchForUpdates } from './updates.js'
@@ -66,13 +66,13 @@ export function assistWorker(registration: ServiceWorkerRegistration, wasControl
   watchForUpdates(registration)
   addEventListener('online', () => tell('online'))
 
-  const noteBusyQueue = keepSending(registration)
+  const noteWork = keepWorking(registration)
   let isUnregistered = false
   const channel = openEventChannel(registration.scope, ({ type, message, state, origin }) => {
     heardOf.add(origin)
     if (type === 'problem') console.warn(message)
     requestPersistence({ pin: type === 'firstwrite' })
-    if (type === 'retrying' || state === 'sending') noteBusyQueue()
+    if (type === 'retrying' || state === 'sending' || state === 'running') noteWork()
     // A worker is stopped for want of events, whatever it is doing. Any message counts as one.
     if (type === 'working')
       for (const worker of [registration.active, registration.installing]) worker?.postMessage(0)

@@ -96,6 +96,8 @@ export function assemble(
   self.addEventListener('install', (event) => event.waitUntil(lifecycle.install(event)))
   self.addEventListener('activate', (event) => event.waitUntil(lifecycle.activate()))
   self.addEventListener('message', (event) => onMessage(parts, event, lifecycle))
+  // A message says that a page is open, so what was running when the worker stopped can go on.
+  self.addEventListener('message', () => void downloads.resume('none'), { once: true })
 
   const carafe: Carafe = {
     ...withHeadersAfterChange(createVerbs({ ...parts, event: requestEventOf(undefined) }, () => base)),

@@ -145,10 +145,6 @@ async function run(parts: Context, { carafe: name, args, base }: Partial<Call>):
         signal,
         onProgress,
       })
-    case 'downloads':
-      // The page is showing them, so one that a stopped worker has left must really be running.
-      event.waitUntil(parts.downloads.resume('running'))
-      return verbs.downloads()
     case 'put': {
       const [url, body, init, options] = args as [string, Blob, ResponseInit, { pin?: boolean }]
       const statusText = reasonPhrase(init.statusText ?? '')

@@ -3,10 +3,10 @@ const EVERY_MS = 2000
 const FOR_MS = 7000
 
 /**
- * A worker that is stopped while its queue is busy loses its timers, and any message starts it again. Returns what to
- * call at each sign that the queue is busy.
+ * A worker that is stopped in the middle of sending writes or of a download stays so, until any message starts it again.
+ * Returns what to call at each sign that it is at such work.
  */
-export function keepSending(registration: ServiceWorkerRegistration): () => void {
+export function keepWorking(registration: ServiceWorkerRegistration): () => void {
   let heardAt = 0
   let timer: ReturnType<typeof setInterval> | undefined
   return () => {
