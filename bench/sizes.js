@@ -8,13 +8,13 @@ const only = (name, entry) => bundle(`import { ${name} } from '${entry}'; self.u
 
 /** A ceiling is today's size with a little room, so that no bundle grows unseen. */
 const BUNDLES = [
-  { name: 'dist/sw.js', code: built('sw.js'), ceiling: 88_900 },
-  { name: 'written worker, no options', code: built('workers/basic.js'), ceiling: 70_100 },
-  { name: 'written worker, with a precache', code: built('workers/precache.js'), ceiling: 74_600 },
+  { name: 'dist/sw.js', code: built('sw.js'), ceiling: 89_100 },
+  { name: 'written worker, no options', code: built('workers/basic.js'), ceiling: 70_200 },
+  { name: 'written worker, with a precache', code: built('workers/precache.js'), ceiling: 74_800 },
   { name: 'dist/register.js', code: built('register.js'), ceiling: 3450 },
   { name: 'dist/inspector.js', code: built('inspector.js'), ceiling: 13_600 },
   { name: 'register', code: await only('register', 'carafe-cache/window'), ceiling: 5950 },
-  { name: 'createHttpCache', code: await only('createHttpCache', 'carafe-cache/fetch'), ceiling: 70_100 },
+  { name: 'createHttpCache', code: await only('createHttpCache', 'carafe-cache/fetch'), ceiling: 70_300 },
   { name: 'createCache', code: await only('createCache', 'carafe-cache'), ceiling: 10_400 },
   { name: 'lru-cache', code: await only('LRUCache', 'lru-cache') },
 ]

@@ -1,9 +1,18 @@
 import { defineConfig } from '@playwright/test'
 
 /** These deploy whole sites, move large files or wait for time-outs, and would take `npm test` past ten minutes. */
-const SLOW = ['hosts', 'nginx', 'static-routes', 'package', 'storage', 'order', 'answers', 'resuming'].map(
-  (name) => `${name}.spec.js`,
-)
+const SLOW = [
+  'hosts',
+  'nginx',
+  'static-routes',
+  'package',
+  'storage',
+  'order',
+  'answers',
+  'read-and-update',
+  'resuming',
+  'session-headers',
+].map((name) => `${name}.spec.js`)
 
 export default defineConfig({
   projects: [

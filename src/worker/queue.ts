@@ -26,7 +26,7 @@ export function startQueue(parts: Omit<QueueParts, 'onFirstWrite'>): WriteQueue 
     const event = untyped as ExtendableEvent & { tag: string; lastChance: boolean }
     if (event.tag !== SYNC_TAG) return
     // Chromium ends a sync event after three minutes, and soon after that the worker.
-    const sending = within(LONGEST_SYNC_MS, queue.wake('network')).then((isUnfinished) => {
+    const sending = within(LONGEST_SYNC_MS, queue.wakeAndWait()).then((isUnfinished) => {
       isRegistered = !!isUnfinished && !event.lastChance
       // A long queue earns more tries than the browser gives to a failure, where it lets us ask for them.
       if (isUnfinished === LATE && event.lastChance) onQueued()

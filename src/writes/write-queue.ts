@@ -1,5 +1,5 @@
 import type { PlainQueueVerbs } from '../api/write-content.js'
-import { within } from '../cache/wait.js'
+import { pause, within } from '../cache/wait.js'
 import { isSafe } from '../http/invalidation.js'
 import { kindOf } from '../http/media-type.js'
 import { originOf } from '../http/url.js'
@@ -26,6 +26,7 @@ import type { Trigger } from './waits.js'
 const LEAST_INTERVAL_MS = 1000
 /** How long a change of user waits for a write that is on its way, which may not have taken its cookies yet. */
 const SENDING_TIMEOUT_MS = 2000
+const SHORT_PAUSE_MS = 15_000
 
 export interface QueueParts extends Pipeline, Pick<IntakeParts, 'store' | 'isOwnClient'> {
   scope: string
@@ -72,6 +73,23 @@ export class WriteQueue implements Plugin {
     if (this.#hasQueued.get() && (await this.#isUsed()))
       await (this.#sweeping ??= outbox.sweep().catch(reporter.storageFault))
     return [...this.#sender.stopped.values()].some(({ retryAt }) => retryAt)
+  }
+
+  /** The same, for a moment that won't come again soon. It waits out the short pauses of a write that failed by itself. */
+  async wakeAndWait(): Promise<boolean> {
+    while (await this.wake('network')) {
+      const stops = [...this.#sender.stopped.values()].filter(
+        ({ write }) => write.failures && !write.metOutage,
+      )
+      const dueMs = Math.min(
+        ...stops.map(({ write, retryAt }) =>
+          retryAt && retryAt === write.retryAt ? retryAt - Date.now() : Infinity,
+        ),
+      )
+      if (dueMs > SHORT_PAUSE_MS) return true
+      await pause(dueMs + 1)
+    }
+    return false
   }
 
   /** Says, once, that the page which has just loaded is to ask for persistent storage. */
