@@ -78,12 +78,16 @@ export class Reconnector {
     event.waitUntil(this.#served.set(new Map(served).set(url, isPlain ? request.destination : null)))
   }
 
-  noteResponse({ url, event }: Pick<CacheRequest, 'url' | 'event'>, fetched: Fetched): void {
+  noteResponse(request: Pick<CacheRequest, 'url' | 'event'>, fetched: Fetched): void {
     const { response, requestedAt, receivedAt, mayBeCached } = fetched
-    const [served, failed] = [this.#served.get(), this.#failed.get()]
-    if (!(served.size + failed.length) || isTransient(response.status)) return
+    if (!(this.#served.get().size + this.#failed.get().length) || isTransient(response.status)) return
     const ageMs = initialAge(response.headers, receivedAt, receivedAt)
-    if (mayBeCached && ageMs > receivedAt - requestedAt + JUST_SENT_MS) return
+    if (!mayBeCached || ageMs <= receivedAt - requestedAt + JUST_SENT_MS) this.noteAnswer(request)
+  }
+
+  /** The origin itself has answered a request for this URL. */
+  noteAnswer({ url, event }: Pick<CacheRequest, 'url' | 'event'>): void {
+    const [served, failed] = [this.#served.get(), this.#failed.get()]
     const origin = originOf(url)
     const due = [...served].filter(([other]) => originOf(other) === origin)
     if (!due.length && !failed.includes(origin)) return
@@ -98,13 +102,12 @@ export class Reconnector {
   /** The device says that it is online. The first refresh to succeed confirms it. */
   async resume(event: RequestEvent): Promise<void> {
     await this.#parts.ready()
-    await Promise.all([this.#refreshAll([...this.#served.get()], event), this.recheck(event)])
+    await Promise.all([this.#refreshAll([...this.#served.get()], event), this.#recheck(event)])
   }
 
   /** Asks each unreachable origin for nothing, since a page that the cache answers whole would never find it back. */
-  async recheck(event: RequestEvent): Promise<void> {
-    const { ready, fetch, settings } = this.#parts
-    await ready()
+  async #recheck(event: RequestEvent): Promise<void> {
+    const { fetch, settings } = this.#parts
     const check = async (origin: string): Promise<void> => {
       const requestedAt = Date.now()
       const response = await probe(fetch, `${origin}/`, origin === settings.origin)

@@ -3,12 +3,14 @@ import { kindOfPath } from '../http/url.js'
 import type { Manifest } from '../options/manifest.js'
 import type { Copy } from '../pipeline/look-up.js'
 import type { Uses } from '../pipeline/parts.js'
+import type { Reconnector } from '../pipeline/reconnect.js'
 import type { ServeParts } from '../pipeline/serve.js'
 import { type Entry, tag } from '../store/entry.js'
 import type { Store } from '../store/store.js'
 import type { PrecacheState } from './state.js'
 
 export interface PrecacheParts extends ServeParts, Uses<'reporter' | 'settings'> {
+  reconnector: Reconnector
   store: Store
   state: PrecacheState
   manifest: Manifest

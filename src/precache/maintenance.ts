@@ -105,6 +105,9 @@ export class Maintenance {
         () => false,
       )
       const isAnswered = await within(UPDATE_TIMEOUT_MS, looking)
+      // A page that is precached whole makes no other request that could find the origin back.
+      if (isAnswered === true)
+        this.#parts.reconnector.noteAnswer({ url: location.href, event: { waitUntil } })
       if (isAnswered !== true && page) await this.ask(page)
       if (!isAnswered && page) await stepAsideIfReplaced(page)
       if (isAnswered && !hasSuccessor()) await this.#mend(isAnswered !== LATE)

@@ -102,7 +102,7 @@ async function run(parts: Context, { carafe: name, args, base }: Partial<Call>):
     case 'loaded': {
       const [report, wasControlled] = args as [LoadReport, boolean]
       if (parts.queue) event.waitUntil(parts.queue.wake('sign-in'))
-      event.waitUntil(Promise.all([parts.downloads.resume(), parts.reconnector.recheck(event)]))
+      event.waitUntil(parts.downloads.resume())
       const learning = lifecycle.isListening && parts.lookAhead.noteLoaded(clientId, report, event, warming)
       await Promise.all([learning, wasControlled && parts.precache.noteLoaded(clientId, report, event)])
       return {
