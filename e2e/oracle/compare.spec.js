@@ -165,6 +165,11 @@ const CASES = {
     within: [signOut('link', doubles(get('/session/end'), 3))],
     beyond: signOut('link', doubles(get('/session/end'), 4)),
   },
+  'link-that-starts-the-worker': {
+    site: { ...WIPING, signOutPath: '/logout' },
+    within: [{ action: { type: 'stop-worker' } }, signOut('link', doubles(get('/logout')))],
+    beyond: signOut('link', doubles(get('/logout'))),
+  },
   'hang-at-wipe': {
     site: WIPING,
     within: [reload(sees({ error: 'hang' }))],

@@ -254,6 +254,21 @@ export const EXEMPTIONS = [
     occasion: eachStep,
   },
   {
+    name: 'link-that-starts-the-worker',
+    row: 'Sign-out link',
+    excuses: ['repeated'],
+    applies: ({ request }, { scenario: { site }, step, earlier }) => {
+      // A deploy changes only the origin, and so doesn't start the worker.
+      const last = earlier.findLast((other) => !did('deploy')(other))
+      const isWipingLink =
+        step.action.by === 'link' && request.path === site.signOutPath && /storage/.test(site.clears)
+      return isWipingLink && !!last && did('stop-worker')(last)
+    },
+    limit: 1,
+    per: 'link',
+    occasion: eachStep,
+  },
+  {
     name: 'hang-at-wipe',
     row: 'Unusual sign-out',
     excuses: ['outcome'],
