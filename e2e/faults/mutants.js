@@ -20,7 +20,7 @@ const reads = {
     'ledger.usage(region).bytes - budget',
     'ledger.usage(region).bytes - 2 * budget',
   ],
-  lost: ['store/batch.js', 'pin ?? gone.some((record) => record.pinned)', 'pin ?? false'],
+  lost: ['store/batch.js', 'pin ?? gone.some(', 'pin ?? [].some('],
 }
 
 const deploys = {
