@@ -6,7 +6,7 @@ const reads = {
     'const bodyBytes =',
     'if (draft.url.includes("/r/written/")) body = body.slice(0, -1); const bodyBytes =',
   ],
-  user: ['pipeline/look-up.js', 'entry.owner === request.owner', 'true'],
+  user: ['session/session.js', 'BETWEEN_USERS : this.partition;', 'BETWEEN_USERS : "a";'],
   age: ['http/decide.js', 'if (staleMs < 0) {', 'if (true) {'],
   failed: [
     'store/disk-reader.js',

@@ -1,6 +1,6 @@
 /** For each check, a bug that it has to catch: a built module, a piece of it, and what replaces that piece. */
 export const MUTANTS = {
-  user: ['pipeline/look-up.js', 'entry.owner === request.owner', 'true'],
+  user: ['session/session.js', 'BETWEEN_USERS : this.partition;', 'BETWEEN_USERS : "a";'],
   stale: ['http/decide.js', 'if (staleMs < 0) {', 'if (true) {'],
   headers: [
     'pipeline/browser-cache.js',
