@@ -6,6 +6,15 @@ declare const self: ServiceWorkerGlobalScope
 const SYNC_TAG = 'carafe-writes'
 const LONGEST_SYNC_MS = 150_000
 
+/** A new version can't take over while one of our events is open, so nothing may wait in one from then on. */
+function newVersionFound(): Promise<void> {
+  const { registration } = self
+  return new Promise((resolve) => {
+    if (registration.installing ?? registration.waiting) resolve()
+    else registration.addEventListener('updatefound', () => resolve(), { once: true })
+  })
+}
+
 /** The queue of a worker, which sends when it starts, and when Background Sync wakes it where there is that. */
 export function startQueue(parts: Omit<QueueParts, 'onFirstWrite'>): WriteQueue {
   const { sync } = self.registration as { sync?: { register(tag: string): Promise<void> } }
@@ -26,7 +35,7 @@ export function startQueue(parts: Omit<QueueParts, 'onFirstWrite'>): WriteQueue 
     const event = untyped as ExtendableEvent & { tag: string; lastChance: boolean }
     if (event.tag !== SYNC_TAG) return
     // Chromium ends a sync event after three minutes, and soon after that the worker.
-    const sending = within(LONGEST_SYNC_MS, queue.wakeAndWait()).then((isUnfinished) => {
+    const sending = within(LONGEST_SYNC_MS, queue.wakeAndWait(newVersionFound())).then((isUnfinished) => {
       isRegistered = !!isUnfinished && !event.lastChance
       // A long queue earns more tries than the browser gives to a failure, where it lets us ask for them.
       if (isUnfinished === LATE && event.lastChance) onQueued()

@@ -1,5 +1,5 @@
 import type { PlainQueueVerbs } from '../api/write-content.js'
-import { pause, within } from '../cache/wait.js'
+import { LATE, within } from '../cache/wait.js'
 import { isSafe } from '../http/invalidation.js'
 import { kindOf } from '../http/media-type.js'
 import { originOf } from '../http/url.js'
@@ -75,8 +75,11 @@ export class WriteQueue implements Plugin {
     return [...this.#sender.stopped.values()].some(({ retryAt }) => retryAt)
   }
 
-  /** The same, for a moment that won't come again soon. It waits out the short pauses of a write that failed by itself. */
-  async wakeAndWait(): Promise<boolean> {
+  /**
+   * The same, for a moment that won't come again soon. It waits out the short pauses of a write that failed by itself,
+   * unless `interruption` settles.
+   */
+  async wakeAndWait(interruption: Promise<void>): Promise<boolean> {
     while (await this.wake('network')) {
       const stops = [...this.#sender.stopped.values()].filter(
         ({ write }) => write.failures && !write.metOutage,
@@ -86,8 +89,7 @@ export class WriteQueue implements Plugin {
           retryAt && retryAt === write.retryAt ? retryAt - Date.now() : Infinity,
         ),
       )
-      if (dueMs > SHORT_PAUSE_MS) return true
-      await pause(dueMs + 1)
+      if (dueMs > SHORT_PAUSE_MS || (await within(dueMs + 1, interruption)) !== LATE) return true
     }
     return false
   }
