@@ -1,4 +1,5 @@
 // The engine under listeners that call back in, loaders that hang, and thenables.
+import { getEventListeners } from 'node:events'
 import { setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
 import { beforeEach, expect, test, vi } from 'vitest'
@@ -210,4 +211,76 @@ test.each([
   ['maxEntries', 'maxCount'],
 ])('the hint for %s names %s', (name, right) => {
   expect(() => createCache({ [name]: 1 })).toThrow(`"${right}"`)
+})
+
+test("memoize's memory doesn't grow with the symbols that it has been given, however their calls end", async () => {
+  setFlagsFromString('--expose-gc')
+  const held = () => (runInNewContext('gc')(), process.memoryUsage().heapUsed)
+  const ends = [() => 1, async () => 1, () => Promise.reject(new Error()), () => JSON.parse('')]
+  const fn = memoize((_, i) => ends[i % 4](), { maxCount: 5 })
+  async function feed(count) {
+    for (let i = 0; i < count; i++) {
+      await (async () => fn(Symbol(), i))().catch(() => {})
+      fn.delete(Symbol())
+    }
+  }
+  await feed(1000)
+  const before = held()
+  await feed(60_000)
+  expect((held() - before) / 120_000).toBeLessThan(3)
+  const [a, b] = [Symbol('a'), Symbol('a')]
+  const counted = memoize(vi.fn(Math.random))
+  const first = [counted(a, a), counted(a, b), counted(b)]
+  counted.delete(a, a)
+  expect([counted(a, a) === first[0], counted(a, b), counted(b)]).toEqual([false, first[1], first[2]])
+})
+
+test('any number of loads share one listener on their signal, which aborts them all and is removed after them', async () => {
+  const cache = loading()
+  const [first, second] = [new AbortController(), new AbortController()]
+  const all = cache.loadAll(range(500), { signal: first.signal })
+  const one = cache.load('one', { signal: first.signal })
+  const other = cache.loadAll(['a', 'b'], { signal: second.signal })
+  expect(getEventListeners(first.signal, 'abort')).toHaveLength(1)
+  first.abort(new Error('stop'))
+  await Promise.all([all, one].map((load) => expect(load).rejects.toThrow('stop')))
+  expect(calls.filter(({ signal }) => signal.aborted)).toHaveLength(501)
+  for (const { resolve } of calls) resolve(1)
+  expect((await other).size).toBe(2)
+  await settle()
+  expect([first, second].flatMap(({ signal }) => getEventListeners(signal, 'abort'))).toEqual([])
+})
+
+test.each([
+  ['at once', false, 0],
+  ['after an await', true, 1000],
+])('loaders that hold every place, and refresh other keys %s, settle', async (_, awaitsFirst, stallMs) => {
+  const cache = loading({
+    maxRefreshes: 2,
+    async load(key) {
+      if (awaitsFirst) await settle()
+      return key.length < 3 ? [...(await cache.refreshAll([`${key}x`, `${key}y`])).values()].join() : key
+    },
+  })
+  let values
+  void cache.refreshAll(['a', 'b', 'c']).then((found) => (values = [...found.values()]))
+  for (let i = 0; i < 100 && !values; i++) {
+    await settle()
+    clock.advance(stallMs)
+  }
+  expect(values).toEqual([...'abc'].map((key) => `${key}xx,${key}xy,${key}yx,${key}yy`))
+})
+
+test('slow refreshes keep to their limit, but for one more where a loader may be waiting', async () => {
+  const cache = loading({ maxRefreshes: 2 })
+  void cache.refreshAll(range(10))
+  await settle()
+  clock.advance(60_000)
+  expect(calls).toHaveLength(2)
+  for (const key of 'abcdef') void cache.refresh(key)
+  clock.advance(999)
+  expect(calls).toHaveLength(2)
+  clock.advance(60_000)
+  await settle()
+  expect(calls.map(({ key }) => key)).toEqual([0, 1, 'a'])
 })

@@ -2,9 +2,9 @@ import { fail } from './checks.js'
 import { systemClock } from './clock.js'
 import { WithLifetime } from './lifetime.js'
 import { FailedLoads } from './failed-loads.js'
+import { RefreshQueue, type Turn } from './refresh-queue.js'
 import { SharedCall } from './shared-call.js'
 import type { Table } from './table.js'
-import { TaskQueue } from './task-queue.js'
 import type { Timing } from './timing.js'
 import type { BulkLoader, LoadAllOptions, Loaded, LoadOptions } from './types.js'
 
@@ -23,6 +23,8 @@ class Call<K, V> extends SharedCall {
   declare keyCount: number
   /** Is called when that is none. */
   declare onReleased?: () => void
+  /** For a refresh. */
+  declare turn?: Turn
   declare isOnStack?: boolean
 }
 
@@ -32,13 +34,13 @@ export class Loading<K, V> {
   readonly #calls = new Map<K, Call<K, V>>()
   /** For a key that had no value to show `deleteWhere`: the predicates that its load has yet to pass. */
   readonly #doubts = new Map<K, Predicate<K, V>[]>()
-  readonly #refreshes: TaskQueue
+  readonly #refreshes: RefreshQueue
   readonly #failedLoads: FailedLoads<K, V>
 
   constructor(table: Table<K, V>) {
-    const { maxRefreshes = 4, maxQueuedRefreshes = 1000 } = table.options
+    const { maxRefreshes = 4, maxQueuedRefreshes = 1000, clock = systemClock } = table.options
     this.#table = table
-    this.#refreshes = new TaskQueue(maxRefreshes, maxQueuedRefreshes)
+    this.#refreshes = new RefreshQueue(maxRefreshes, maxQueuedRefreshes, clock)
     this.#failedLoads = new FailedLoads(table)
   }
 
@@ -81,27 +83,28 @@ export class Loading<K, V> {
     })
   }
 
-  async refresh(keys: K[]): Promise<(V | undefined)[]> {
+  async refresh(keys: K[], isAwaited = true): Promise<(V | undefined)[]> {
     const running = new Set(keys.map((key) => this.#calls.get(key)))
     const calls = this.#callsFor(keys, {})
     let refusal: Promise<unknown> | undefined
     for (const [key, call] of calls) {
       if (running.has(call)) continue
-      if (this.#refreshes.isFull) {
+      if (this.#refreshes.tasks.isFull) {
         this.#release(key, call)
-        refusal ??= this.#refreshes.run(call.start)
+        refusal ??= this.#refreshes.tasks.run(call.start)
         continue
       }
       running.add(call)
       // Its turn ends when it is no key's call any more, whether or not the loader ever settles.
-      const turn = (): Promise<void> =>
+      call.turn = () =>
         new Promise((resolve) => {
           call.onReleased = resolve
           call.start().then(() => resolve(), resolve)
           if (!call.keyCount) resolve()
         })
-      void this.#refreshes.run(turn)
+      this.#refreshes.add(call.turn)
     }
+    if (isAwaited) this.#refreshes.noteAwaited([...calls.values()].flatMap(({ turn }) => turn ?? []))
     const values = keys.map((key) => {
       const call = calls.get(key)!
       return call.join(call.values).then((values) => values.get(key))
@@ -130,7 +133,8 @@ export class Loading<K, V> {
   refreshInBackground(keys: K[]): void {
     const batches = this.#table.options.loadAll ? [keys] : keys.map((key) => [key])
     for (const batch of batches)
-      if (batch.length && !this.#refreshes.isFull) this.refresh(batch).catch(this.#table.listeners.complain)
+      if (batch.length && !this.#refreshes.tasks.isFull)
+        this.refresh(batch, false).catch(this.#table.listeners.complain)
   }
 
   #recall(key: K, now: number): (() => V | undefined) | undefined {

@@ -1,3 +1,4 @@
+import { argumentKeys, type CallKey } from './argument-keys.js'
 import { callback, fail } from './checks.js'
 import { createCache } from './create-cache.js'
 import type { CacheOptions, CacheStats, Expiry, RemovalCause } from './types.js'
@@ -22,7 +23,7 @@ export interface Memoized<A extends unknown[], R> {
   stats(): CacheStats
 }
 
-interface Outcome<R> {
+interface Outcome<R> extends Pick<CallKey, 'release'> {
   returned: R
   result: Awaited<R>
 }
@@ -32,45 +33,59 @@ export function memoize<A extends unknown[], R>(
   fn: (...args: A) => R,
   options: MemoizeOptions<A, Awaited<R>> = {},
 ): Memoized<A, R> {
-  const { key: keyOf = argumentsKey(), weigher, onRemoval, ...rest } = options
-  for (const [name, value] of Object.entries({ fn, key: keyOf, weigher, onRemoval })) {
+  const { key: ownKey, weigher, onRemoval, ...rest } = options
+  for (const [name, value] of Object.entries({ fn, key: ownKey, weigher, onRemoval })) {
     if (value !== undefined || name === 'fn') callback(value, name)
   }
   for (const name of Object.keys(rest)) {
     if (/^(load|refresh|weak|on)/.test(name)) fail(`memoize has no option "${name}". Use createCache for it.`)
   }
+  const keyOf = ownKey ? (args: A): CallKey => ({ key: ownKey(...args) }) : argumentKeys()
   const pending = new Map<unknown, R>()
   const cache = createCache<unknown, Outcome<R>>({
     ...rest,
     weigher: weigher && (({ result }) => weigher(result)),
-    onRemoval: onRemoval && (({ result }, _, cause) => onRemoval(result, cause)),
+    onRemoval: ({ result, release }, _, cause) => (release?.(), onRemoval?.(result, cause)),
   })
 
   function memoized(this: unknown, ...args: A): R {
-    const key = keyOf(...args)
-    const outcome = cache.get(key)
-    if (outcome) return outcome.returned
-    if (pending.has(key)) return pending.get(key)!
-    const value = fn.apply(this, args)
-    if (typeof (value as Partial<PromiseLike<unknown>> | undefined)?.then !== 'function') {
-      cache.set(key, { returned: value, result: value as Awaited<R> })
-      return value
+    const { key, release } = keyOf(args)
+    /** Whether the cache or a pending call has taken over the key. */
+    let isKept = false
+    const keep = (returned: R, result: Awaited<R>): boolean => cache.set(key, { returned, result, release })
+    try {
+      const outcome = cache.get(key)
+      if (outcome) return outcome.returned
+      if (pending.has(key)) return pending.get(key)!
+      const value = fn.apply(this, args)
+      if (typeof (value as Partial<PromiseLike<unknown>> | undefined)?.then !== 'function') {
+        isKept = keep(value, value as Awaited<R>)
+        return value
+      }
+      let isStored = false
+      const end = (): boolean => pending.get(key) === returned && pending.delete(key)
+      // A query builder runs again at each `then`, so callers share a promise of it.
+      const returned: R = (value instanceof Promise ? value : Promise.resolve(value))
+        .then((result: Awaited<R>) => {
+          isStored = end() && keep(returned, result)
+          return result
+        })
+        .finally(() => {
+          end()
+          if (!isStored) release?.()
+        }) as R
+      pending.set(key, returned)
+      isKept = true
+      return returned
+    } finally {
+      if (!isKept) release?.()
     }
-    const release = (): boolean => pending.get(key) === returned && pending.delete(key)
-    // A query builder runs again at each `then`, so callers share a promise of it.
-    const returned: R = (value instanceof Promise ? value : Promise.resolve(value))
-      .then((result: Awaited<R>) => {
-        if (release()) cache.set(key, { returned, result })
-        return result
-      })
-      .finally(release) as R
-    pending.set(key, returned)
-    return returned
   }
 
   return Object.assign(memoized, {
     delete(...args: A) {
-      const key = keyOf(...args)
+      const { key, release } = keyOf(args)
+      release?.()
       pending.delete(key)
       return cache.delete(key)
     },
@@ -80,27 +95,4 @@ export function memoize<A extends unknown[], R>(
     },
     stats: () => cache.stats(),
   })
-}
-
-/** Spells a list of arguments as one string, with a number standing for each object. */
-function argumentsKey(): (...args: unknown[]) => string {
-  const weak = new WeakMap<object, number>()
-  const strong = new Map<object, number>()
-  let last = 0
-  const spell = (value: unknown): string => {
-    if (typeof value === 'string') return JSON.stringify(value)
-    const name = typeof value === 'symbol' ? Symbol.keyFor(value) : undefined
-    if (name !== undefined) return `symbol ${JSON.stringify(name)}`
-    if (Object(value) !== value && typeof value !== 'symbol') return `${typeof value} ${String(value)}`
-    const known = weak.get(value as object) ?? strong.get(value as object)
-    if (known) return `#${known}`
-    try {
-      weak.set(value as object, ++last)
-    } catch {
-      // Before ES2023 a symbol can't be held weakly.
-      strong.set(value as object, last)
-    }
-    return `#${last}`
-  }
-  return (...args) => args.map(spell).join()
 }

@@ -1,3 +1,21 @@
+/** For each signal, what to call when it aborts. Adding a listener takes longer the more there are, so it gets only one. */
+const waiters = new WeakMap<AbortSignal, Set<() => void>>()
+
+function tellWaiters(this: AbortSignal): void {
+  for (const leave of waiters.get(this)!) leave()
+}
+
+/** Returns the function that stops listening. */
+function onAbort(signal: AbortSignal, leave: () => void): () => void {
+  const all = waiters.get(signal) ?? new Set()
+  waiters.set(signal, all.add(leave))
+  signal.addEventListener('abort', tellWaiters)
+  return () => {
+    all.delete(leave)
+    if (!all.size) signal.removeEventListener('abort', tellWaiters)
+  }
+}
+
 /** One piece of work that several callers wait for. It is aborted when the last of them gives up. */
 export class SharedCall {
   readonly #controller = new AbortController()
@@ -21,9 +39,8 @@ export class SharedCall {
         this.isAbandoned = true
         this.abort(signal.reason)
       }
-      void result.then(resolve, reject).finally(() => signal.removeEventListener('abort', leave))
+      void result.then(resolve, reject).finally(signal.aborted ? undefined : onAbort(signal, leave))
       if (signal.aborted) leave()
-      else signal.addEventListener('abort', leave, { once: true })
     })
   }
 }
