@@ -10,7 +10,9 @@ const LAYERS =
   )
 /** The store itself, and the types and helpers that its methods speak in. */
 const STORE_SURFACE =
-  'store reader writer clock values meta entry body changes read-timeouts locks mirror outbox'.split(' ')
+  'store reader writer clock values meta entry body changes read-timeouts locks mirror outbox writing'.split(
+    ' ',
+  )
 const NODE_ONLY = LAYERS.indexOf('site')
 
 const layers = LAYERS.map((layer, i) => {

@@ -1,7 +1,8 @@
 import { chmodSync, copyFileSync, rmSync } from 'node:fs'
 import type { EnvironmentOptions } from 'vite'
 import { defineConfig } from 'vitest/config'
-import { MARKER, toAscii } from './src/site/scripts.js'
+import { CREDITS, MARKER, toAscii } from './src/site/scripts.js'
+import { link } from './sw/link.js'
 
 const ENTRIES = [
   'cache',
@@ -13,10 +14,10 @@ const ENTRIES = [
 ].map((name) => `src/${name}/index.ts`)
 
 /** A self-contained classic script. */
-function script(name: string, credits = '', source = name): EnvironmentOptions {
+function script(name: string, credits = ''): EnvironmentOptions {
   const output = { postBanner: MARKER + credits }
   const lib = {
-    entry: `sw/${source}.ts`,
+    entry: `sw/${name}.ts`,
     name: 'carafe',
     formats: ['iife' as const],
     fileName: () => `${name}.js`,
@@ -27,16 +28,21 @@ function script(name: string, credits = '', source = name): EnvironmentOptions {
   }
 }
 
-const CREDITS = '\n/*! MIT. Includes idb (ISC). */'
-
-/** The workers that the tools write, each with only the features in its name. */
+/** The runtimes of the workers that the tools write, each with only the features in its name. */
 const WRITTEN = Object.fromEntries(
   ['basic', 'precache', 'queue', 'precache-queue'].map((name) => [
     name.replace('-', '_'),
     {
-      ...script(`workers/${name}`, CREDITS, 'written'),
+      consumer: 'client',
+      build: {
+        lib: { entry: { front: 'sw/written.ts', rest: 'sw/written-rest.ts' }, formats: ['es'] },
+        target: 'es2022',
+        emptyOutDir: false,
+        minify: false,
+        rolldownOptions: { plugins: [link(`runtimes/${name}`)] },
+      },
       define: { HAS_PRECACHE: `${name.includes('precache')}`, HAS_QUEUE: `${name.includes('queue')}` },
-    },
+    } satisfies EnvironmentOptions,
   ]),
 )
 
@@ -68,6 +74,7 @@ export default defineConfig({
     },
     sw: script('sw', CREDITS),
     ...WRITTEN,
+    loader: script('loader'),
     register: script('register'),
     inspector: script('inspector'),
     try: script('try'),
@@ -75,7 +82,7 @@ export default defineConfig({
   builder: {
     async buildApp(builder) {
       rmSync('dist', { recursive: true, force: true })
-      for (const name of ['modules', 'sw', 'register', 'inspector', 'try', ...Object.keys(WRITTEN)])
+      for (const name of ['modules', 'sw', 'loader', 'register', 'inspector', 'try', ...Object.keys(WRITTEN)])
         await builder.build(builder.environments[name]!)
       copyFileSync('src/cli/config.schema.json', 'dist/config.schema.json')
       chmodSync('dist/cli/main.js', 0o755)

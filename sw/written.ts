@@ -1,18 +1,21 @@
+// The front of a worker that the tools write. They put a site's options before it, and have checked them.
 import type { CarafeOptions } from '../src/options/types.js'
 import { Maintenance } from '../src/precache/maintenance.js'
 import { assemble } from '../src/worker/assemble.js'
-import { startQueue } from '../src/worker/queue.js'
+import type { Rest } from '../src/worker/rest.js'
 import { startSessionHeaders } from '../src/worker/tabs.js'
 
-/** Set by the build, which makes one script for each combination. */
+/** Set by the build, which makes one runtime for each combination. */
 declare const HAS_PRECACHE: boolean
 declare const HAS_QUEUE: boolean
+/** Given by `link.ts`. It runs `written-rest.ts`. */
+declare const loadRest: () => Rest
 
-// The tools write a site's options in front of this script, and have checked them.
 const { CARAFE_OPTIONS } = self as unknown as { CARAFE_OPTIONS: CarafeOptions }
 assemble(CARAFE_OPTIONS, {
   Maintenance: HAS_PRECACHE ? Maintenance : undefined,
-  startQueue: HAS_QUEUE ? startQueue : undefined,
-  // Most apps that have the one have the other, so they share a script.
+  // Most apps that have the one have the other, so they share a runtime.
   startSessionHeaders: HAS_QUEUE ? startSessionHeaders : undefined,
+  hasQueue: HAS_QUEUE,
+  loadRest,
 }).listen()

@@ -44,6 +44,7 @@ async function sendFilm(origin, request, response, length, fate) {
 async function startOrigin(worker) {
   const origin = { requests: 0, writtenAt: [] }
   const kit = await pageScript()
+  const scripts = typeof worker === 'string' ? { 'sw.js': worker } : (worker ?? {})
   const server = createServer(async (request, response) => {
     const [, kind, ...rest] = request.url.split('?')[0].split('/')
     const send = (type, body, headers = DAY) => {
@@ -53,7 +54,7 @@ async function startOrigin(worker) {
     }
     const binary = { ...DAY, 'content-type': 'application/octet-stream' }
     const reveal = (path) => readFileSync(`${ROOT}node_modules/reveal.js/${path}`)
-    if (kind === 'sw.js') return send('text/javascript', worker, {})
+    if (Object.hasOwn(scripts, kind)) return send('text/javascript', scripts[kind], {})
     if (kind === 'favicon.ico') return response.writeHead(204, DAY).end()
     if (request.method === 'HEAD') return response.writeHead(404).end()
     origin.requests++
@@ -67,7 +68,9 @@ async function startOrigin(worker) {
         .writeHead(200, binary)
         .write(NOISE.subarray(0, 2000), () => delay(100).then(() => response.end('.')))
     else if (kind === 'hit' || kind === 'miss') {
-      response.writeHead(200, { ...binary, 'content-length': rest[0] })
+      // As a server sends what it compresses or makes on the fly.
+      const framing = rest[1] === 'chunked' ? { etag: '"1"' } : { 'content-length': rest[0] }
+      response.writeHead(200, { ...binary, ...framing })
       if (rest[0] <= NOISE.length) response.end(NOISE.subarray(0, rest[0]))
       else await pipeline(Readable.from(noise(Number(rest[0]))), response)
     } else if (kind === 'film') await sendFilm(origin, request, response, Number(rest[0]), rest[1])

@@ -1,5 +1,6 @@
+import { asSeparateScripts, workerSource } from '../../dist/site/worker-files.js'
 import { bundle } from '../../e2e/harness/bundle.js'
-import { built } from '../../e2e/harness/scripts.js'
+import { built, writtenWorker } from '../../e2e/harness/scripts.js'
 
 const EXPIRATION = '[new ExpirationPlugin({ maxEntries: 100000, maxAgeSeconds: 86400 })]'
 
@@ -11,11 +12,13 @@ const workbox = (strategy, plugins = '[]') =>
     clientsClaim()
     registerRoute(({ sameOrigin }) => sameOrigin, new ${strategy}({ cacheName: 'all', plugins: ${plugins} }))`)
 
-/** Each contender's worker script. */
+/** Each contender's worker script, or its scripts by name. */
 export const CONTENDERS = {
   Carafe: () => built('sw.js'),
   // As the command and the plugin write it, with no options.
-  'Carafe, written': () => `self.CARAFE_OPTIONS={};${built('workers/basic.js')}`,
+  'Carafe, written': () => writtenWorker(),
+  // As they write it with a precache: a small sw.js, and the runtime beside it.
+  'Carafe, split': () => asSeparateScripts(workerSource({ precache: [{ url: '/', revision: '1' }] })),
   Workbox: () => workbox('CacheFirst'),
   'Workbox + expiration': () => workbox('CacheFirst', EXPIRATION),
   'Serwist + expiration': () =>
@@ -49,6 +52,17 @@ export const CONTENDERS = {
     }
     onactivate = () => clients.claim()
     onfetch = (event) => event.respondWith(answer(event))`,
+  // The least that a worker can do to keep a site offline: answer what may be reused from Cache Storage.
+  'cache floor': () => `async function answer(event) {
+      const stored = await caches.match(event.request.url)
+      if (stored && event.request.mode === 'navigate') event.waitUntil(registration.navigationPreload.disable())
+      const response = stored ?? (await event.preloadResponse) ?? (await fetch(event.request))
+      if (!stored && /max-age=[1-9]/.test(response.headers.get('cache-control')))
+        event.waitUntil(((copy) => caches.open('all').then((cache) => cache.put(event.request.url, copy)))(response.clone()))
+      return response
+    }
+    onactivate = (event) => event.waitUntil(registration.navigationPreload.enable().then(() => clients.claim()))
+    onfetch = (event) => event.request.url.startsWith(origin) && event.respondWith(answer(event))`,
   // The least that a worker can do for a navigation: pass on what the browser has preloaded.
   'preload floor': () => `onactivate = (event) =>
       event.waitUntil(registration.navigationPreload.enable().then(() => clients.claim()))

@@ -1,9 +1,9 @@
-import { built } from '../../e2e/harness/scripts.js'
+import { writtenWorker } from '../../e2e/harness/scripts.js'
 import { figure, median, printTable, spread, verdict } from '../report.js'
 import { inArena } from './arena.js'
 import { workerHeap } from './scale.js'
 
-const carafe = () => `self.CARAFE_OPTIONS={diskBytes:4e9};${built('workers/basic.js')}`
+const carafe = () => writtenWorker({ diskBytes: 4e9 })
 /** It speaks just enough of Carafe's messages. */
 const BARE = `self.onactivate = () => clients.claim()
   self.onmessage = (event) => {

@@ -5,7 +5,7 @@ import { inArena, timeFetches, timeHits } from './arena.js'
 const EXPIRING = 'Workbox + expiration'
 const NAMES = [
   'Carafe',
-  'Carafe, written',
+  'Carafe, split',
   'Workbox',
   EXPIRING,
   'Serwist + expiration',
@@ -13,6 +13,7 @@ const NAMES = [
   'floor',
   'disk floor',
 ]
+const CHUNKED = ['/hit/100000/chunked', '/hit/2000000/chunked']
 const urls = (count, prefix) => Array.from({ length: count }, (_, i) => `${prefix}?${i}`)
 const oneByOne = (list) => list.map((url) => [url])
 const mean = (times) => times.reduce((a, b) => a + b) / times.length
@@ -26,12 +27,14 @@ export function paths(rounds, _quick, against) {
     const measure = async (name, targets, sample, times = rounds) => {
       const samples = await arena.takeTurns(times, sample)
       const ratios = [...targets, ...(against ? [['other build', 1.05]] : [])].map(
-        ([peer, limit]) => `${peer} ${verdict(median(samples.Carafe) / median(samples[peer]), limit)}`,
+        ([peer, limit, ours = 'Carafe']) =>
+          `${ours === 'Carafe' ? '' : `${ours}: `}${peer} ${verdict(median(samples[ours]) / median(samples[peer]), limit)}`,
       )
       rows.push([name, ...names.map((name) => spread(samples[name])), ratios.join('; ')])
     }
     const [small, medium] = [urls(150, '/hit/2000'), urls(20, '/hit/100000')]
-    for (const { tab } of arena.players) await tab.run(timeFetches, [small, medium, ['/hit/2000000']])
+    for (const { tab } of arena.players)
+      await tab.run(timeFetches, [small, medium, ['/hit/2000000', ...CHUNKED]])
     await arena.rest(2500)
 
     // A page's timer is coarse, so a sample is the mean of a run of hits.
@@ -39,6 +42,8 @@ export function paths(rounds, _quick, against) {
       ['2 kB', small[0], 40],
       ['100 kB', medium[0], 20],
       ['2 MB', '/hit/2000000', 4],
+      ['100 kB, with an ETag and no length', CHUNKED[0], 20],
+      ['2 MB, with an ETag and no length', CHUNKED[1], 4],
     ]) {
       const targets = [['floor', 1.15], ...(name === '2 kB' ? [[EXPIRING, 0.5]] : [])]
       await measure(`memory hit, ${name}`, targets, async (player) => {
@@ -66,7 +71,16 @@ export function paths(rounds, _quick, against) {
       [['Workbox', 1]],
       cold(oneByOne(medium), (times) => mean(times.slice(2))),
     )
-    await measure('first hit, worker stopped', [[EXPIRING, 1.1]], cold([[small[0]]]))
+    const firstHit = [
+      [EXPIRING, 1.5],
+      [EXPIRING, 1.25, 'Carafe, split'],
+    ]
+    await measure('first hit, worker stopped', firstHit, cold([[small[0]]]), 2 * rounds)
+    await measure(
+      '2 MB again, once it has come from disk',
+      [['floor', 1.15]],
+      cold(oneByOne(Array(6).fill(CHUNKED[1])), (times) => mean(times.slice(2))),
+    )
     await measure('150 hits, worker stopped', [[EXPIRING, 0.75]], cold([small]))
 
     for (const { tab } of arena.players) await tab.run(timeFetches, [[small[0]]])

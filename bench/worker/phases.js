@@ -2,7 +2,7 @@ import { printTable, spread } from '../report.js'
 import { inArena, timeFetches } from './arena.js'
 import { CONTENDERS } from './contenders.js'
 
-const NAMES = ['Carafe', 'Workbox + expiration', 'disk floor', 'floor']
+const NAMES = ['Carafe', 'Carafe, written', 'Carafe, split', 'Workbox + expiration', 'disk floor', 'floor']
 const URL = '/hit/2000'
 
 /** In the worker, before its own script: notes when each thing first happens, and hands the marks to whoever asks. */
@@ -42,7 +42,10 @@ async function fetchWithMarks(url) {
 function timePhases(title, phases, rounds, sample) {
   return inArena([], async (arena) => {
     for (const name of NAMES) {
-      const { tab } = await arena.enter(name, `(${takeMarks})();\n${await CONTENDERS[name]()}\n;mark('ran')`)
+      const worker = await CONTENDERS[name]()
+      const scripts = typeof worker === 'string' ? { 'sw.js': worker } : worker
+      const marked = `(${takeMarks})();\n${scripts['sw.js']}\n;mark('ran')`
+      const { tab } = await arena.enter(name, { ...scripts, 'sw.js': marked })
       await tab.run(timeFetches, [[URL]])
       await tab.run(fetchWithMarks, URL)
     }

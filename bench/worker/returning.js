@@ -9,30 +9,34 @@ import { median, printTable, spread, verdict } from '../report.js'
 import { Arena, ROUND_TRIP_MS } from './arena.js'
 import { CONTENDERS } from './contenders.js'
 import { makeCertificate } from '../../e2e/harness/certificate.js'
-import { FarHost } from './far-host.js'
+import { FarHost, POLICIES } from './far-host.js'
 import { sites } from './sites.js'
 
 const TAG = '<script src="/register.js" defer></script>'
-const REGISTER = '<script>navigator.serviceWorker.register("/sw.js")</script>'
+export const REGISTER = '<script>navigator.serviceWorker.register("/sw.js")</script>'
 /** What each contender adds to a site: scripts, and a tag. */
 const SET_UPS = {
   Carafe: () => [{ '/sw.js': CONTENDERS['Carafe, written'](), '/register.js': built('register.js') }, TAG],
   'no worker': () => [],
   'preload floor': () => [{ '/sw.js': CONTENDERS['preload floor']() }, REGISTER],
+  'cache floor': () => [{ '/sw.js': CONTENDERS['cache floor']() }, REGISTER],
 }
 
-async function withSites(isQuick, play) {
+export async function withSites(isQuick, play) {
   const scratch = mkdtempSync(join(tmpdir(), 'carafe-'))
   const { tls, flag } = makeCertificate(scratch)
   const arena = new Arena([flag])
   const control = await arena.browser.newTab()
   /** Replaces the players by ones on new origins, each after its first visit. */
-  async function enter(page, setUps) {
+  async function enter(page, setUps, policy = POLICIES.revalidated) {
     for (const { origin } of arena.players.splice(0)) origin.stop()
     for (const [name, [folder, scripts, tag]] of Object.entries(setUps)) {
       const player = { name, tab: control, origin: await new FarHost().start(tls, folder, scripts, tag) }
+      Object.assign(player.origin, { policy, sent: [] })
       arena.players.push(player)
       await visit(arena, player, page, name !== 'no worker')
+      player.firstVisit = player.origin.sent
+      player.origin.sent = undefined
     }
   }
   try {
@@ -44,7 +48,7 @@ async function withSites(isQuick, play) {
 }
 
 /** Loads a page in a new tab, with every worker stopped. */
-async function visit(arena, { origin }, path, awaitsWorker = false) {
+export async function visit(arena, { origin }, path, awaitsWorker = false) {
   const tab = await arena.browser.newTab()
   await arena.stopWorkers()
   origin.requests.length = 0
@@ -66,6 +70,41 @@ const setUpsFor = (folder, ...names) =>
   Object.fromEntries(names.map((name) => [name, [folder, ...SET_UPS[name]()]]))
 const column = (samples, field) => Object.values(samples).map((list) => list.map((sample) => sample[field]))
 const ratioOf = ([ours, theirs]) => median(ours) / median(theirs)
+
+const geometricMean = (ratios) =>
+  Math.exp(ratios.reduce((sum, ratio) => sum + Math.log(ratio), 0) / ratios.length)
+
+/** On hosts whose headers leave nothing to gain. The floor shows what any worker that answers the files costs. */
+export function wellConfiguredVisits(rounds, isQuick) {
+  return withSites(isQuick, async (arena, sites, enter) => {
+    for (const [title, policy, limit] of [
+      ['A no-cache page and immutable files', POLICIES.immutable, 1.1],
+      ['Everything fresh', POLICIES.fresh, 1.2],
+    ]) {
+      const [rows, ratios, floors] = [[], [], []]
+      for (const { name, folder, pages } of sites) {
+        await enter(pages[0], setUpsFor(folder, 'Carafe', 'no worker', 'cache floor'), policy)
+        for (const { origin } of arena.players) origin.roundTripMs = 50
+        const turns = (count) => arena.takeTurns(count, (player) => visit(arena, player, pages[0]))
+        await turns(2)
+        const times = column(await turns(rounds), 'load')
+        ratios.push(ratioOf(times))
+        floors.push(ratioOf([times[2], times[1]]))
+        rows.push([
+          name,
+          ...times.map(spread),
+          ...[ratios, floors].map((all) => `${all.at(-1).toFixed(2)} ×`),
+        ])
+      }
+      const means = [verdict(geometricMean(ratios), limit), `${geometricMean(floors).toFixed(2)} ×`]
+      printTable(`${title}, at a 50 ms round trip, in milliseconds to load`, [
+        ['site', 'Carafe', 'no worker', 'cache floor', 'ratio', "the floor's ratio"],
+        ...rows,
+        ['geometric mean', '', '', '', ...means],
+      ])
+    }
+  })
+}
 
 export function returningVisits(rounds, isQuick) {
   return withSites(isQuick, async (arena, sites, enter) => {
@@ -113,12 +152,11 @@ export function returningVisits(rounds, isQuick) {
       const nearTimes = column(await turns(rounds, pages[0]), 'load')
       near.push([name, ...nearTimes.map(spread), verdict(ratioOf(nearTimes), 1.1)])
     }
-    const mean = Math.exp(ratios.reduce((sum, ratio) => sum + Math.log(ratio), 0) / ratios.length)
     const head = ['site', 'Carafe', 'no worker']
     printTable(`Returning at a ${ROUND_TRIP_MS} ms round trip, in milliseconds to load`, [
       [...head, 'ratio', "the site's requests"],
       ...far,
-      ['geometric mean', '', '', verdict(mean, 0.6), ''],
+      ['geometric mean', '', '', verdict(geometricMean(ratios), 0.6), ''],
     ])
     printTable('The same, to a page that was never visited', [[...head, 'ratio'], ...fresh])
     printTable('Straight after a deploy, the scripts that ran and were new', [head, ...deploys])

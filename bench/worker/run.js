@@ -1,11 +1,12 @@
 // Usage: npm run bench -- [PART...] [--rounds N] [--quick] [--against OTHER/sw.js]
 import { parseArgs } from 'node:util'
 import { machine } from '../report.js'
+import { deployBytes } from './deploy.js'
 import { downloadsOfFiles } from './downloads.js'
 import { inPage, paths } from './paths.js'
 import { firstByte, startUp } from './phases.js'
 import { largePrecache } from './precache-scale.js'
-import { precachedVisits, returningVisits } from './returning.js'
+import { precachedVisits, returningVisits, wellConfiguredVisits } from './returning.js'
 import { manyEntries, memory } from './scale.js'
 import { largeScript } from './visits.js'
 import { queuedWrites } from './writes.js'
@@ -17,6 +18,8 @@ const PARTS = {
   'in-page': inPage,
   script: largeScript,
   site: returningVisits,
+  'good-host': wellConfiguredVisits,
+  deploy: deployBytes,
   precached: precachedVisits,
   writes: queuedWrites,
   downloads: downloadsOfFiles,

@@ -1,11 +1,10 @@
 import { bundle } from '../../e2e/harness/bundle.js'
-import { built } from '../../e2e/harness/scripts.js'
+import { writtenWorker } from '../../e2e/harness/scripts.js'
 import { figure, median, printTable, spread, verdict } from '../report.js'
 import { inArena } from './arena.js'
 import { workerHeap } from './scale.js'
 
-const carafe = () =>
-  `self.CARAFE_OPTIONS={routes:[{match:'/write/queued',queue:true}]};${built('workers/queue.js')}`
+const carafe = () => writtenWorker({ routes: [{ match: '/write/queued', queue: true }] })
 const workbox = () =>
   bundle(`import { Queue } from 'workbox-background-sync'
     const queue = new Queue('writes', { onSync() {} })

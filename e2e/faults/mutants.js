@@ -25,7 +25,7 @@ const reads = {
 
 const deploys = {
   mixed: ['precache/precache.js', 'old && findFile(', 'false && findFile('],
-  behind: ['worker/lifecycle.js', 'this.#options.activate === "when-ready" ||', ''],
+  behind: ['worker/lifecycle.js', 'this.#takesOver ||', ''],
 }
 
 const writes = {

@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises'
 import { seededRandom } from '../harness/random.js'
-import { built } from '../harness/scripts.js'
+import { built, writtenWorker } from '../harness/scripts.js'
 import { filesHolding } from '../harness/secrets.js'
 import { Site } from '../harness/site.js'
 import { fateOf, Notes } from './notes-origin.js'
@@ -84,7 +84,7 @@ export async function writeRun({ seed, writes, worker = built('sw.js') }) {
     stop: stopWorker,
     deploy: () => (deploy(OPTIONS, worker), takeOver()),
     async rollback() {
-      deploy({}, built('workers/basic.js'))
+      deploy({}, writtenWorker())
       await takeOver()
       await disruptions.deploy()
     },

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs'
+import { asOneScript, workerSource } from '../../dist/site/worker-files.js'
 import { bundle, ROOT } from './bundle.js'
 
 export const built = (name) => readFileSync(`${ROOT}dist/${name}`, 'utf8')
@@ -26,6 +27,9 @@ const MOVABLE_CLOCK = `{
 export function workerScript(options = {}, prelude = '') {
   return `${prelude};${MOVABLE_CLOCK};self.CARAFE_OPTIONS=${toSource(options)};\n${built('sw.js')}`
 }
+
+/** The one script that the tools write for these options, with only the code that they use. */
+export const writtenWorker = (options = {}) => asOneScript(workerSource(options))
 
 /** A worker with a bug planted in it: a built module, a piece of that, and what replaces the piece. */
 export function mutantWorker(file, piece, replacement) {

@@ -1,6 +1,6 @@
 // Writes that the network fails are kept, and reach the origin once, in order and as their own user.
 import { Origin } from '../harness/origin.js'
-import { built } from '../harness/scripts.js'
+import { built, writtenWorker } from '../harness/scripts.js'
 import { eventually, expect, HOUR, html, NO_STORE } from '../harness/test.js'
 import { PAGE, ROUTES, test } from './notes-api.js'
 
@@ -338,13 +338,7 @@ for (const [name, act] of [
   ['clear', (site) => site.call('clear')],
   ['unregister', (site) => site.call('unregister')],
   ['a disabled worker', (site) => (site.deploy({ disabled: true }), site.update())],
-  [
-    'a worker with no queue in it',
-    (site) => (
-      site.serve('/sw.js', {}, `self.CARAFE_OPTIONS={};${built('workers/basic.js')}`),
-      site.update()
-    ),
-  ],
+  ['a worker with no queue in it', (site) => (site.serve('/sw.js', {}, writtenWorker()), site.update())],
 ]) {
   test(`${name} leaves the writes for a later worker to send`, async ({ site, api }) => {
     await api.open()

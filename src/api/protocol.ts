@@ -90,3 +90,6 @@ export interface LoadReply {
 
 /** A worker answers a URL that ends in this with an empty page of this title, and asks nobody. */
 export const BLANK = '#carafe-blank'
+
+/** The name of a lock that every page shares until it has loaded. An install waits for it. */
+export const LOADING = 'carafe-loading'

@@ -19,6 +19,7 @@ Options for add:
   --include GLOB           Precache only these files (repeatable)
   --exclude GLOB           Leave these files out of the precache (repeatable)
   --max-file-bytes N       Leave larger files out of the precache (default 5000000)
+  --inline-runtime         With --precache, keep the worker's code in sw.js
   --skip GLOB              Give these pages no tag (repeatable)
   --base PATH              The path that the site is served under (default /)
   --config FILE            The cache's options, as JSON
@@ -35,6 +36,7 @@ const FLAGS = {
   include: { type: 'string', multiple: true },
   exclude: { type: 'string', multiple: true },
   'max-file-bytes': { type: 'string' },
+  'inline-runtime': { type: 'boolean' },
   skip: { type: 'string', multiple: true },
   port: { type: 'string' },
   base: { type: 'string' },
@@ -114,7 +116,7 @@ async function run(args: string[]): Promise<string[]> {
   const warnings = [...addRegistration(draft, base, { skip }), ...otherWorkers(draft)]
   const maxFileBytes = limit === undefined ? undefined : Number(limit)
   const list = precache ? listPrecache(draft, { include, exclude, maxFileBytes }, basePath(base)) : undefined
-  warnings.push(...(list?.warnings ?? []), ...addWorker(draft, base, options, list))
+  warnings.push(...(list?.warnings ?? []), ...addWorker(draft, base, options, list, values['inline-runtime']))
   const pages = draft.pages().length
   const changed = draft.commit().length
   return [

@@ -10,9 +10,10 @@ import { withoutFragment } from '../http/url.js'
 import { address, checkCommonOptions } from '../options/checks.js'
 import { Settings } from '../options/settings.js'
 import type { CommonOptions } from '../options/types.js'
-import { createPipeline } from '../pipeline/pipeline.js'
+import { createFront, withNetwork } from '../pipeline/pipeline.js'
 import type { RequestEvent } from '../request/cache-request.js'
 import { Store } from '../store/store.js'
+import { writing } from '../store/writing.js'
 import { createVerbs } from '../verbs/verbs.js'
 import { WriteQueue } from '../writes/write-queue.js'
 import { pagePlatform } from './platform.js'
@@ -49,8 +50,16 @@ export function createHttpCache(options: HttpCacheOptions = {}): HttpCache {
   const scope = new URL(given, base()).href
   const settings = new Settings(common, scope, 'any-origin')
   const reporter = new Reporter(scope)
-  const store = new Store({ ...settings, scope, isGuest: true, onFault: reporter.storageFault })
-  const pipeline = createPipeline(settings, store, reporter, pagePlatform(network, settings.origin, scope))
+  const store = new Store({
+    ...settings,
+    scope,
+    isGuest: true,
+    loadWriting: () => writing,
+    onFault: reporter.storageFault,
+  })
+  const pipeline = withNetwork(
+    createFront(settings, store, reporter, pagePlatform(network, settings.origin, scope)),
+  )
   const queue = new WriteQueue({
     ...pipeline,
     store,

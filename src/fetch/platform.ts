@@ -2,6 +2,7 @@ import { passedTwoCarafes } from '../http/cache-status.js'
 import { NearCache } from '../origin/near-cache.js'
 import type { Fetch } from '../origin/send.js'
 import type { Delivery } from '../pipeline/delivery.js'
+import { createNetwork } from '../pipeline/network.js'
 import type { Host } from '../pipeline/pipeline.js'
 import { SessionHeaders } from '../session/session-headers.js'
 import { ownTab } from './own-tab.js'
@@ -24,6 +25,7 @@ export function pagePlatform(network: Fetch, origin: string, scope: string): Hos
   return {
     fetch,
     delivery,
+    createNetwork,
     send: (request, options) => nearCache.send(request, options),
     // A page lives on by itself.
     hold: (work) => work,

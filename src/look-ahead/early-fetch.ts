@@ -8,7 +8,7 @@ import { validatorsOf } from '../http/validation.js'
 import type { Fetched } from '../origin/send.js'
 import { decideNow } from '../pipeline/circumstances.js'
 import { type Lookup, lookUp } from '../pipeline/look-up.js'
-import type { Pipeline } from '../pipeline/pipeline.js'
+import type { Front } from '../pipeline/pipeline.js'
 import { type CacheRequest, withDestination } from '../request/cache-request.js'
 import type { UsedFile } from './lists.js'
 
@@ -39,11 +39,11 @@ export class EarlyFetch {
   wasTurnedAway = false
   /** Resolves when it has been answered, has failed, or turns out not to be needed. */
   readonly settled: Promise<void>
-  readonly #parts: Pipeline
+  readonly #parts: Front
   readonly #aborter = new AbortController()
   #isWithdrawn = false
 
-  constructor(parts: Pipeline, occasion: Occasion, file: UsedFile) {
+  constructor(parts: Front, occasion: Occasion, file: UsedFile) {
     this.#parts = parts
     this.settled = this.#run(occasion, file)
   }
@@ -93,7 +93,7 @@ export class EarlyFetch {
   }
 
   async #run(occasion: Occasion, { url, destination, init }: UsedFile): Promise<void> {
-    const { settings, describer, plugins, pauses, fetches } = this.#parts
+    const { settings, describer, plugins, pauses, network } = this.#parts
     const { page, isKnown } = occasion
     // The page's address may hold a secret, and its Referrer-Policy isn't known yet.
     const referrer = isKnown && settings.isSameOrigin(url) ? withoutQuery(page.url) : `${settings.origin}/`
@@ -122,15 +122,15 @@ export class EarlyFetch {
       return this.#send({ ...request, raw: rawWith({ credentials: 'omit' }) }, lookup, 'anonymously')
     }
     // Over HTTP/1.1 it waits its turn, so that the page finds a connection free.
-    await (occasion.isMultiplexed ? send() : fetches.inBackground(send))
+    await (occasion.isMultiplexed ? send() : network().fetches.inBackground(send))
   }
 
   async #send(request: CacheRequest, lookup: Lookup, how: How): Promise<void> {
     if (this.#isWithdrawn) return
-    const { fetches, writer } = this.#parts
+    const { network, writer } = this.#parts
     this.sent = { request, lookup, how, at: Date.now() }
     void writer.count({ earlyAsked: 1 })
-    const sending = fetches.send({ request, lookup, validate: true, fetching: this.#aborter })
+    const sending = network().fetches.send({ request, lookup, validate: true, fetching: this.#aborter })
     // If it fails, the page's own request finds out for itself.
     this.fetched = await sending.catch(() => undefined)
   }

@@ -6,7 +6,7 @@ import { kindOfPath, withoutFragment, withoutQuery } from '../http/url.js'
 import { isMultiplexed } from '../origin/protocol.js'
 import type { Fetched } from '../origin/send.js'
 import type { Lookup } from '../pipeline/look-up.js'
-import type { Pipeline } from '../pipeline/pipeline.js'
+import type { Front } from '../pipeline/pipeline.js'
 import type { Next, Plugin } from '../pipeline/plugins.js'
 import type { Answer } from '../pipeline/serve.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
@@ -55,13 +55,13 @@ const listIn = (histories: History[], url: string): PageList | undefined =>
 
 /** Revalidates the files that a page used last time beside the page's own request, and learns which those are. */
 export class LookAhead implements Plugin {
-  readonly #parts: Pipeline
+  readonly #parts: Front
   readonly #meta: Store['meta']
   readonly #turnedAwayAt: Value<number>
   /** By client. */
   readonly #pages = new Map<string, OpenPage>()
 
-  constructor(parts: Pipeline, { meta, values }: Pick<Store, 'meta' | 'values'>) {
+  constructor(parts: Front, { meta, values }: Pick<Store, 'meta' | 'values'>) {
     this.#parts = parts
     this.#meta = meta
     this.#turnedAwayAt = values.declare('earlyTurnedAwayAt', 0)

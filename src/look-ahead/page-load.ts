@@ -1,6 +1,6 @@
 import type { Fetched } from '../origin/send.js'
 import type { Lookup } from '../pipeline/look-up.js'
-import type { Pipeline } from '../pipeline/pipeline.js'
+import type { Front } from '../pipeline/pipeline.js'
 import type { Next } from '../pipeline/plugins.js'
 import type { Answer } from '../pipeline/serve.js'
 import type { CacheRequest } from '../request/cache-request.js'
@@ -20,7 +20,7 @@ const BUSY_PAGE = 5
 
 /** The early fetches of one page load, and the terms on which the page's requests may have their answers. */
 export class PageLoad {
-  readonly #parts: Pipeline
+  readonly #parts: Front
   readonly #turnedAwayAt: Value<number>
   readonly #early = new Map<string, EarlyFetch>()
   /** Those that the page hasn't come for. */
@@ -37,7 +37,7 @@ export class PageLoad {
   #timer: ReturnType<typeof setTimeout> | undefined
 
   /** `turnedAwayAt` is when the origin last refused a file without cookies that it gave with them. */
-  constructor(parts: Pipeline, turnedAwayAt: Value<number>) {
+  constructor(parts: Front, turnedAwayAt: Value<number>) {
     this.#parts = parts
     this.#turnedAwayAt = turnedAwayAt
   }

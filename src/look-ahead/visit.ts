@@ -3,7 +3,7 @@ import { destinationOf } from '../http/media-type.js'
 import { readerOf } from '../http/syntax.js'
 import { withoutFragment } from '../http/url.js'
 import { lookUp } from '../pipeline/look-up.js'
-import type { Pipeline } from '../pipeline/pipeline.js'
+import type { Front } from '../pipeline/pipeline.js'
 import type { CacheRequest, RequestEvent } from '../request/cache-request.js'
 import { headersSetByPage } from '../request/page-headers.js'
 import { MAX_FILES, type Use, type UsedFile } from './lists.js'
@@ -13,10 +13,10 @@ const MAX_URL_LENGTH = 2000
 
 /** What one visit to a page has been seen to use. */
 export class Visit {
-  readonly #parts: Pipeline
+  readonly #parts: Front
   readonly #seen = new Map<string, { file: UsedFile; at: number }>()
 
-  constructor(parts: Pipeline) {
+  constructor(parts: Front) {
     this.#parts = parts
   }
 

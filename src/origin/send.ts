@@ -5,6 +5,7 @@ import { originOf } from '../http/url.js'
 import { contradictsCopy, isConditional, validatorsOf } from '../http/validation.js'
 import { isHint } from '../http/vary.js'
 import type { CacheRequest } from '../request/cache-request.js'
+import { withReferrer } from './referrer.js'
 
 export type Fetch = (request: Request, init?: RequestInit) => Promise<Response>
 
@@ -59,22 +60,6 @@ export type Send = (request: CacheRequest, options: SendOptions) => Promise<Rece
  */
 const ADDS_NO_HEADER = typeof navigator !== 'undefined' && 'userAgentData' in navigator
 
-/** The fetch failed, as opposed to our handling of it. */
-export class NetworkFailure extends Error {
-  constructor(cause: unknown) {
-    super('', { cause })
-  }
-}
-
-export function asNetworkFailure(error: unknown): never {
-  throw error instanceof NetworkFailure ? error : new NetworkFailure(error)
-}
-
-/** Why a fetch failed or was aborted, where the browser would do better by itself. No copy answers for this. */
-export class HandedBack extends TypeError {
-  override message = 'Failed to fetch'
-}
-
 /** Whether giving the request any options would change what the origin sees, or drop its Range or its client hints. */
 export function goesAsItCame(request: CacheRequest, passage: Passage, stored: HeldCopy | undefined): boolean {
   const { mode, headers } = request
@@ -82,11 +67,6 @@ export function goesAsItCame(request: CacheRequest, passage: Passage, stored: He
   // Without options the browser's cache may answer. A server has to do without hints in other browsers too.
   if (passage.cache === 'no-store' || passage.doubt || passage.isOutdated) return false
   return (stored ? stored.vary.map(([name]) => name) : [...headers.keys()]).some(isHint)
-}
-
-/** Any option resets the referrer to our own address, unless it is given again. */
-export function withReferrer({ referrer, referrerPolicy }: Request, init: RequestInit): RequestInit {
-  return { referrer, referrerPolicy, ...init }
 }
 
 export function fetchWith(fetch: Fetch, { raw }: CacheRequest, init?: RequestInit): Promise<Response> {

@@ -1,10 +1,11 @@
 import type { Reporter } from '../api/reporter.js'
+import { once } from '../cache/once.js'
 import { setRecent } from '../cache/recent.js'
 import { withoutFragment } from '../http/url.js'
 import type { Settings } from '../options/settings.js'
 import type { Rules } from '../options/types.js'
-import { type Fetched, NetworkFailure } from '../origin/send.js'
-import { type CacheRequest, cancelUnusedPreload, type RequestEvent } from '../request/cache-request.js'
+import { NetworkFailure } from '../origin/failures.js'
+import { cancelUnusedPreload, type RequestEvent } from '../request/cache-request.js'
 import { Describer } from '../request/describe.js'
 import { type Interception, type Triage, triage } from '../request/triage.js'
 import { actionOf, type SessionAction } from '../session/addresses.js'
@@ -14,19 +15,18 @@ import type { SessionHeaderParts, SessionHeaders } from '../session/session-head
 import type { Store } from '../store/store.js'
 import { Distrusts } from './distrusts.js'
 import { forward } from './forward.js'
+import type { createNetwork, Network } from './network.js'
 import { noteRequest } from './note-request.js'
 import type { Parts, Platform } from './parts.js'
 import { Pauses } from './pauses.js'
 import { Plugins } from './plugins.js'
-import { Reconnector } from './reconnect.js'
 import { count, report } from './record.js'
-import { Refresher } from './refresh.js'
 import type { Answer } from './serve.js'
-import { SharedFetches } from './shared-fetches.js'
 import { runSteps, type StepParts } from './steps.js'
-import { noteUnseenWrite } from './unseen-writes.js'
 
 export interface Host extends Platform {
+  /** Is called when a request first needs the origin. */
+  createNetwork: typeof createNetwork
   /** Whether the browser checks `integrity` after us. */
   isIntegrityChecked: boolean
   /** Whether a Carafe worker behind this cache has counted and reported the answer. */
@@ -47,8 +47,8 @@ type Routed = Triage & { rules: Rules; sessionAction?: SessionAction | undefined
 
 const MAX_PAGES = 100
 
-/** One cache's way for requests, and the parts of it that verbs and plugins build on. */
-export interface Pipeline extends Parts, StepParts {
+/** One cache's way for requests. Until one needs the origin, no more than this has to be built. */
+export interface Front extends StepParts {
   guesses: Guesses
   /** What to do with a request. It is synchronous, as a fetch event demands. */
   route(raw: Request, interception?: Interception): Routed
@@ -58,7 +58,15 @@ export interface Pipeline extends Parts, StepParts {
   respond(raw: Request, event: RequestEvent, routed?: Routed): Promise<Answer>
 }
 
-export function createPipeline(settings: Settings, store: Store, reporter: Reporter, host: Host): Pipeline {
+/** All of it, for the verbs and plugins that send requests of their own. */
+export type Pipeline = Front & Pick<Network, 'fetches' | 'refresher' | 'reconnector'>
+
+export function withNetwork<T extends Front>(front: T): T & Pipeline {
+  const { fetches, refresher, reconnector } = front.network()
+  return { ...front, fetches, refresher, reconnector }
+}
+
+export function createFront(settings: Settings, store: Store, reporter: Reporter, host: Host): Front {
   const { reader, writer, log, clock, values, ready, hasDisk } = store
   const { exception, storageFault } = reporter
   const { isIntegrityChecked } = host
@@ -85,18 +93,7 @@ export function createPipeline(settings: Settings, store: Store, reporter: Repor
     describer,
     pageSources,
   }
-  const fetches = new SharedFetches({ ...base, onResponse })
-  const refresher = new Refresher(base, fetches)
-  const reconnector = new Reconnector(base, values, refresher)
-  const parts = { ...base, fetches, refresher, reconnector }
-
-  function onResponse(request: CacheRequest, fetched: Fetched): void {
-    const pausing = pauses.noteResponse(request, fetched)
-    if (pausing) request.event.waitUntil(pausing.catch(storageFault))
-    if (request.isSameOrigin && !fetched.mayBeCached) session.noteDate(fetched.response.headers)
-    reconnector.noteResponse(request, fetched)
-    plugins.noteResponse(request, fetched.response.status)
-  }
+  const parts = { ...base, network: once(() => host.createNetwork(base, values)) }
 
   function route(raw: Request, interception?: Interception): Routed {
     try {
@@ -132,7 +129,9 @@ export function createPipeline(settings: Settings, store: Store, reporter: Repor
     noteRequest(parts, incoming, routed.sessionAction, ends?.answered)
     if (routed.action !== 'leave-write') return
     if (!raw.keepalive) session.noteWrite()
-    event.waitUntil(noteUnseenWrite(parts, incoming, routed.reason, ends?.committed).catch(exception))
+    event.waitUntil(
+      parts.network().noteUnseenWrite(incoming, routed.reason, ends?.committed).catch(exception),
+    )
   }
 
   async function respond(raw: Request, event: RequestEvent, routed = route(raw)): Promise<Answer> {

@@ -31,9 +31,15 @@ export interface Plugin {
 /** The plugins of one cache as one, in the order in which they were added. */
 export class Plugins implements Plugin {
   readonly #all: Plugin[] = []
+  #addRest: (() => void) | undefined
 
   add(plugin: Plugin): void {
     this.#all.push(plugin)
+  }
+
+  /** For plugins that no plain read concerns. `addRest` is called before anything else happens, and has to add them once. */
+  addLater(addRest: () => void): void {
+    this.#addRest = addRest
   }
 
   covers(url: string, isPage: boolean): boolean {
@@ -54,23 +60,24 @@ export class Plugins implements Plugin {
   }
 
   write(incoming: Incoming): Promise<Answer> | undefined {
-    return this.#all.find((plugin) => plugin.write)?.write!(incoming)
+    return this.#whole().find((plugin) => plugin.write)?.write!(incoming)
   }
 
   noteRequest(incoming: Incoming): void {
-    for (const plugin of this.#all) plugin.noteRequest?.(incoming)
+    const hasCredential = incoming.raw.headers.has('authorization')
+    for (const plugin of hasCredential ? this.#whole() : this.#all) plugin.noteRequest?.(incoming)
   }
 
   noteResponse(incoming: Incoming, status: number): void {
-    for (const plugin of this.#all) plugin.noteResponse?.(incoming, status)
+    for (const plugin of this.#whole()) plugin.noteResponse?.(incoming, status)
   }
 
   async noteUser(hasChanged: boolean, deleted?: string): Promise<void> {
-    for (const plugin of this.#all) await plugin.noteUser?.(hasChanged, deleted)
+    for (const plugin of this.#whole()) await plugin.noteUser?.(hasChanged, deleted)
   }
 
   async noteClear(): Promise<void> {
-    for (const plugin of this.#all) await plugin.noteClear?.()
+    for (const plugin of this.#whole()) await plugin.noteClear?.()
   }
 
   async standIn(request: CacheRequest, url: string, only?: 'current'): Promise<Answer | undefined> {
@@ -79,5 +86,10 @@ export class Plugins implements Plugin {
       if (answer) return answer
     }
     return undefined
+  }
+
+  #whole(): Plugin[] {
+    this.#addRest?.()
+    return this.#all
   }
 }

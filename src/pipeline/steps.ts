@@ -1,32 +1,28 @@
 import { isSafe } from '../http/invalidation.js'
-import { isGatewayFailure } from '../http/stale-answers.js'
-import { cancelBody } from '../http/syntax.js'
 import type { Reason } from '../http/types.js'
-import { HandedBack, NetworkFailure } from '../origin/send.js'
 import type { CacheRequest, Incoming } from '../request/cache-request.js'
 import type { Triage } from '../request/triage.js'
-import { askOrigin, type AskParts } from './ask-origin.js'
-import { passageFor } from './browser-cache.js'
-import { browserFacts, decideNow } from './circumstances.js'
-import { fallBack, type FallBackParts } from './fall-back.js'
+import { decideNow } from './circumstances.js'
 import { forward } from './forward.js'
 import { type Lookup, lookUp } from './look-up.js'
-import type { Refresher } from './refresh.js'
-import { type Answer, gatewayTimeout, serve } from './serve.js'
-import { sendWrite, type WriteParts } from './write.js'
+import type { Network } from './network.js'
+import type { Parts } from './parts.js'
+import type { Plugins } from './plugins.js'
+import { type Answer, serve } from './serve.js'
 
-export interface StepParts extends AskParts, FallBackParts, WriteParts {
-  refresher: Refresher
+export interface StepParts extends Parts {
+  plugins: Plugins
+  /** The steps that reach the origin. A hit does without them, so they are built when they are first asked for. */
+  network(): Network
 }
 
 const NOTHING: Lookup = { miss: 'not-stored', variants: 0 }
 
 /** A request's steps, in their order. */
 export async function runSteps(parts: StepParts, incoming: Incoming, triage: Triage): Promise<Answer> {
-  const { describer, plugins, reporter } = parts
-  const write = (): Promise<Answer> => plugins.write(incoming) ?? sendWrite(parts, incoming)
+  const { describer, plugins, reporter, network } = parts
   if (triage.action === 'forward') return forward(parts, incoming, triage.reason)
-  if (triage.action === 'write') return write()
+  if (triage.action === 'write') return network().write(incoming)
 
   const described = await describer.describe(incoming).catch((error: unknown): Reason => {
     reporter.exception(error)
@@ -34,7 +30,7 @@ export async function runSteps(parts: StepParts, incoming: Incoming, triage: Tri
   })
   if (typeof described === 'string') {
     if (isSafe(incoming.raw.method)) return forward(parts, incoming, described)
-    return described === 'bypass' ? write() : sendWrite(parts, incoming, described)
+    return network().write(incoming, described === 'bypass' ? undefined : described)
   }
   return plugins.answer(
     described,
@@ -49,38 +45,9 @@ async function read(parts: StepParts, request: CacheRequest, lookup: Lookup): Pr
   const { copy } = lookup
   const decision = decideNow(parts, request, copy?.entry)
   const { action, reason } = decision
-
-  if (action === 'refuse') return refuse(parts, request, lookup)
-  if (action === 'serve' || action === 'serve-and-refresh') {
-    const answer = await serve(parts, request, copy!, reason)
-    if (answer && action === 'serve-and-refresh') parts.refresher.refresh(request, copy!.entry)
-    return answer
-  }
-  const forwarded = copy ? reason : lookup.miss
-  try {
-    const answer = await askOrigin(parts, request, lookup, { ...decision, reason: forwarded })
-    if (answer?.outcome !== 'network' || !isGatewayFailure(request, answer.response.status)) return answer
-    // With nothing better to show, the gateway's own page is what the visitor would see with no worker.
-    const substitute = await fallBack(parts, request, copy, forwarded, 'gateway')
-    if (!substitute || substitute.outcome === 'failed') return answer
-    cancelBody(answer.response)
-    return { ...substitute, isStandIn: true }
-  } catch (error) {
-    const isOffline =
-      error instanceof NetworkFailure && !(error.cause instanceof HandedBack) && !request.signal.aborted
-    const answer = isOffline && (await fallBack(parts, request, copy, forwarded))
-    if (!answer) throw error
-    return answer
-  }
-}
-
-/** For a request that may not go to the origin, and that no copy of ours answers. The browser's may. */
-async function refuse(parts: StepParts, request: CacheRequest, lookup: Lookup): Promise<Answer> {
-  const reason = 'only-if-cached'
-  // RFC 9111 §5.2.1.7 makes this a 504, and the Fetch standard a network error.
-  if (request.cache !== reason) return gatewayTimeout(reason, reason)
-  const facts = browserFacts(parts, request, lookup)
-  const { cache, doubt } = passageFor({ ...request, cache: 'force-cache' }, facts)
-  if (cache === 'force-cache' && !doubt && !parts.session.changedAt) return forward(parts, request, reason)
-  throw new NetworkFailure(new TypeError('Failed to fetch'))
+  if (action !== 'serve' && action !== 'serve-and-refresh')
+    return parts.network().read(request, lookup, decision)
+  const answer = await serve(parts, request, copy!, reason)
+  if (answer && action === 'serve-and-refresh') parts.network().refresher.refresh(request, copy!.entry)
+  return answer
 }

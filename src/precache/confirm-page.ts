@@ -3,7 +3,7 @@ import type { Fields } from '../http/types.js'
 import { updateFields, validatorsOf } from '../http/validation.js'
 import type { PrecacheFile } from '../options/manifest.js'
 import type { Entry } from '../store/entry.js'
-import { download, isSamePage } from './download.js'
+import { download, type Expectation, isSamePage } from './download.js'
 import { type PrecacheParts, readFile, writeFile } from './files.js'
 
 const TIMEOUT_MS = 10_000
@@ -38,7 +38,12 @@ export async function confirmPage(
         : entry.headers.filter(([name]) => /^content-(length|encoding)$/.test(name))
     await writeFile(store, { ...entry, headers: updateFields(kept, headers), confirmedIn: manifest.version })
   } else {
-    const expected = { isEarlier: () => false, takesRewritten: false, room: () => Infinity }
+    const expected: Expectation = {
+      source: 'origin',
+      isEarlier: () => false,
+      takesRewritten: false,
+      room: () => Infinity,
+    }
     // The copy stays as it is.
     await download(parts, file, expected).catch(() => {})
   }

@@ -2,15 +2,15 @@ import type { Reason } from '../http/types.js'
 import { kindOfPath } from '../http/url.js'
 import type { Manifest } from '../options/manifest.js'
 import type { Copy } from '../pipeline/look-up.js'
+import type { Network } from '../pipeline/network.js'
 import type { Uses } from '../pipeline/parts.js'
-import type { Reconnector } from '../pipeline/reconnect.js'
 import type { ServeParts } from '../pipeline/serve.js'
 import { type Entry, tag } from '../store/entry.js'
 import type { Store } from '../store/store.js'
 import type { PrecacheState } from './state.js'
 
 export interface PrecacheParts extends ServeParts, Uses<'reporter' | 'settings'> {
-  reconnector: Reconnector
+  network(): Network
   store: Store
   state: PrecacheState
   manifest: Manifest
@@ -27,6 +27,11 @@ export const lockOf = (store: Store): string => `${store.name} precache`
 export const isRewritten = ({ check }: Entry): boolean => check === 'rewritten' || check === 'dynamic'
 
 export const isPage = (url: string): boolean => kindOfPath(url) === 'page'
+
+/** The URLs under which hosts serve a file: a page's also without its ending, or under its folder's name. */
+export const addressesOf = (url: string): string[] => [
+  ...new Set([url, url.replace(/(?<=\/)index\.html$|\.html$/, '')]),
+]
 
 export const isScriptOrStyle = (url: string): boolean => /\.([cm]?js|css)$/i.test(url)
 

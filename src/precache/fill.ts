@@ -2,11 +2,13 @@ import type { PrecacheError } from '../api/types.js'
 import { backoff } from '../cache/task-queue.js'
 import { pause } from '../cache/wait.js'
 import { readerOf } from '../http/syntax.js'
-import type { PrecacheFile } from '../options/manifest.js'
+import { withoutFragment } from '../http/url.js'
+import { findFile, type PrecacheFile } from '../options/manifest.js'
 import { isMultiplexed } from '../origin/protocol.js'
+import { savesData } from '../request/page-headers.js'
 import { asBlob } from '../store/body.js'
 import { confirmPage } from './confirm-page.js'
-import { download, type Expectation, isMadeForUser, revisionOf, Unobtainable } from './download.js'
+import { download, type Expectation, isMadeForUser } from './download.js'
 import {
   eachInLanes,
   idOf,
@@ -18,6 +20,9 @@ import {
   readFile,
   writeFile,
 } from './files.js'
+import { revisionOf, type Unobtainable } from './receive.js'
+
+declare const self: ServiceWorkerGlobalScope
 
 const ATTEMPTS = 3
 const FIRST_BACKOFF_MS = 250
@@ -32,6 +37,10 @@ const lanes = (): number => (isMultiplexed(location.origin) ? 12 : 4)
 export class Filler {
   readonly #parts: PrecacheParts
   readonly #errors: PrecacheError[] = []
+  /** The pages that came from the browser's cache, whose headers the origin has yet to confirm. */
+  readonly #unconfirmed: PrecacheFile[] = []
+  /** The keys of the pages that are open. */
+  #open = new Set<string | undefined>()
   #held = new Set<string>()
   #room = Infinity
 
@@ -61,7 +70,7 @@ export class Filler {
       await this.#saveErrors()
     }
     const until = Date.now() + CONFIRMING_MS
-    const pages = kept.filter(({ url, hash }) => hash && isPage(url))
+    const pages = [...this.#unconfirmed, ...kept].filter(({ url, hash }) => hash && isPage(url))
     await eachInLanes(pages, lanes(), async (page) => {
       if (Date.now() < until) await confirmPage(this.#parts, page, true)
     })
@@ -86,6 +95,8 @@ export class Filler {
     const { store, manifest } = this.#parts
     this.#held = new Set(await precachedIds(store))
     this.#room = await store.reader.diskBudget()
+    const tabs = await self.clients.matchAll({ includeUncontrolled: true })
+    this.#open = new Set(tabs.map(({ url }) => findFile(manifest, withoutFragment(url), true)?.file.key))
     // What is needed comes first, so that an install that has to fail does so early.
     return [...manifest.all().values()].sort((a, b) => Number(b.isNeeded) - Number(a.isNeeded))
   }
@@ -122,15 +133,18 @@ export class Filler {
 
   async #get(file: PrecacheFile, isInstalling: boolean, takesRewritten: boolean): Promise<void> {
     const { url } = file
+    const isSpared = savesData() && !file.isNeeded && !this.#open.has(file.key)
     const expected: Expectation = {
+      source: isSpared ? 'browser' : 'either',
       isEarlier: (hash) => this.#held.has(idOf(`precache ${url} ${hash}`)),
       takesRewritten,
       room: () => this.#room,
     }
     for (let attempt = 1; ; attempt++) {
       try {
-        const bytes = await download(this.#parts, file, expected)
-        this.#room -= bytes
+        const entry = await download(this.#parts, file, expected)
+        this.#room -= entry?.bodyBytes ?? 0
+        if (entry && !entry.confirmedIn) this.#unconfirmed.push(file)
         return
       } catch (error) {
         const { fault, isFirm } = error as Unobtainable

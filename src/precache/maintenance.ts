@@ -1,18 +1,19 @@
+import { LOADING } from '../api/protocol.js'
 import { LATE, pause, within } from '../cache/wait.js'
 import type { PrecacheFile } from '../options/manifest.js'
 import type { RequestEvent } from '../request/cache-request.js'
 import { withLock } from '../store/locks.js'
-import { confirmPage } from './confirm-page.js'
-import { Filler } from './fill.js'
+import type { Fetching } from './fetching.js'
 import { lockOf, precachedIds, type PrecacheParts } from './files.js'
 import { StaticFiles, type StaticPlan } from './static-files.js'
-import { stepAsideIfReplaced } from './step-aside.js'
 import { hasSuccessor, keysOf, liveClientIds, type Versions } from './versions.js'
 
 declare const self: ServiceWorkerGlobalScope
 
 /** The page's own requests come first. */
 const CHECK_DELAY_MS = 300
+/** A page with a picture that hangs never finishes loading. */
+const LOAD_TIMEOUT_MS = 10_000
 const VERDICT_TIMEOUT_MS = 1500
 /** Chromium puts off its look for a new version for as long as it is busy. */
 const UPDATE_TIMEOUT_MS = 2500
@@ -21,12 +22,14 @@ const UPDATE_TIMEOUT_MS = 2500
 export class Maintenance {
   readonly #parts: PrecacheParts
   readonly #versions: Versions
+  readonly #fetching: () => Fetching
   #staticFiles: StaticFiles | undefined
   #asking: Promise<void> | undefined
   #isChecking = false
   #hasLostFiles = false
 
-  constructor(parts: PrecacheParts, versions: Versions) {
+  constructor(parts: PrecacheParts, versions: Versions, fetching: () => Fetching) {
+    this.#fetching = fetching
     this.#parts = parts
     this.#versions = versions
     parts.store.onWipe(() => (this.#hasLostFiles = true))
@@ -38,6 +41,11 @@ export class Maintenance {
     await store.ready('last-resort')
     // Without storage the site still needs this worker: the one that it replaces may be the reason for a rollback.
     if (!store.isWritable) return
+    await within(
+      LOAD_TIMEOUT_MS,
+      withLock(LOADING, 'exclusive', async () => {}),
+    )
+    const { Filler } = this.#fetching()
     await withLock(lockOf(store), 'exclusive', async () => {
       await store.meta.set('precacheTried', true)
       await new Filler(this.#parts).install().catch(async (error: unknown) => {
@@ -75,7 +83,8 @@ export class Maintenance {
   /** Asks whether the origin still serves a page to this visitor. */
   ask(page: PrecacheFile): Promise<void> {
     const { state, reporter } = this.#parts
-    return (this.#asking ??= confirmPage(this.#parts, page, false)
+    return (this.#asking ??= this.#fetching()
+      .confirmPage(this.#parts, page, false)
       .then(async (verdict) => {
         const status = state.status.get()
         const isRefused = verdict === 'refused'
@@ -107,9 +116,9 @@ export class Maintenance {
       const isAnswered = await within(UPDATE_TIMEOUT_MS, looking)
       // A page that is precached whole makes no other request that could find the origin back.
       if (isAnswered === true)
-        this.#parts.reconnector.noteAnswer({ url: location.href, event: { waitUntil } })
+        this.#parts.network().reconnector.noteAnswer({ url: location.href, event: { waitUntil } })
       if (isAnswered !== true && page) await this.ask(page)
-      if (!isAnswered && page) await stepAsideIfReplaced(page)
+      if (!isAnswered && page) await this.#fetching().stepAsideIfReplaced(page)
       if (isAnswered && !hasSuccessor()) await this.#mend(isAnswered !== LATE)
     })
     waitUntil(checking.catch(this.#parts.reporter.storageFault).finally(() => (this.#isChecking = false)))
@@ -146,6 +155,7 @@ export class Maintenance {
     this.#hasLostFiles = false
     if (isWiped) await this.#versions.activate()
     if (isDue) {
+      const { Filler } = this.#fetching()
       await withLock(lockOf(store), 'exclusive', () => new Filler(this.#parts).mend(isOnHost))
       await this.#versions.assess(state.status.get().mends + 1)
       await this.#staticFiles?.sync(true)

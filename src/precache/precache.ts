@@ -4,7 +4,7 @@ import { within } from '../cache/wait.js'
 import { isGatewayFailure, isReload } from '../http/stale-answers.js'
 import { absolute, isHashed, kindOfPath, withoutFragment } from '../http/url.js'
 import { findFile, type PrecacheFile } from '../options/manifest.js'
-import { NetworkFailure } from '../origin/send.js'
+import { NetworkFailure } from '../origin/failures.js'
 import type { Copy } from '../pipeline/look-up.js'
 import type { Next, Plugin } from '../pipeline/plugins.js'
 import { type Answer, serve } from '../pipeline/serve.js'
@@ -30,11 +30,13 @@ export class Precache implements Plugin {
   #activation: Promise<unknown> | undefined
 
   /** A worker with no files of its own needs no `Maintenance`, but may still have old tabs to serve. */
-  constructor(given: Omit<PrecacheParts, 'state'>, OwnMaintenance: typeof Maintenance | undefined) {
+  constructor(
+    given: Omit<PrecacheParts, 'state'>,
+    maintain?: (parts: PrecacheParts, versions: Versions) => Maintenance,
+  ) {
     const parts = (this.#parts = { ...given, state: declarePrecacheState(given.store.values) })
     this.#versions = new Versions(parts)
-    this.maintenance =
-      OwnMaintenance && !parts.manifest.isEmpty ? new OwnMaintenance(parts, this.#versions) : undefined
+    this.maintenance = parts.manifest.isEmpty ? undefined : maintain?.(parts, this.#versions)
   }
 
   /** Every request waits for this, so the disk's part goes on in the background if it is slow. */

@@ -6,7 +6,7 @@ import { findFile, type PrecacheFile, spelling } from '../options/manifest.js'
 import type { Entry } from '../store/entry.js'
 import { deleteMirrors, Mirror } from '../store/mirror.js'
 import type { OldVersion } from './state.js'
-import { idOf, isPage, precachedIds, type PrecacheParts, readFile } from './files.js'
+import { addressesOf, idOf, isPage, precachedIds, type PrecacheParts, readFile } from './files.js'
 
 const MAX_FILES = 150
 const MAX_PAGES = 50
@@ -51,17 +51,12 @@ export class StaticFiles {
     const cacheName = this.#mirror.name
     if (!areExact(files.filter(({ isNeeded }) => isNeeded))) return { cacheName, routed: [] }
 
-    // Routes may apply to any tab: to old ones, and to pages that the host rewrites, which may be of any version.
+    // Routes may apply to any tab: to old ones, and to pages that are missing or that the host rewrites, which may be of any version.
     const active = await store.meta.get('precache')
     const earlier = state.oldVersions.get().map(({ files }) => files)
     if (active instanceof Map) earlier.push(active as OldVersion['files'])
-    const rewritten = new Set([
-      ...(await precachedIds(store, 'rewritten')),
-      ...(await precachedIds(store, 'dynamic')),
-    ])
     const hasNetworkPages =
-      settings.hasRule('preferNetwork') ||
-      files.some(({ url, key }) => isPage(url) && rewritten.has(idOf(key)))
+      settings.hasRule('preferNetwork') || files.some(({ url, key }) => isPage(url) && !exact.has(idOf(key)))
     const isSameForAll = ({ url, key }: PrecacheFile): boolean =>
       (settings.rulesFor(url).versioned ?? isHashed(url)) ||
       (!hasNetworkPages && earlier.every((files) => (files.get(spelling(url)) ?? key) === key))
@@ -146,12 +141,10 @@ export class StaticFiles {
     return destination
   }
 
-  /** A page is also found without its ending, or under its folder's name. */
   #urlsOf({ url, key }: PrecacheFile): string[] {
     const { manifest, settings } = this.#parts
-    const urls = new Set([url, url.replace(/(?<=\/)index\.html$|\.html$/, '')])
     const isIts = (other: string): boolean => findFile(manifest, other, true)?.file.key === key
-    return [...urls].filter((other) => {
+    return addressesOf(url).filter((other) => {
       const { bypass, preferNetwork } = settings.rulesFor(other)
       return isIts(other) && !bypass && !(preferNetwork && isPage(url))
     })

@@ -1,6 +1,6 @@
 import { destinationOf } from '../http/media-type.js'
 import type { PrecacheFile } from '../options/manifest.js'
-import { revisionOf } from './download.js'
+import { revisionOf } from './receive.js'
 
 declare const self: ServiceWorkerGlobalScope
 

@@ -19,7 +19,7 @@ export function isBrowsersLanguage(acceptLanguage: string | null): boolean {
   return tags[0] === own[0] && tags.every((tag) => own.some((mine) => `${mine}-`.startsWith(`${tag}-`)))
 }
 
-export function savesData(headers: Pick<Headers, 'get'>): boolean {
+export function savesData(headers?: Pick<Headers, 'get'>): boolean {
   const { connection } = navigator as { connection?: { saveData?: boolean } }
-  return !!connection?.saveData || headers.get('save-data') === 'on'
+  return !!connection?.saveData || headers?.get('save-data') === 'on'
 }

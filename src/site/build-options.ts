@@ -1,11 +1,14 @@
-import { amount, type Check, fail } from '../cache/checks.js'
+import { amount, type Check, fail, flag } from '../cache/checks.js'
 import { listOf, text } from '../options/checks.js'
 import type { CarafeOptions } from '../options/types.js'
 import { checkCarafeOptions } from '../options/worker-checks.js'
 import type { FileSelection } from './precache-list.js'
 
 /** What every integration takes: the cache's options that JSON can express, and which files to precache. */
-export interface BuildOptions extends CarafeOptions, FileSelection {}
+export interface BuildOptions extends CarafeOptions, FileSelection {
+  /** Keeps the worker's code in sw.js, so that visitors download it again at every deploy. Default: false. */
+  inlineRuntime?: boolean | undefined
+}
 
 /** `cure` says what to do about an option that is a function. */
 export function checkBuildOptions(
@@ -13,7 +16,13 @@ export function checkBuildOptions(
   more: Record<string, Check> = {},
   cure = 'Give a string, a number or a pattern in its place.',
 ): void {
-  checkCarafeOptions(options, { include: listOf(text), exclude: listOf(text), maxFileBytes: amount, ...more })
+  checkCarafeOptions(options, {
+    include: listOf(text),
+    exclude: listOf(text),
+    maxFileBytes: amount,
+    inlineRuntime: flag,
+    ...more,
+  })
   checkIsJson({ ...options, maxFileBytes: undefined }, '', cure)
 }
 

@@ -7,6 +7,7 @@ import { addWorker } from './install.js'
 import { otherWorkers } from './obstacles.js'
 import { describePrecache, listPrecache, type PrecacheList } from './precache-list.js'
 import { registerScript } from './scripts.js'
+import { type WorkerSource, writeWorker } from './worker-files.js'
 
 /** What an integration knows of its framework's build. */
 export interface Build {
@@ -69,20 +70,26 @@ export function listBuild(build: Build, options: BuildOptions): PrecacheList | u
   return relocate ? { ...list, entries: list.entries.map(relocate) } : list
 }
 
-/** Writes both scripts into a finished build. `ownWorker` is the script of an app that has its own. */
+/** Writes the scripts into a finished build. `ownWorker` is the worker of an app that has its own. */
 export function writeBuild(
   build: Build,
-  { include, exclude, maxFileBytes, ...options }: BuildOptions,
+  { include, exclude, maxFileBytes, inlineRuntime = false, ...options }: BuildOptions,
   log: Log,
   list = listBuild(build, { include, exclude, maxFileBytes, ...options }),
-  ownWorker?: string,
+  ownWorker?: WorkerSource,
 ): void {
   const { draft, base, defaults } = build
   const warnings = [...(list?.warnings ?? []), ...otherWorkers(draft)]
-  if (ownWorker) draft.writeScript('sw.js', ownWorker)
+  if (ownWorker) writeWorker(draft, ownWorker, inlineRuntime)
   else
     warnings.push(
-      ...addWorker(draft, base, options.disabled ? options : withDefaults(options, defaults), list),
+      ...addWorker(
+        draft,
+        base,
+        options.disabled ? options : withDefaults(options, defaults),
+        list,
+        inlineRuntime,
+      ),
     )
   draft.commit()
   for (const warning of warnings) log.warn(warning)

@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http'
 import { EVENTS } from '../api/event-channel.js'
 import { withoutQuery } from '../http/url.js'
 import { basePath } from './install.js'
-import { workerScript } from './scripts.js'
+import { asOneScript, workerSource } from './worker-files.js'
 
 /**
  * Open tabs may be showing the production build, so they load again once the worker is gone. No sooner: the browser
@@ -33,7 +33,10 @@ export type Middleware = (request: IncomingMessage, response: ServerResponse, ne
 
 /** The two scripts in development: they cache nothing, and have a worker that a build left on the port step aside. */
 export function developmentScripts(): Record<string, string> {
-  return { 'sw.js': workerScript({ disabled: true }) + RELOAD_TABS, 'register.js': LOOK_FOR_LEFTOVER }
+  return {
+    'sw.js': asOneScript(workerSource({ disabled: true })) + RELOAD_TABS,
+    'register.js': LOOK_FOR_LEFTOVER,
+  }
 }
 
 export function serveDevelopmentScripts(base: string): Middleware {

@@ -6,8 +6,10 @@ import type { Draft } from './draft.js'
 import { readGlobs } from './globs.js'
 import { isDocument, withoutTag, withTag } from './html.js'
 import { blockedPages } from './obstacles.js'
-import { type PrecacheList, revisionOf } from './precache-list.js'
-import { registerScript, workerScript } from './scripts.js'
+import type { PrecacheList } from './precache-list.js'
+import { revisionOf } from './revision.js'
+import { registerScript } from './scripts.js'
+import { workerSource, writeWorker } from './worker-files.js'
 
 /** Stands for the site's origin while paths are compared. */
 const SITE = 'https://site.invalid'
@@ -62,12 +64,13 @@ export function addRegistration(
   return [...warnings, ...blockedPages(draft, own, base === './', nonce)]
 }
 
-/** Writes sw.js. Returns warnings. */
+/** Writes sw.js, and with a list its runtime. Returns warnings. */
 export function addWorker(
   draft: Draft,
   base: string,
   options: CarafeOptions,
   list: PrecacheList | undefined,
+  inlineRuntime = false,
 ): string[] {
   const needed = list ? list.bytes + list.entries.length * ENTRY_BYTES : 0
   if (needed > (options.diskBytes ?? 250e6)) {
@@ -94,7 +97,11 @@ export function addWorker(
   const paths = fallbacks.map((url) => findFile(files, resolve(url), true)?.file)
   // Fallbacks are fetched again only by a new worker, so its bytes have to follow theirs.
   const note = paths.map((path) => (path ? revisionOf(draft.read(path)) : '')).join('')
-  draft.writeScript('sw.js', workerScript(written, note + (list ? settings.join('') : ''), fileList))
+  writeWorker(
+    draft,
+    workerSource(written, note + (list ? settings.join('') : ''), fileList),
+    inlineRuntime || !list,
+  )
   // One with a query is the server's to answer.
   return fallbacks
     .filter((url, i) => !paths[i] && !url.includes('?'))
@@ -106,7 +113,7 @@ export function addWorker(
 
 /** Leaves a worker that removes Carafe from visitors' browsers, and takes out everything else. */
 export function removeCarafe(draft: Draft): void {
-  draft.writeScript('sw.js', workerScript({ disabled: true }))
+  writeWorker(draft, workerSource({ disabled: true }), true)
   if (draft.isOurs('register.js')) draft.delete('register.js')
   for (const page of draft.pages()) if (draft.canWrite(page)) draft.write(page, withoutTag(draft.read(page)))
 }

@@ -1,8 +1,9 @@
-import { createHash } from 'node:crypto'
 import { type BuiltFile, urlOf } from '../options/file-list.js'
 import type { Draft } from './draft.js'
 import { readGlobs } from './globs.js'
 import { neededFiles } from './needed-files.js'
+import { revisionOf } from './revision.js'
+import { runtimeFiles } from './worker-files.js'
 
 /** Source maps, precompressed twins, hosts' settings and other workers, which no page asks for. */
 const NEVER_REQUESTED = [
@@ -31,10 +32,6 @@ export interface PrecacheList {
   warnings: string[]
 }
 
-export function revisionOf(bytes: Buffer): string {
-  return createHash('sha256').update(bytes).digest('hex').slice(0, 16)
-}
-
 /** `prefix` is the URL under which pages name the site's files. */
 export function listPrecache(
   draft: Draft,
@@ -46,6 +43,7 @@ export function listPrecache(
   const scripts = SERVER_SCRIPTS.filter((ending) => !include?.some((glob) => glob.includes(`.${ending}`)))
   const paths = draft.list(include ? readGlobs(draft, include, 'include', list.warnings) : ['**'], [
     'sw.js',
+    ...runtimeFiles(draft),
     ...never,
     ...scripts.map((ending) => `**/*.${ending}`),
     ...(include ? [] : NEVER_REQUESTED),

@@ -1,9 +1,8 @@
 import { readFileSync } from 'node:fs'
-import { fallbackUrls } from '../options/named-files.js'
-import type { CarafeOptions } from '../options/types.js'
 
 /** The first line of every script that we write. A file without it is somebody else's. */
 export const MARKER = '/*! carafe-cache */'
+export const CREDITS = '\n/*! MIT. Includes idb (ISC). */'
 
 /** JavaScript with every other character escaped, so that it reads the same in any encoding. */
 export function toAscii(code: string): string {
@@ -17,25 +16,6 @@ export function built(name: string): string {
 export function registerScript(scope?: string): string {
   const setting = scope ? `self.CARAFE_SCOPE=${toAscii(JSON.stringify(scope))};` : ''
   return built('register.js').replace(MARKER, () => MARKER + setting)
-}
-
-/** A worker with a site's options and files in front, and only the code that they use. `note` is hexadecimal, and only makes the bytes differ. */
-export function workerScript(options: CarafeOptions, note = '', fileList = ''): string {
-  // As text for JSON.parse, no name or value can become code, or a prototype.
-  const json = toAscii(JSON.stringify(JSON.stringify(options)))
-  const files = fileList && `self.CARAFE_FILES=${toAscii(JSON.stringify(fileList))};`
-  const hasPrecache = fileList || options.precache?.length || fallbackUrls(options).length
-  // `queue: false` still sends what was queued, and a worker that removes Carafe has the queue's database to close.
-  const hasQueue =
-    options.disabled ||
-    [options, ...(options.routes ?? [])].some(
-      ({ queue, sessionHeaders }) => queue !== undefined || sessionHeaders,
-    )
-  const name = [hasPrecache && 'precache', hasQueue && 'queue'].filter(Boolean).join('-') || 'basic'
-  return built(`workers/${name}.js`).replace(
-    MARKER,
-    () => `${MARKER}\nself.CARAFE_OPTIONS=JSON.parse(${json});${files}${note && `/*${note}*/`}`,
-  )
 }
 
 /** In development the address differs, since a leftover worker has the build's register.js in its precache. */

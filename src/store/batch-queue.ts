@@ -2,8 +2,8 @@ import type { Applied, Write } from './batch.js'
 import { affects, type Change, invalidation } from './changes.js'
 import { addCounts, noCounts } from './counters.js'
 import type { DiskWriter } from './disk-writer.js'
+import { BATCH } from './database.js'
 import { type Entry, weigh } from './entry.js'
-import { BATCH } from './eviction.js'
 
 /** A write blocks reads, so it waits for the burst of requests around it to pass. */
 const WRITE_DELAY_MS = 100
@@ -33,7 +33,7 @@ export class BatchQueue {
   counts = noCounts()
   /** The weight of the entries that are waiting or being written. */
   bytes = 0
-  readonly #writer: DiskWriter
+  readonly #writer: () => DiskWriter
   readonly #listener: WriteListener
   readonly #waiting = new Map<string, Pending>()
   /** What lookups must see although the disk doesn't have it yet, by key. */
@@ -46,7 +46,7 @@ export class BatchQueue {
     | { delayMs: number; cancel: () => void; done: Promise<void>; resolve: (done: Promise<void>) => void }
     | undefined
 
-  constructor(writer: DiskWriter, listener: WriteListener) {
+  constructor(writer: () => DiskWriter, listener: WriteListener) {
     this.#writer = writer
     this.#listener = listener
   }
@@ -157,7 +157,7 @@ export class BatchQueue {
 
   async #applyChanges(): Promise<void> {
     for (const change of this.#unapplied) {
-      await this.#writer.apply(change)
+      await this.#writer().apply(change)
       this.#unapplied.delete(change)
     }
   }
@@ -177,7 +177,7 @@ export class BatchQueue {
         this.#uses = new Map()
         counts = this.counts
         this.counts = noCounts()
-        applied = await this.#writer.write({ writes, uses, counts, buffers: new Map() })
+        applied = await this.#writer().write({ writes, uses, counts, buffers: new Map() })
         await this.#listener.onApplied(applied)
       } catch (error) {
         refusal = 'storage-error'

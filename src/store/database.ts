@@ -15,6 +15,8 @@ const FORMAT = 1
 const OPEN_TIMEOUT_MS = 10_000
 const WORK_TIMEOUT_MS = 15_000
 const DELETE_TIMEOUT_MS = 5000
+/** The most records that one transaction changes, so that reads never wait long. */
+export const BATCH = 200
 
 export interface Schema extends DBSchema {
   heads: {

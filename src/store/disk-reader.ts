@@ -1,9 +1,8 @@
 import { type Selection, selects } from './changes.js'
-import type { Connection, Database } from './database.js'
+import { BATCH, type Connection, type Database } from './database.js'
 import { type Body, readBody, sizeOf } from './body.js'
 import { type Entry, type Head, type HeadRecord, isSound, tag } from './entry.js'
-import { BATCH } from './eviction.js'
-import { isTotals, noTotals, type Totals } from './ledger.js'
+import { isTotals, noTotals, type Totals } from './totals.js'
 import { piecesOf } from './pieces.js'
 import { candidateIds, equivalentKey, startingWith, variantsOf } from './queries.js'
 

@@ -1,9 +1,7 @@
+import { BATCH } from './database.js'
 import { type Entry, type HeadRecord, tagsOf, weigh } from './entry.js'
 import type { Ledger } from './ledger.js'
 import { AS_EMPTY_PART } from './pieces.js'
-
-/** A transaction removes at most this many records, so that reads get their turn in between. */
-export const BATCH = 200
 
 export interface Budgets {
   total: number

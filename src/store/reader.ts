@@ -2,7 +2,7 @@ import { type Body, readBody } from './body.js'
 import { type Mark, type Selection, selects } from './changes.js'
 import { addCounts, type Counts } from './counters.js'
 import type { Entry, Head } from './entry.js'
-import { noTotals, type Totals } from './ledger.js'
+import { noTotals, type Totals } from './totals.js'
 import type { ReadTimeout } from './read-timeouts.js'
 import type { Tiers } from './tiers.js'
 

@@ -1,7 +1,7 @@
 import type { ChangeLog } from './changes.js'
 import { Clock } from './clock.js'
 import { Meta } from './meta.js'
-import { NamedPins } from './named-pins.js'
+import type { NamedPins } from './named-pins.js'
 import type { ReadTimeout } from './read-timeouts.js'
 import { Reader } from './reader.js'
 import { type StoreOptions, Tiers } from './tiers.js'
@@ -19,8 +19,8 @@ export class Store {
   readonly clock: Clock
   readonly values: Values
   readonly meta: Meta
-  readonly pins: NamedPins
   readonly #tiers: Tiers
+  #pins: NamedPins | undefined
 
   constructor(options: StoreOptions) {
     const tiers = (this.#tiers = new Tiers(options))
@@ -32,7 +32,10 @@ export class Store {
     this.clock = new Clock(tiers.values)
     this.values = tiers.values
     this.meta = new Meta(tiers)
-    this.pins = new NamedPins(tiers)
+  }
+
+  get pins(): NamedPins {
+    return (this.#pins ??= new (this.#tiers.options.loadWriting().NamedPins)(this.#tiers))
   }
 
   get isDestroyed(): boolean {

@@ -1,16 +1,18 @@
+import { once } from '../cache/once.js'
 import type { Applied } from './batch.js'
 import { BatchQueue } from './batch-queue.js'
 import type { Body } from './body.js'
 import { type Change, ChangeLog, only } from './changes.js'
 import { Database, upgrade } from './database.js'
 import { DiskReader } from './disk-reader.js'
-import { type DiskOptions, DiskWriter } from './disk-writer.js'
+import type { DiskOptions, DiskWriter } from './disk-writer.js'
 import type { Head } from './entry.js'
 import { MemoryTier } from './memory-tier.js'
 import { NativeBodies } from './native-bodies.js'
 import { Peers } from './peers.js'
 import { type ReadTimeout, TimedReads } from './read-timeouts.js'
 import { Values } from './values.js'
+import type { Writing } from './writing.js'
 
 export interface StoreOptions extends DiskOptions {
   scope: string
@@ -18,6 +20,8 @@ export interface StoreOptions extends DiskOptions {
   maxEntryBytes: number
   /** The form in which memory should hold a body that has been read from the disk. */
   formToHold?: (body: Body) => Body
+  /** Is first called when something is to be written. */
+  loadWriting: () => Writing
   onFault: (error: unknown) => void
 }
 
@@ -38,7 +42,6 @@ export class Tiers {
   readonly database: Database
   readonly natives: NativeBodies
   readonly diskReader: DiskReader
-  readonly diskWriter: DiskWriter
   readonly queue: BatchQueue
   readonly values: Values
   readonly peers: Peers<Notice>
@@ -46,6 +49,7 @@ export class Tiers {
   onChange?: (change: Change) => void
   onDamage?: () => void
   readonly #reads: TimedReads
+  readonly #diskWriter: () => DiskWriter
   #isSwept = false
 
   constructor(options: StoreOptions) {
@@ -58,8 +62,8 @@ export class Tiers {
     this.natives = new NativeBodies(name, scope)
     this.#reads = new TimedReads(onFault)
     this.diskReader = new DiskReader(database, (id, key) => this.discardDamaged({ id, key }))
-    this.diskWriter = new DiskWriter(database, this.natives, options)
-    this.queue = new BatchQueue(this.diskWriter, { onApplied: (done) => this.#afterWrite(done), onFault })
+    this.#diskWriter = once(() => new (options.loadWriting().DiskWriter)(database, this.natives, options))
+    this.queue = new BatchQueue(this.#diskWriter, { onApplied: (done) => this.#afterWrite(done), onFault })
     this.values = new Values(database, {
       scheduleWrite: () => this.queue.note(),
       write: async (work) => (this.isDestroyed ? undefined : this.diskWriter.makingRoom(1000, work)),
@@ -79,6 +83,10 @@ export class Tiers {
       this.#isSwept = false
     }
     this.values.load().catch(onFault)
+  }
+
+  get diskWriter(): DiskWriter {
+    return this.#diskWriter()
   }
 
   get isWritable(): boolean {

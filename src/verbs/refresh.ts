@@ -1,7 +1,7 @@
 import { explain } from '../api/explain.js'
 import { TaskQueue } from '../cache/task-queue.js'
 import { isTransient } from '../http/stale-answers.js'
-import { NetworkFailure } from '../origin/send.js'
+import { NetworkFailure } from '../origin/failures.js'
 import { lookUp } from '../pipeline/look-up.js'
 import { isMarker } from '../pipeline/marker.js'
 import { MAX_REFRESHES } from '../pipeline/refresh.js'

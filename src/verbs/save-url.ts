@@ -1,5 +1,5 @@
 import type { Reason } from '../http/types.js'
-import { NetworkFailure } from '../origin/send.js'
+import { NetworkFailure } from '../origin/failures.js'
 import { decideNow } from '../pipeline/circumstances.js'
 import { type Lookup, lookUp } from '../pipeline/look-up.js'
 import { save } from '../pipeline/save.js'

@@ -1,3 +1,5 @@
+import { LOADING } from '../api/protocol.js'
+
 /** A registration, or the reason why there is none, as a sentence. */
 type Started = ServiceWorkerRegistration | string
 
@@ -5,10 +7,19 @@ export async function start(url: string, given?: RegistrationOptions): Promise<S
   // An integration writes this in front of register.js, where the site's home page is outside the worker's folder.
   const { CARAFE_SCOPE: scope } = self as { CARAFE_SCOPE?: string }
   const options = { ...(scope && { scope }), ...given }
+  holdBackInstall()
   const registering = register(url, options)
   // Registering waits for an update that is being downloaded, though the registration is there.
   const existing = await findRegistration(url, options?.scope).catch(() => undefined)
   return existing ?? registering
+}
+
+/** An install that begins after the page has loaded doesn't compete with it, and finds its files in the browser's cache. */
+function holdBackInstall(): void {
+  if (document.readyState === 'complete') return
+  const loaded = new Promise((resolve) => addEventListener('load', resolve))
+  // Where there are no locks, it begins at once.
+  ;(navigator as Partial<Navigator>).locks?.request(LOADING, { mode: 'shared' }, () => loaded).catch(() => {})
 }
 
 async function findRegistration(url: string, scope?: string): Promise<ServiceWorkerRegistration | undefined> {

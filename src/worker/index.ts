@@ -1,6 +1,6 @@
 import { cacheNames } from 'workbox-core/cacheNames.js'
 import type { CarafeOptions, PrecacheEntry } from '../options/types.js'
-import type { Carafe } from './assemble.js'
+import { type Carafe, carafeOf } from './carafe.js'
 import { start } from './start.js'
 
 export type * from '../api/types.js'
@@ -18,5 +18,5 @@ const initialScope = cacheNames.suffix
 
 /** Makes the cache of a service worker. Call it once, while the worker's script first runs. */
 export function createCarafe(given: CarafeOptions = {}): Carafe {
-  return start(given, initialScope || undefined)
+  return carafeOf(start(given, initialScope || undefined))
 }

@@ -1,13 +1,13 @@
 import { BLANK } from '../api/protocol.js'
 import { pause } from '../cache/wait.js'
 import { withoutFragment } from '../http/url.js'
-import { HandedBack } from '../origin/send.js'
+import { HandedBack } from '../origin/failures.js'
 import type { NavigationEnds } from '../pipeline/pipeline.js'
 import { cancelUnusedPreload } from '../request/cache-request.js'
 import type { Interception } from '../request/triage.js'
 import { setPreload, tunePreload } from './navigation-preload.js'
 import { canRepeat, OpenRequests, Wiped } from './open-requests.js'
-import type { WorkerParts } from './parts.js'
+import type { FrontParts } from './parts.js'
 import { endAllEvents, requestEventOf } from './request-event.js'
 
 declare const self: ServiceWorkerGlobalScope
@@ -16,7 +16,7 @@ declare const self: ServiceWorkerGlobalScope
 const HANDED_BACK_MS = 3000
 
 /** Answers the fetch events that are ours, and leaves the rest to the browser. */
-export function interceptFetches(pipeline: WorkerParts, isRaced: (link: Request) => boolean): void {
+export function interceptFetches(pipeline: FrontParts, isRaced: (link: Request) => boolean): void {
   const { store, settings, reporter, csp } = pipeline
   const requests = new OpenRequests(() => reporter.announce('working'))
   const handedBack = new Set<string>()

@@ -1,33 +1,35 @@
 import { within } from '../cache/wait.js'
-import type { CarafeOptions } from '../options/types.js'
 import { liveClientIds } from '../precache/versions.js'
 import { setPreload } from './navigation-preload.js'
 import type { WorkerParts } from './parts.js'
-import { routeToCache } from './static-routes.js'
+import { addStaticRoutes, routeToCache } from './static-routes.js'
 
 declare const self: ServiceWorkerGlobalScope
 
 /** Every request waits while a worker activates, so the disk's part goes on in the background after this long. */
 const ACTIVATION_TIMEOUT_MS = 3000
 
-type Options = Required<Pick<CarafeOptions, 'activate' | 'disabled'>>
-
 /** A worker's install, activation and removal. */
 export class Lifecycle {
-  /** Whether Carafe is the whole worker, and not a route in somebody else's. */
-  isListening = false
   readonly #parts: WorkerParts
-  readonly #options: Options
+  readonly #takesOver: boolean
 
-  constructor(parts: WorkerParts, options: Options) {
+  constructor(parts: WorkerParts) {
     this.#parts = parts
-    this.#options = options
+    this.#takesOver = parts.options.activate !== 'on-request'
   }
 
   async install(event: ExtendableEvent): Promise<void> {
-    const { reporter, precache, hold, csp } = this.#parts
+    const { options, reporter, isListening } = this.#parts
+    const routing =
+      isListening() && !options.disabled && addStaticRoutes(event, options).catch(reporter.exception)
+    await Promise.all([this.#install(event), routing])
+  }
+
+  async #install(event: ExtendableEvent): Promise<void> {
+    const { options, reporter, precache, hold, csp } = this.#parts
     // It still has to take the place of a worker that would fail every request.
-    if (this.isListening && (await csp.forbidsOwnOrigin(true))) return void self.skipWaiting()
+    if (this.#parts.isListening() && (await csp.forbidsOwnOrigin(true))) return void self.skipWaiting()
     const isUpdate = !!self.registration.active
     try {
       if (precache.maintenance) await hold(precache.maintenance.install())
@@ -35,30 +37,30 @@ export class Lifecycle {
       console.error(error)
       throw error
     }
-    if (!this.isListening) return
+    if (!this.#parts.isListening()) return
     // Without them, a visit is only slower.
     await precache.maintenance
       ?.planStaticRoutes()
       .then((plan) => plan && routeToCache(event, plan))
       .catch(reporter.storageFault)
-    if (this.#options.activate === 'when-ready' || this.#options.disabled) void self.skipWaiting()
+    if (this.#takesOver || options.disabled) void self.skipWaiting()
     else if (isUpdate) reporter.emit('versionready', { waiting: true })
   }
 
   async activate(): Promise<void> {
-    if (this.#options.disabled) return this.unregister()
+    if (this.#parts.options.disabled) return this.unregister()
     const { store, reporter, precache, csp, queue, unsavable } = this.#parts
     // This is asked before the claim, when only a worker that replaces another has clients.
     const [controlled, all] = await Promise.all([liveClientIds(), liveClientIds(true)])
     const uncontrolled = all.filter((id) => !controlled.includes(id))
-    if (this.isListening && (await csp.forbidsOwnOrigin(false))) return this.#standDown()
+    if (this.#parts.isListening() && (await csp.forbidsOwnOrigin(false))) return this.#standDown()
     await Promise.all([within(ACTIVATION_TIMEOUT_MS, csp.reset([])), precache.activate(uncontrolled)])
     // The new version's headers may differ.
     if (unsavable.get().length) void unsavable.set([])
     void queue?.wake('network')
     // The budget may have dropped. Requests wait for activation, so they are not made to wait for that too.
     if (store.isWritable) void store.writer.flush()
-    if (this.isListening && this.#options.activate === 'when-ready' && controlled.length)
+    if (this.#parts.isListening() && this.#takesOver && controlled.length)
       reporter.emit('versionready', { waiting: false })
   }
 
@@ -76,7 +78,7 @@ export class Lifecycle {
   async unregister(): Promise<void> {
     const { store, reporter, queue } = this.#parts
     await Promise.all([store.destroy().catch(reporter.storageFault), queue?.close()])
-    if (!this.isListening) return
+    if (!this.#parts.isListening()) return
     await setPreload(false)
     await self.registration.unregister()
     reporter.announce('unregistered')

@@ -75,7 +75,7 @@ async function run(parts: Context, { carafe: name, args, base }: Partial<Call>):
   switch (name) {
     case 'warm': {
       // We don't know which URLs another worker's routes give us.
-      if (!lifecycle.isListening) return undefined
+      if (!parts.isListening()) return undefined
       const [page, subresources, data, fetched = [], requestedAt] = args as [
         unknown,
         string[],
@@ -103,7 +103,7 @@ async function run(parts: Context, { carafe: name, args, base }: Partial<Call>):
       const [report, wasControlled] = args as [LoadReport, boolean]
       if (parts.queue) event.waitUntil(parts.queue.wake('sign-in'))
       event.waitUntil(parts.downloads.resume())
-      const learning = lifecycle.isListening && parts.lookAhead.noteLoaded(clientId, report, event, warming)
+      const learning = parts.isListening() && parts.lookAhead.noteLoaded(clientId, report, event, warming)
       await Promise.all([learning, wasControlled && parts.precache.noteLoaded(clientId, report, event)])
       return {
         unreachable: parts.reconnector.unreachable,

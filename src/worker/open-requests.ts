@@ -4,7 +4,7 @@ import { kindOf } from '../http/media-type.js'
 import { cancelBody } from '../http/syntax.js'
 import { originOf, withoutFragment, withoutQuery } from '../http/url.js'
 import { isMultiplexed } from '../origin/protocol.js'
-import { HandedBack } from '../origin/send.js'
+import { HandedBack } from '../origin/failures.js'
 import type { RequestEvent } from '../request/cache-request.js'
 import { newId } from '../store/entry.js'
 

@@ -6,6 +6,8 @@ declare const self: ServiceWorkerGlobalScope
 const SYNC_TAG = 'carafe-writes'
 const LONGEST_SYNC_MS = 150_000
 
+export type SyncEvent = ExtendableEvent & { tag: string; lastChance: boolean }
+
 /** A new version can't take over while one of our events is open, so nothing may wait in one from then on. */
 function newVersionFound(): Promise<void> {
   const { registration } = self
@@ -15,8 +17,11 @@ function newVersionFound(): Promise<void> {
   })
 }
 
-/** The queue of a worker, which sends when it starts, and when Background Sync wakes it where there is that. */
-export function startQueue(parts: Omit<QueueParts, 'onFirstWrite'>): WriteQueue {
+/** The queue of a worker, which also sends when Background Sync wakes it where there is that. */
+export function startQueue(parts: Omit<QueueParts, 'onFirstWrite'>): {
+  queue: WriteQueue
+  onSync(event: SyncEvent): void
+} {
   const { sync } = self.registration as { sync?: { register(tag: string): Promise<void> } }
   let isRegistered = false
   const onQueued = (): void => {
@@ -31,8 +36,7 @@ export function startQueue(parts: Omit<QueueParts, 'onFirstWrite'>): WriteQueue 
     // The browser gives a worker only the clients of its own origin.
     isOwnClient: async (id) => !!(await self.clients.get(id)),
   })
-  self.addEventListener('sync', (untyped) => {
-    const event = untyped as ExtendableEvent & { tag: string; lastChance: boolean }
+  function onSync(event: SyncEvent): void {
     if (event.tag !== SYNC_TAG) return
     // Chromium ends a sync event after three minutes, and soon after that the worker.
     const sending = within(LONGEST_SYNC_MS, queue.wakeAndWait(newVersionFound())).then((isUnfinished) => {
@@ -42,12 +46,6 @@ export function startQueue(parts: Omit<QueueParts, 'onFirstWrite'>): WriteQueue 
       if (isUnfinished) throw new Error('Carafe: writes are still waiting, so the browser is to try again.')
     })
     event.waitUntil(sending)
-  })
-  // One that is only being installed may never take over.
-  if (
-    (self as Partial<ServiceWorkerGlobalScope>).serviceWorker?.state !== 'parsed' &&
-    self.registration.active
-  )
-    void queue.wake('network')
-  return queue
+  }
+  return { queue, onSync }
 }

@@ -2,15 +2,17 @@ import { Manifest } from '../options/manifest.js'
 import { withDefaults } from '../options/named-files.js'
 import type { CarafeOptions } from '../options/types.js'
 import { checkCarafeOptions } from '../options/worker-checks.js'
+import { fetching } from '../precache/fetching.js'
 import { Maintenance } from '../precache/maintenance.js'
-import { assemble, type Carafe, fileList } from './assemble.js'
+import { assemble, type Assembled, fileList } from './assemble.js'
 import { startQueue } from './queue.js'
+import { type Rest, restWith } from './rest.js'
 import { startSessionHeaders } from './tabs.js'
 
 declare const self: ServiceWorkerGlobalScope
 
 /** Checks an app's options, and makes a worker with every feature. */
-export function start(given: CarafeOptions = {}, scope?: string): Carafe {
+export function start(given: CarafeOptions = {}, scope?: string): Assembled {
   // The same script has passed the checks once already, when it was installed.
   const isRestart = (globalThis as Partial<ServiceWorkerGlobalScope>).serviceWorker?.state === 'activated'
   if (!isRestart) checkCarafeOptions(given)
@@ -22,5 +24,6 @@ export function start(given: CarafeOptions = {}, scope?: string): Carafe {
   // The Vite plugin writes a framework's rules in front of an app's own worker.
   const options = withDefaults(given, (self as { CARAFE_DEFAULTS?: CarafeOptions }).CARAFE_DEFAULTS)
   if (!isRestart && !options.disabled) new Manifest(options, self.location.href, fileList()).check()
-  return assemble(options, { Maintenance, startQueue, startSessionHeaders }, scope)
+  const loadRest = (): Rest => restWith({ fetching, startQueue })
+  return assemble(options, { Maintenance, startSessionHeaders, hasQueue: true, loadRest }, scope)
 }

@@ -1,9 +1,7 @@
-import type { Match } from '../options/patterns.js'
 import type { CarafeOptions } from '../options/types.js'
 import type { StaticPlan } from '../precache/static-files.js'
-import { actionByName, patternsFor, type SessionAction } from '../session/addresses.js'
-
-declare const self: ServiceWorkerGlobalScope
+import { patternsFor, type SessionAction } from '../session/addresses.js'
+import { declaredLinks, hasStaticRoutes, MAX_ROUTES, toUrlPattern } from './raced-links.js'
 
 export interface StaticRoute {
   condition: object
@@ -14,13 +12,7 @@ interface Routable {
   addRoutes(routes: StaticRoute[]): Promise<void>
 }
 
-/** Chromium refuses more than 255. */
-const MAX_ROUTES = 200
 const LINK = { requestMode: 'navigate', requestMethod: 'GET' }
-
-/** Whether the browser can route requests by rules, without asking the worker. */
-export const hasStaticRoutes =
-  'addRoutes' in ((globalThis as { InstallEvent?: { prototype: object } }).InstallEvent?.prototype ?? {})
 
 /**
  * With navigation preload on, a navigation that the worker leaves unanswered reaches the origin twice. These rules
@@ -44,25 +36,8 @@ export async function addStaticRoutes(event: ExtendableEvent, options: CarafeOpt
   await (event as unknown as Routable).addRoutes([...routes, ...bypassed])
 }
 
-/** Gives the test of whether the browser sends a link beside the worker, by the rules above. */
-export function racedLinks(options: CarafeOptions): (link: Request) => boolean {
-  let declared: URLPattern[] | undefined
-  return (link) =>
-    hasStaticRoutes &&
-    (actionByName(link) === 'sign-out' ||
-      (declared ??= declaredLinks(options)).some((pattern) => pattern.test(link.url)))
-}
-
 function usual(action: SessionAction): URLPattern[] {
   return patternsFor(action).map((parts) => new URLPattern(parts, { ignoreCase: true }))
-}
-
-/** The session addresses whose links we leave to the browser, and must hear of. */
-function declaredLinks({ routes = [], bypass }: CarafeOptions): URLPattern[] {
-  const left = routes.filter(
-    (route) => route.session === 'sign-out' || (route.session && (route.bypass ?? bypass)),
-  )
-  return left.slice(0, MAX_ROUTES).flatMap(({ match }) => toUrlPattern(match) ?? [])
 }
 
 /** A worker that is running answers pages itself, at little cost, and so hears of a reload at once. */
@@ -89,23 +64,4 @@ function bypassedRoutes({ routes = [], bypass }: CarafeOptions): StaticRoute[] {
   }
   while (rules.at(-1)?.source === 'fetch-event') rules.pop()
   return rules
-}
-
-function toUrlPattern(match: Match): URLPattern | undefined {
-  if (typeof match === 'function' || match instanceof RegExp) return undefined
-  try {
-    const { protocol, hostname, port, href } = self.location
-    let pattern: URLPattern
-    if (typeof match === 'string') pattern = new URLPattern(match, href)
-    else if (match instanceof URLPattern) pattern = match
-    else
-      pattern = new URLPattern({
-        ...(match.hostname === undefined && { protocol, hostname, port }),
-        ...match,
-      })
-    return pattern.hasRegExpGroups ? undefined : pattern
-  } catch {
-    // The worker's own matching takes a little more than URLPattern does.
-    return undefined
-  }
 }

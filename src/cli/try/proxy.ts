@@ -7,7 +7,8 @@ import { pipeline } from 'node:stream/promises'
 import { setTimeout as delay } from 'node:timers/promises'
 import { createBrotliDecompress, createGunzip } from 'node:zlib'
 import type { CarafeOptions } from '../../options/types.js'
-import { built, workerScript } from '../../site/scripts.js'
+import { built } from '../../site/scripts.js'
+import { asOneScript, workerSource } from '../../site/worker-files.js'
 import { type Origins, toBrowser, toSite } from './headers.js'
 import { withTryTag } from './page.js'
 
@@ -23,7 +24,7 @@ const DECODERS: Record<string, () => Duplex> = {
 export async function startProxy(target: URL, options: CarafeOptions, port: number): Promise<string> {
   const routes = [{ match: RESET_PATH, bypass: true }, ...(options.routes ?? [])]
   const scripts = new Map([
-    ['/sw.js', workerScript({ ...options, routes })],
+    ['/sw.js', asOneScript(workerSource({ ...options, routes }))],
     ['/carafe-try.js', built('try.js')],
   ])
   let network = 'online'

@@ -35,7 +35,7 @@ export function carafe(given: CarafePluginOptions = {}): Plugin[] {
   checkBuildOptions(given, { worker: text, skip: listOf(text) }, cure)
   const { worker, skip, ...options } = given
   const misplaced = Object.keys(options).find(
-    (name) => !/^(disabled|include|exclude|maxFileBytes)$/.test(name),
+    (name) => !/^(disabled|include|exclude|maxFileBytes|inlineRuntime)$/.test(name),
   )
   if (worker && misplaced) fail(`with "worker", give "${misplaced}" to createCarafe in that file.`)
 
@@ -44,9 +44,18 @@ export function carafe(given: CarafePluginOptions = {}): Plugin[] {
 
   async function write(build: Build): Promise<void> {
     const list = listBuild(build, options)
-    const script = worker && list && (await bundleWorker(config, worker, list.entries, build.defaults))
+    const source =
+      worker && list ? await bundleWorker(config, worker, list.entries, build.defaults) : undefined
+    // With the assets on a CDN, a deploy may give the origin only the files that it knows by name.
+    const { inlineRuntime = isCdn(config.base) } = options
     // VitePress turns Vite's own report off.
-    writeBuild(build, options, vitePressOf(config) ? console : config.logger, list, script)
+    writeBuild(
+      build,
+      { ...options, inlineRuntime },
+      vitePressOf(config) ? console : config.logger,
+      list,
+      source,
+    )
   }
 
   /** For a build whose pages are all files in one folder. */

@@ -1,15 +1,15 @@
 import { resolve } from 'node:path'
 import type { ResolvedConfig } from 'vite'
-import { MARKER } from '../../site/scripts.js'
 import type { CarafeOptions, PrecacheEntry } from '../../options/types.js'
+import type { WorkerSource } from '../../site/worker-files.js'
 
-/** Bundles an app's worker into one classic script, with the manifest and its framework's rules in front. */
+/** Bundles an app's worker. The manifest and its framework's rules are its settings. */
 export async function bundleWorker(
   config: ResolvedConfig,
   file: string,
   manifest: PrecacheEntry[],
   defaults: CarafeOptions | undefined,
-): Promise<string> {
+): Promise<WorkerSource> {
   const { root, mode, base, envDir, envPrefix } = config
   const { build } = await import('vite')
   const result = await build({
@@ -35,5 +35,8 @@ export async function bundleWorker(
   })
   const [{ output }] = result as unknown as [{ output: [{ code: string }] }]
   const rules = defaults ? `self.CARAFE_DEFAULTS=${JSON.stringify(defaults)};` : ''
-  return `${MARKER}\n${rules}self.CARAFE_MANIFEST=self.__WB_MANIFEST=${JSON.stringify(manifest)};\n${output[0].code}`
+  return {
+    settings: `${rules}self.CARAFE_MANIFEST=self.__WB_MANIFEST=${JSON.stringify(manifest)};`,
+    front: `()=>{${output[0].code}\n}`,
+  }
 }
