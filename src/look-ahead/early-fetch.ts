@@ -93,7 +93,7 @@ export class EarlyFetch {
   }
 
   async #run(occasion: Occasion, { url, destination, init }: UsedFile): Promise<void> {
-    const { settings, describer, plugins, pauses, network } = this.#parts
+    const { settings, describer, plugins, pauses, reader, network } = this.#parts
     const { page, isKnown } = occasion
     // The page's address may hold a secret, and its Referrer-Policy isn't known yet.
     const referrer = isKnown && settings.isSameOrigin(url) ? withoutQuery(page.url) : `${settings.origin}/`
@@ -109,6 +109,7 @@ export class EarlyFetch {
     const lookup = await lookUp(this.#parts, request)
     const entry = lookup.copy?.entry
     if (entry?.status !== 200 || entry.native === 'opaque') return
+    reader.prepare(entry)
     const isSuited = isLookAheadNamed || (!isPersonal(entry.policy) && validatorsOf(entry).length > 0)
     if (!isSuited || decideNow(this.#parts, request, entry).action.startsWith('serve')) return
 

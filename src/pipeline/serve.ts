@@ -68,7 +68,7 @@ export async function serve(
       return { response: native, outcome, reason, copy }
     body = await reader.copyOf(native)
     if (!body) return undefined
-  }
+  } else if (tier === 'memory' && !request.headers.has('range')) reader.prepare(entry)
   // Given a name twice, Chromium can lose the second value on the way to the page.
   const headers = entry.headers.filter(([name]) => name !== 'cache-status' && name !== 'cache-control')
   const stored = readerOf(entry.headers)

@@ -41,9 +41,10 @@ export function asOneScript({ settings, front, rest }: WorkerSource): string {
 
 /** The runtime lies in files that are named by their hashes, so that a deploy changes only a small sw.js. */
 export function asSeparateScripts({ settings, front, rest }: WorkerSource): Record<string, string> {
-  const parts = (rest ? [front, rest] : [front]).map((part) => {
+  const parts = (rest ? [front, rest] : [front]).map((part, i) => {
     const code = `${MARKER}${CREDITS}\nself.CARAFE_PART=${part};\n`
-    return [`carafe-${revisionOf(Buffer.from(code))}.js`, code] as const
+    // Chromium hands a starting worker its scripts in the order of their names.
+    return [`carafe-${i ? 'rest-' : ''}${revisionOf(Buffer.from(code))}.js`, code] as const
   })
   const names = `self.CARAFE_RUNTIME=${JSON.stringify(parts.map(([name]) => name))};`
   const worker = built('loader.js').replace(MARKER, () => `${MARKER}\n${settings}${names}`)
@@ -54,7 +55,7 @@ export function asSeparateScripts({ settings, front, rest }: WorkerSource): Reco
 export function runtimeFiles(draft: Draft): string[] {
   return draft
     .list(['carafe-*.js'])
-    .filter((path) => /^carafe-[\da-f]{16}\.js$/.test(path) && draft.isOurs(path))
+    .filter((path) => /^carafe-(rest-)?[\da-f]{16}\.js$/.test(path) && draft.isOurs(path))
 }
 
 /** Writes sw.js and its runtime, and deletes the runtime of earlier runs. */

@@ -4,6 +4,7 @@ import { addCounts, type Counts } from './counters.js'
 import type { Entry, Head } from './entry.js'
 import { noTotals, type Totals } from './totals.js'
 import type { ReadTimeout } from './read-timeouts.js'
+import { ReadyBodies } from './ready-bodies.js'
 import type { Tiers } from './tiers.js'
 
 export type Tier = 'memory' | 'disk'
@@ -17,9 +18,11 @@ export interface Holdings {
 /** Reads the two tiers as one. A disk that fails or is slow counts as empty. */
 export class Reader {
   readonly #tiers: Tiers
+  readonly #ready: ReadyBodies
 
   constructor(tiers: Tiers) {
     this.#tiers = tiers
+    this.#ready = new ReadyBodies(tiers)
   }
 
   /** The variants at hand without a read. */
@@ -58,6 +61,12 @@ export class Reader {
     return entry
   }
 
+  /** For an entry that is about to be served, or likely to be served again. */
+  prepare(entry: Entry): void {
+    if (entry.body) void this.#ready.makeBlob(entry)
+    else this.#ready.matchNative(entry)
+  }
+
   /** Whether a body is a handle on the database's file, which a wipe can take away while it is being read. */
   isOnDisk(body: Body): body is Blob {
     return this.#tiers.diskReader.isHandle(body)
@@ -72,7 +81,8 @@ export class Reader {
   async nativeBody(entry: Entry): Promise<Response | undefined> {
     const { log, natives } = this.#tiers
     const mark = log.mark()
-    const read = async (): Promise<Response | null> => (await natives.get(entry.bodyId)) ?? null
+    const read = async (): Promise<Response | null> =>
+      (await this.#ready.takeNative(entry)) ?? (await natives.get(entry.bodyId)) ?? null
     const response = await this.#tiers.inTime(read, 'last-resort')
     if (response !== null) return response
     const isReplaced = this.peek(entry.key).some(
