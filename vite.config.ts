@@ -1,7 +1,8 @@
 import { chmodSync, copyFileSync, rmSync } from 'node:fs'
+import { resolve } from 'node:path'
 import type { EnvironmentOptions } from 'vite'
 import { defineConfig } from 'vitest/config'
-import { CREDITS, MARKER, toAscii } from './src/site/scripts.js'
+import { MARKER, toAscii } from './src/site/scripts.js'
 import { link } from './sw/link.js'
 
 const ENTRIES = [
@@ -14,10 +15,10 @@ const ENTRIES = [
 ].map((name) => `src/${name}/index.ts`)
 
 /** A self-contained classic script. */
-function script(name: string, credits = ''): EnvironmentOptions {
+function script(name: string, credits = '', source = name): EnvironmentOptions {
   const output = { postBanner: MARKER + credits }
   const lib = {
-    entry: `sw/${name}.ts`,
+    entry: `sw/${source}.ts`,
     name: 'carafe',
     formats: ['iife' as const],
     fileName: () => `${name}.js`,
@@ -28,22 +29,41 @@ function script(name: string, credits = ''): EnvironmentOptions {
   }
 }
 
-/** The runtimes of the workers that the tools write, each with only the features in its name. */
+const CREDITS = '\n/*! MIT. Includes idb (ISC). */'
+
+const featuresOf = (name: string): Record<string, string> => ({
+  HAS_PRECACHE: `${name.includes('precache')}`,
+  HAS_QUEUE: `${name.includes('queue')}`,
+  HAS_ROUTES: `${name !== 'basic'}`,
+})
+
+/** A worker that the tools write, with only the features in its name. */
+function written(name: string): EnvironmentOptions {
+  const environment = { ...script(`workers/${name}`, CREDITS, 'written'), define: featuresOf(name) }
+  environment.build!.rolldownOptions!.transform = { inject: { loadRest: resolve('sw/written-rest.ts') } }
+  return environment
+}
+
+/** The same in two parts, for a site that has its runtime in files of its own. */
+function split(name: string): EnvironmentOptions {
+  return {
+    consumer: 'client',
+    define: featuresOf(name),
+    build: {
+      lib: { entry: { front: 'sw/written.ts', rest: 'sw/written-rest.ts' }, formats: ['es'] },
+      target: 'es2022',
+      emptyOutDir: false,
+      minify: false,
+      rolldownOptions: { plugins: [link(`workers/${name}`, CREDITS)] },
+    },
+  }
+}
+
 const WRITTEN = Object.fromEntries(
-  ['basic', 'precache', 'queue', 'precache-queue'].map((name) => [
-    name.replace('-', '_'),
-    {
-      consumer: 'client',
-      build: {
-        lib: { entry: { front: 'sw/written.ts', rest: 'sw/written-rest.ts' }, formats: ['es'] },
-        target: 'es2022',
-        emptyOutDir: false,
-        minify: false,
-        rolldownOptions: { plugins: [link(`runtimes/${name}`)] },
-      },
-      define: { HAS_PRECACHE: `${name.includes('precache')}`, HAS_QUEUE: `${name.includes('queue')}` },
-    } satisfies EnvironmentOptions,
-  ]),
+  [
+    ...['basic', 'routes', 'queue', 'precache', 'precache-queue'].map(written),
+    ...['precache', 'precache-queue'].map(split),
+  ].map((environment, i) => [`written${i}`, environment]),
 )
 
 export default defineConfig({

@@ -1,5 +1,6 @@
 // A worker has no import(), and a classic one no modules. So the build turns a runtime's modules into two functions.
 import { minifySync, parseSync, type Plugin, type Rolldown } from 'vite'
+import { toAscii } from '../src/site/scripts.js'
 
 type Statement = ReturnType<typeof parseSync>['program']['body'][number]
 
@@ -40,7 +41,7 @@ function compact(parameter: string, body: string): string {
  * For a build with the entries `front` and `rest`, writes NAME.json with the source of a function for each. The front's
  * takes a function that gives the rest's, and calls that only when it needs the rest. What both use lies in the front.
  */
-export function link(name: string): Plugin {
+export function link(name: string, credits: string): Plugin {
   return {
     name: 'link',
     generateBundle(_, bundle) {
@@ -50,15 +51,16 @@ export function link(name: string): Plugin {
       )
       if (chunks.length !== 3) throw new Error(`A runtime has ${chunks.length} chunks, and not three.`)
       for (const { fileName } of chunks) delete bundle[fileName]
-      const runtime = {
-        front: compact(
-          'getRest',
-          `${shared!.body}
+      const parts = [
+        credits +
+          compact(
+            'getRest',
+            `${shared!.body}
           ((shared, loadRest = () => getRest()(shared)) => {${front!.body}})(${shared!.exports})`,
-        ),
-        rest: compact('shared', `${rest!.body}\nreturn ${rest!.exports}.default`),
-      }
-      this.emitFile({ type: 'asset', fileName: `${name}.json`, source: JSON.stringify(runtime) })
+          ),
+        compact('shared', `${rest!.body}\nreturn ${rest!.exports}.default()`),
+      ]
+      this.emitFile({ type: 'asset', fileName: `${name}.json`, source: JSON.stringify(parts.map(toAscii)) })
     },
   }
 }

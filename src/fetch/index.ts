@@ -8,6 +8,7 @@ import { Downloads } from '../downloads/downloads.js'
 import { createDownloadVerbs } from '../downloads/verbs.js'
 import { withoutFragment } from '../http/url.js'
 import { address, checkCommonOptions } from '../options/checks.js'
+import { compileMatch } from '../options/patterns.js'
 import { Settings } from '../options/settings.js'
 import type { CommonOptions } from '../options/types.js'
 import { createFront, withNetwork } from '../pipeline/pipeline.js'
@@ -48,7 +49,7 @@ export function createHttpCache(options: HttpCacheOptions = {}): HttpCache {
   const { scope: given = '/', fetch: network = globalThis.fetch, ...common } = options
   const base = (): string => (typeof document === 'undefined' ? location.href : document.baseURI)
   const scope = new URL(given, base()).href
-  const settings = new Settings(common, scope, 'any-origin')
+  const settings = new Settings(common, scope, 'any-origin', compileMatch)
   const reporter = new Reporter(scope)
   const store = new Store({
     ...settings,

@@ -1,4 +1,4 @@
-import { compileMatch, type MatchFunction } from './patterns.js'
+import type { compileMatch, MatchFunction } from './patterns.js'
 import type { CarafeOptions, CommonOptions, Rules } from './types.js'
 
 export interface Routing {
@@ -28,7 +28,13 @@ export class Settings {
   readonly #reach: Reach
   readonly #routes: [MatchFunction, Routing][]
 
-  constructor(options: CommonOptions & Pick<CarafeOptions, 'offlinePage'>, base: string, reach: Reach) {
+  /** A worker that has no routes is built without `compile`. */
+  constructor(
+    options: CommonOptions & Pick<CarafeOptions, 'offlinePage'>,
+    base: string,
+    reach: Reach,
+    compile: typeof compileMatch | undefined,
+  ) {
     const { memoryBytes = 16e6, diskBytes, maxEntryBytes = 50e6, regions = {}, ...rest } = options
     const { routes = [], offlinePage, ...rules } = rest
     this.base = base
@@ -43,7 +49,7 @@ export class Settings {
     this.#routes = routes.map(({ match, ...own }, i) => {
       const given = Object.fromEntries(Object.entries(own).filter(([, value]) => value !== undefined))
       return [
-        compileMatch(match, base, `routes[${i}].match`),
+        compile!(match, base, `routes[${i}].match`),
         { rules: { ...rules, ...given }, isRouted: true, isCovered: true, isLookAheadNamed: !!own.lookAhead },
       ]
     })

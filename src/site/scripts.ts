@@ -2,7 +2,6 @@ import { readFileSync } from 'node:fs'
 
 /** The first line of every script that we write. A file without it is somebody else's. */
 export const MARKER = '/*! carafe-cache */'
-export const CREDITS = '\n/*! MIT. Includes idb (ISC). */'
 
 /** JavaScript with every other character escaped, so that it reads the same in any encoding. */
 export function toAscii(code: string): string {

@@ -2,16 +2,16 @@ import { fallbackUrls } from '../options/named-files.js'
 import type { CarafeOptions } from '../options/types.js'
 import type { Draft } from './draft.js'
 import { revisionOf } from './revision.js'
-import { built, CREDITS, MARKER, toAscii } from './scripts.js'
+import { built, MARKER, toAscii } from './scripts.js'
 
 /** A worker, before it is laid out in files. */
 export interface WorkerSource {
   /** Statements that set what differs from one deploy to the next: the options and the list of files. */
   settings: string
-  /** The source of a function that starts the worker. It is given a function that returns `rest`. */
-  front: string
-  /** The source of a function with what the first answer doesn't need. */
-  rest?: string
+  /** Statements that start the worker. */
+  code: string
+  /** The same in two parts, each the source of a function, where it has been built so. See `load-runtime.ts`. */
+  parts?: [front: string, rest: string] | undefined
 }
 
 /** A worker with only the code that a site's options use. `note` is hexadecimal, and only makes the bytes differ. */
@@ -26,29 +26,31 @@ export function workerSource(options: CarafeOptions, note = '', fileList = ''): 
     [options, ...(options.routes ?? [])].some(
       ({ queue, sessionHeaders }) => queue !== undefined || sessionHeaders,
     )
-  const name = [hasPrecache && 'precache', hasQueue && 'queue'].filter(Boolean).join('-') || 'basic'
-  const { front, rest } = JSON.parse(built(`runtimes/${name}.json`)) as Record<'front' | 'rest', string>
+  const hasRoutes = options.routes?.length || options.saveVisited
+  const name =
+    [hasPrecache && 'precache', hasQueue && 'queue'].filter(Boolean).join('-') ||
+    (hasRoutes ? 'routes' : 'basic')
   return {
     settings: toAscii(`self.CARAFE_OPTIONS=JSON.parse(${json});${files}${note && `/*${note}*/`}`),
-    front: toAscii(front),
-    rest: toAscii(rest),
+    code: built(`workers/${name}.js`).replace(MARKER, ''),
+    parts: hasPrecache ? (JSON.parse(built(`workers/${name}.json`)) as WorkerSource['parts']) : undefined,
   }
 }
 
-export function asOneScript({ settings, front, rest }: WorkerSource): string {
-  return `${MARKER}\n${settings}${CREDITS}\n(${front})(()=>${rest});\n`
+export function asOneScript({ settings, code }: WorkerSource): string {
+  return `${MARKER}\n${settings}${code}`
 }
 
 /** The runtime lies in files that are named by their hashes, so that a deploy changes only a small sw.js. */
-export function asSeparateScripts({ settings, front, rest }: WorkerSource): Record<string, string> {
-  const parts = (rest ? [front, rest] : [front]).map((part, i) => {
-    const code = `${MARKER}${CREDITS}\nself.CARAFE_PART=${part};\n`
+export function asSeparateScripts({ settings, code, parts }: WorkerSource): Record<string, string> {
+  const files = (parts ?? [`()=>{${code}\n}`]).map((part, i) => {
+    const script = `${MARKER}\nself.CARAFE_PART=${part};\n`
     // Chromium hands a starting worker its scripts in the order of their names.
-    return [`carafe-${i ? 'rest-' : ''}${revisionOf(Buffer.from(code))}.js`, code] as const
+    return [`carafe-${i ? 'rest-' : ''}${revisionOf(Buffer.from(script))}.js`, script] as const
   })
-  const names = `self.CARAFE_RUNTIME=${JSON.stringify(parts.map(([name]) => name))};`
+  const names = `self.CARAFE_RUNTIME=${JSON.stringify(files.map(([name]) => name))};`
   const worker = built('loader.js').replace(MARKER, () => `${MARKER}\n${settings}${names}`)
-  return { ...Object.fromEntries(parts), 'sw.js': worker }
+  return { ...Object.fromEntries(files), 'sw.js': worker }
 }
 
 /** The runtime files that an earlier run has left in a folder. */

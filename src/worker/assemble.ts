@@ -2,6 +2,7 @@ import { Reporter } from '../api/reporter.js'
 import { once } from '../cache/once.js'
 import { LookAhead } from '../look-ahead/look-ahead.js'
 import { Manifest } from '../options/manifest.js'
+import type { compileMatch } from '../options/patterns.js'
 import { Settings } from '../options/settings.js'
 import type { CarafeOptions } from '../options/types.js'
 import { KeepAlive } from '../origin/keep-alive.js'
@@ -26,6 +27,7 @@ const QUEUE_DELAY_MS = 300
 
 /** What a worker that the tools write leaves out, unless its options use it. */
 export interface Features {
+  compileMatch: typeof compileMatch | undefined
   Maintenance: typeof Maintenance | undefined
   startSessionHeaders: typeof startSessionHeaders | undefined
   hasQueue: boolean
@@ -53,7 +55,7 @@ export function assemble(
   const rest = once(features.loadRest)
   const base = self.location.href
   const manifest = disabled ? new Manifest({}, base) : new Manifest(options, base, fileList())
-  const settings = new Settings(common, base, 'own-origin')
+  const settings = new Settings(common, base, 'own-origin', features.compileMatch)
   const reporter = new Reporter(scope)
   const onFault = reporter.storageFault
   const loadWriting = (): Rest['writing'] => rest().writing

@@ -7,7 +7,6 @@ import { reasonPhrase } from '../http/syntax.js'
 import { listOf, text } from '../options/checks.js'
 import type { RequestEvent } from '../request/cache-request.js'
 import { actionOf } from '../session/addresses.js'
-import { saveVisited } from '../verbs/save-visited.js'
 import { changeSteps, describeSession } from '../verbs/users.js'
 import { createVerbs } from '../verbs/verbs.js'
 import { warm } from '../verbs/warm.js'
@@ -122,7 +121,7 @@ async function run(parts: Context, { carafe: name, args, base }: Partial<Call>):
     case 'updateWrite':
       return verbs.updateWrite(args[0] as string, args[1] as PlainChanges, clientId)
     case 'visited':
-      return saveVisited(parts, String(args[0]))
+      return parts.saveVisited?.(parts, String(args[0]))
     case 'online':
       if (parts.queue) event.waitUntil(parts.queue.wake('network'))
       if (parts.precache.isMendDue) parts.precache.check(event, base)

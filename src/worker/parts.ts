@@ -6,6 +6,7 @@ import type { Front, Pipeline } from '../pipeline/pipeline.js'
 import type { Precache } from '../precache/precache.js'
 import type { Store } from '../store/store.js'
 import type { Value } from '../store/values.js'
+import type { saveVisited } from '../verbs/save-visited.js'
 import type { WriteQueue } from '../writes/write-queue.js'
 import type { Csp } from './csp.js'
 
@@ -26,6 +27,7 @@ export interface WorkerParts extends FrontParts, Pipeline {
   downloads: Downloads
   queue: WriteQueue | undefined
   queueVerbs: PlainQueueVerbs
+  saveVisited: typeof saveVisited | undefined
   /** Hashes of the URLs that `saveVisited` has found it can't store. */
   unsavable: Value<number[]>
 }

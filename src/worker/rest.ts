@@ -14,6 +14,7 @@ import type { startQueue, SyncEvent } from './queue.js'
 /** What a worker that the tools write leaves out of the rest, unless its options use it. */
 export interface RestFeatures {
   fetching: Fetching | undefined
+  saveVisited: WorkerParts['saveVisited']
   startQueue: typeof startQueue | undefined
 }
 
@@ -34,17 +35,17 @@ export interface Rest extends Pick<RestFeatures, 'fetching'> {
   build(front: FrontParts): Handlers
 }
 
-export function restWith({ fetching, startQueue }: RestFeatures): Rest {
+export function restWith(features: RestFeatures): Rest {
   return {
-    fetching,
+    fetching: features.fetching,
     writing,
     createNetwork,
     sender: (fetch) => (request, options) => send(fetch, request, { ...options, peek: fromBrowsersCache }),
-    build: (front) => build(front, startQueue),
+    build: (front) => build(front, features),
   }
 }
 
-function build(front: FrontParts, startQueue: RestFeatures['startQueue']): Handlers {
+function build(front: FrontParts, { saveVisited, startQueue }: RestFeatures): Handlers {
   const { store, plugins } = front
   const pipeline = withNetwork(front)
   const downloads = new Downloads(pipeline, store)
@@ -53,7 +54,14 @@ function build(front: FrontParts, startQueue: RestFeatures['startQueue']): Handl
   const queue = queueing?.queue
   if (queue) plugins.add(queue)
   const unsavable = store.values.declare<number[]>('unsavable', [])
-  const parts = { ...pipeline, downloads, queue, queueVerbs: queue?.verbs ?? NO_QUEUE, unsavable }
+  const parts = {
+    ...pipeline,
+    downloads,
+    queue,
+    queueVerbs: queue?.verbs ?? NO_QUEUE,
+    unsavable,
+    saveVisited,
+  }
   const lifecycle = new Lifecycle(parts)
   let hasHeardPage = false
   return {

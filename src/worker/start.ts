@@ -1,9 +1,11 @@
 import { Manifest } from '../options/manifest.js'
 import { withDefaults } from '../options/named-files.js'
+import { compileMatch } from '../options/patterns.js'
 import type { CarafeOptions } from '../options/types.js'
 import { checkCarafeOptions } from '../options/worker-checks.js'
 import { fetching } from '../precache/fetching.js'
 import { Maintenance } from '../precache/maintenance.js'
+import { saveVisited } from '../verbs/save-visited.js'
 import { assemble, type Assembled, fileList } from './assemble.js'
 import { startQueue } from './queue.js'
 import { type Rest, restWith } from './rest.js'
@@ -24,6 +26,10 @@ export function start(given: CarafeOptions = {}, scope?: string): Assembled {
   // The Vite plugin writes a framework's rules in front of an app's own worker.
   const options = withDefaults(given, (self as { CARAFE_DEFAULTS?: CarafeOptions }).CARAFE_DEFAULTS)
   if (!isRestart && !options.disabled) new Manifest(options, self.location.href, fileList()).check()
-  const loadRest = (): Rest => restWith({ fetching, startQueue })
-  return assemble(options, { Maintenance, startSessionHeaders, hasQueue: true, loadRest }, scope)
+  const loadRest = (): Rest => restWith({ fetching, saveVisited, startQueue })
+  return assemble(
+    options,
+    { compileMatch, Maintenance, startSessionHeaders, hasQueue: true, loadRest },
+    scope,
+  )
 }

@@ -37,6 +37,6 @@ export async function bundleWorker(
   const rules = defaults ? `self.CARAFE_DEFAULTS=${JSON.stringify(defaults)};` : ''
   return {
     settings: `${rules}self.CARAFE_MANIFEST=self.__WB_MANIFEST=${JSON.stringify(manifest)};`,
-    front: `()=>{${output[0].code}\n}`,
+    code: `\n${output[0].code}`,
   }
 }
