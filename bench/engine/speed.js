@@ -54,8 +54,8 @@ function measure(size, universe, operations, rounds) {
   return contenders
 }
 
-/** Replays a weighted trace, each contender from empty, with keys that are URLs. */
-function measureWeighted(requests, maxWeight, rounds) {
+/** Replays a weighted trace with keys that are URLs: each time from empty, unless the cache is to stay filled. */
+export function measureWeighted(requests, maxWeight, rounds, isFilled = false) {
   const urls = new Map(
     requests.map(([key]) => [key, JSON.parse(`"https://example.com/api/products/${key}?v=1"`)]),
   )
@@ -64,10 +64,15 @@ function measureWeighted(requests, maxWeight, rounds) {
     () => createCache({ maxWeight, weigher: (weight) => weight }),
     () => new LRUCache({ maxSize: maxWeight, sizeCalculation: (weight) => weight }),
   ]
-  const contenders = makers.map((make, i) => ({ make, loop: newLoop(`weighted ${i}`), times: [] }))
+  const contenders = makers.map((make, i) => ({
+    make,
+    cache: make(),
+    loop: newLoop(`weighted ${i}`),
+    times: [],
+  }))
   for (let round = -3; round < rounds; round++) {
-    for (const { make, loop, times } of contenders) {
-      const time = loop(make(), keys, weights)
+    for (const { make, cache, loop, times } of contenders) {
+      const time = loop(isFilled ? cache : make(), keys, weights)
       if (round >= 0) times.push(time)
     }
   }
@@ -121,7 +126,11 @@ export function reportSpeed(isQuick, trace) {
       if (factor === 1) bytes = contenders.map((contender) => contender.bytes.toFixed(0))
     }
   }
-  if (trace) add('weighted get-or-set, web07-sized in 16 MB', measureWeighted(trace, 16e6, 2 * rounds), 2.5)
+  if (trace) {
+    const all = [...new Map(trace).values()].reduce((sum, weight) => sum + weight)
+    add('weighted hit, web07-sized', measureWeighted(trace, 1.25 * all, 2 * rounds, true), 1.5)
+    add('weighted get-or-set, web07-sized in 16 MB', measureWeighted(trace, 16e6, 2 * rounds), 3)
+  }
   const [ours, theirs, bare] = slowestSets(sizes[1])
   printTable('Speed', [
     ['measure', 'Carafe', 'lru-cache', 'ratio'],

@@ -56,6 +56,21 @@ export class Slots {
     this.#last[lane] = slot
   }
 
+  /** To the end of its own lane. */
+  toBack(slot: number): void {
+    const { next } = this
+    const previous = this.#previous
+    const lane = this.lanes[slot]!
+    const after = next[slot]!
+    if (!after) return
+    const before = (previous[after] = previous[slot]!)
+    if (before) next[before] = after
+    else this.first[lane] = after
+    next[(previous[slot] = this.#last[lane]!)] = slot
+    next[slot] = 0
+    this.#last[lane] = slot
+  }
+
   /** Returns the lane that it was in. */
   unlink(slot: number): number {
     const lane = this.lanes[slot]!

@@ -24,6 +24,12 @@ const MAX_DEMOTIONS = 64
 /** Ticks wrap, so that they stay small integers. */
 const TICKS = 2 ** 30 - 1
 
+/** The uses in a count, which has been halved once for each epoch since it was written. */
+function usesOf(count: number, epoch: number): number {
+  const halvings = epoch - (count >> 4)
+  return halvings < 4 ? (count & 15) >> halvings : 0
+}
+
 /**
  * W-TinyLFU. New entries wait in a window, and then enter the main space only by being used more often, per
  * unit of size, than the entry that they would push out. A second use there protects an entry.
@@ -81,7 +87,7 @@ export class TinyLfu implements EvictionPolicy {
     this.#push(slot, segment)
     // While the main space has room, entries leave the window unchallenged.
     while (this.#isWindowOver() && this.#fitsInMain(slot)) {
-      const oldest = this.#weakest(WINDOW, slot, false)
+      const oldest = this.#stalest(WINDOW, slot)
       if (!oldest || !this.#fitsInMain(oldest)) return
       this.#move(oldest, PROBATION)
     }
@@ -89,10 +95,14 @@ export class TinyLfu implements EvictionPolicy {
 
   touch(slot: number): void {
     const segment = this.#slots.lanes[slot]! >> 5
+    if (segment !== PROTECTED) this.#requeue(slot, segment)
     // Most hits are on protected entries. They only leave a mark, and move when their turn to leave comes.
-    // Between lanes of different sizes, though, the true order of use decides.
-    if (segment === PROTECTED && !this.#isMixed) this.#marks[slot] = 1
-    else this.#requeue(slot, segment)
+    else if (!this.#isMixed) this.#marks[slot] = 1
+    else {
+      // Between lanes of different sizes, though, the true order of use decides.
+      this.#marks[slot] = 0
+      this.#slots.toBack(slot)
+    }
     this.#countUse(slot)
   }
 
@@ -104,9 +114,9 @@ export class TinyLfu implements EvictionPolicy {
   victim(spared: number): number {
     // Only an eviction needs the segments in balance, so hits never pay for it.
     this.#trimProtected()
-    const candidate = this.#isWindowOver() ? this.#weakest(WINDOW, spared, false) : 0
-    const victim = this.#weakest(PROBATION, spared, true) || this.#weakest(PROTECTED, spared, true)
-    if (!victim) return this.#turnAway(candidate || this.#weakest(WINDOW, spared, false))
+    const candidate = this.#isWindowOver() ? this.#stalest(WINDOW, spared) : 0
+    const victim = this.#rarest(PROBATION, spared) || this.#rarest(PROTECTED, spared)
+    if (!victim) return this.#turnAway(candidate || this.#stalest(WINDOW, spared))
     if (candidate) {
       const uses = this.#uses(candidate)
       const isRegular = uses >= REGULAR_USES
@@ -114,7 +124,7 @@ export class TinyLfu implements EvictionPolicy {
       // In a loop the candidate has just had its turn, and the victim's is about to come.
       if (uses - Number(isRegular && !this.#isMixed) <= needed) {
         // A victim that stayed at the front would turn away every candidate, however cold the rest are.
-        this.#slots.push(victim, this.#slots.unlink(victim))
+        this.#slots.toBack(victim)
         // A regular that loses narrowly shows that the cache is too small, not that the window is.
         return isRegular && uses + 1 >= needed ? candidate : this.#turnAway(candidate)
       }
@@ -167,25 +177,52 @@ export class TinyLfu implements EvictionPolicy {
   #trimProtected(): void {
     const limit = this.#mainCapacity() * PROTECTED_SHARE
     for (let steps = MAX_DEMOTIONS; steps-- && this.#sizes[PROTECTED]! > limit;) {
-      const slot = this.#weakest(PROTECTED, 0, false)
+      const slot = this.#stalest(PROTECTED, 0)
       if (!slot) return
       this.#move(slot, this.#marks[slot] ? PROTECTED : PROBATION)
       this.#marks[slot] = 0
     }
   }
 
-  /** Of the first entries of a segment's lanes, the one that is worth the least for its size: by recency, or by uses. */
-  #weakest(segment: number, spared: number, isByUses: boolean): number {
-    const { first, next } = this.#slots
+  /** Of the first entries of a segment's lanes, the one that has gone unused the longest for its cost. */
+  #stalest(segment: number, spared: number): number {
+    // Every eviction comes through here and the next method, so what they need is read once.
+    const { first, next, weights } = this.#slots
+    const usedAt = this.#usedAt
+    const marks = segment === WINDOW && this.#isMixed ? this.#marks : undefined
+    const tick = this.#tick
+    const least = this.#leastSize
+    const isWeighed = this.#isWeighed
     let found = 0
     let highest = -1
     for (let lanes = this.#occupied[segment]!; lanes; lanes &= lanes - 1) {
       let slot = first[segment * 32 + 31 - Math.clz32(lanes & -lanes)]!
       if (slot === spared) slot = next[slot]!
       if (!slot) continue
-      const score = isByUses
-        ? this.#size(slot) / this.#uses(slot)
-        : this.#age(slot) * this.#cost(slot, segment)
+      const size = isWeighed && weights[slot]! > least ? weights[slot]! : least
+      const score = ((tick - usedAt[slot]!) & TICKS) * (marks ? size / marks[slot]! : size)
+      if (score <= highest) continue
+      found = slot
+      highest = score
+    }
+    return found
+  }
+
+  /** Of the same entries, the one with the fewest uses for its size. */
+  #rarest(segment: number, spared: number): number {
+    const { first, next, weights } = this.#slots
+    const { epoch } = this.#sketch
+    const counts = this.#counts
+    const least = this.#leastSize
+    const isWeighed = this.#isWeighed
+    let found = 0
+    let highest = -1
+    for (let lanes = this.#occupied[segment]!; lanes; lanes &= lanes - 1) {
+      let slot = first[segment * 32 + 31 - Math.clz32(lanes & -lanes)]!
+      if (slot === spared) slot = next[slot]!
+      if (!slot) continue
+      const size = isWeighed && weights[slot]! > least ? weights[slot]! : least
+      const score = size / usesOf(counts[slot]!, epoch)
       if (score <= highest) continue
       found = slot
       highest = score
@@ -194,8 +231,10 @@ export class TinyLfu implements EvictionPolicy {
   }
 
   #countUse(slot: number): void {
-    const uses = this.#uses(slot)
-    this.#counts[slot] = (this.#sketch.epoch << 4) | (uses < 15 ? uses + 1 : uses)
+    const { epoch } = this.#sketch
+    const counts = this.#counts
+    // The count of a hot entry has nothing to gain.
+    if (counts[slot] !== ((epoch << 4) | 15)) counts[slot] = (epoch << 4) | (usesOf(counts[slot]!, epoch) + 1)
     this.#usedAt[slot] = this.#tick = (this.#tick + 1) & TICKS
     if (++this.#usesSinceAging < AGING_PERIOD * this.#count || this.#usesSinceAging < AGING_PERIOD * 16)
       return
@@ -204,9 +243,7 @@ export class TinyLfu implements EvictionPolicy {
   }
 
   #uses(slot: number): number {
-    const count = this.#counts[slot]!
-    const halvings = this.#sketch.epoch - (count >> 4)
-    return halvings < 4 ? (count & 15) >> halvings : 0
+    return usesOf(this.#counts[slot]!, this.#sketch.epoch)
   }
 
   #age(slot: number): number {
@@ -239,8 +276,10 @@ export class TinyLfu implements EvictionPolicy {
   }
 
   #move(slot: number, segment: number): void {
-    this.#unlink(slot)
-    this.#push(slot, segment)
+    const lane = this.#slots.lanes[slot]!
+    // Only in the window does an entry's class follow its uses.
+    if (this.#unlink(slot) === WINDOW) this.#push(slot, segment)
+    else this.#link(slot, segment, lane & 31)
   }
 
   #push(slot: number, segment: number): void {
@@ -248,6 +287,10 @@ export class TinyLfu implements EvictionPolicy {
     const sizeClass = share < 1 ? 31 : share < 2 ** 30 ? Math.clz32(share) : 0
     if (this.#firstClass < 0) this.#firstClass = sizeClass
     else if (sizeClass !== this.#firstClass) this.#isMixed = true
+    this.#link(slot, segment, sizeClass)
+  }
+
+  #link(slot: number, segment: number, sizeClass: number): void {
     this.#slots.push(slot, segment * 32 + sizeClass)
     this.#occupied[segment]! |= 1 << sizeClass
     this.#sizes[segment]! += this.#size(slot)
