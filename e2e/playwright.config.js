@@ -3,6 +3,8 @@ import { defineConfig } from '@playwright/test'
 /** These deploy whole sites, move large files or wait for time-outs, and would take `npm test` past ten minutes. */
 const SLOW = [
   'hosts',
+  'runtime',
+  'install',
   'nginx',
   'static-routes',
   'package',

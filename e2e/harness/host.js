@@ -4,14 +4,14 @@ import { dirname, join } from 'node:path'
 import { ROOT } from './bundle.js'
 
 /** Writes files into a folder, and runs `carafe-cache add --precache` on it. */
-export function buildSite(folder, files, options) {
+export function buildSite(folder, files, options, flags = []) {
   for (const [path, content] of Object.entries(files)) {
     mkdirSync(dirname(join(folder, path)), { recursive: true })
     writeFileSync(join(folder, path), content)
   }
   const config = join(folder, '.carafe.json')
   writeFileSync(config, JSON.stringify(options ?? {}))
-  const args = [`${ROOT}dist/cli/main.js`, 'add', folder, '--precache', '--config', config]
+  const args = [`${ROOT}dist/cli/main.js`, 'add', folder, '--precache', '--config', config, ...flags]
   const { status, stderr } = spawnSync(process.execPath, args, { encoding: 'utf8' })
   if (status) throw new Error(stderr)
   return folder

@@ -1,49 +1,10 @@
 // The precache that the command writes, on hosts that hide, rewrite, lag and turn visitors away.
 import { readFileSync } from 'node:fs'
-import { join } from 'node:path'
-import { dumpStorage } from '../harness/database.js'
-import { appFiles, buildSite, settleWorker } from '../harness/host.js'
+import { appFiles } from '../harness/host.js'
 import { built } from '../harness/scripts.js'
-import { control, eventually, expect, html, NO_STORE, REVALIDATE, test as base } from '../harness/test.js'
+import { control, eventually, expect, html, NO_STORE, REVALIDATE } from '../harness/test.js'
+import { both, PAGE, test } from './host.js'
 
-const PAGE = { ...NO_STORE, 'content-type': 'text/html' }
-
-const test = base.extend({
-  async host({ site }, use) {
-    for (const path of ['/', '/register.js']) site.handle(path, undefined)
-    site.serve('/tools', PAGE, html())
-    const host = {
-      deploy(version, more, options, headers = REVALIDATE) {
-        host.folder = buildSite(site.temporaryFolder(), appFiles(version, more), options)
-        site.serveFolder(host.folder, headers)
-      },
-      file: (path) => readFileSync(join(host.folder, path)),
-      /** Opens a page that is not precached and has the handle, and waits for the first install to end. */
-      async open() {
-        await site.page.goto(`${site.url}/tools`)
-        await site.page.evaluate(() => kit.connect())
-        return host.settle()
-      },
-      settle: () => site.page.evaluate(settleWorker),
-      text: async (path = '/') => (await site.navigate(path)).text,
-      /** The browser puts off its look for a new worker for as long as pages keep loading. */
-      async textAndCheck() {
-        const checks = site.count('/sw.js')
-        const text = await host.text()
-        await eventually(() => site.count('/sw.js')).toBeGreaterThan(checks)
-        return text
-      },
-      precached: async () =>
-        (await site.page.evaluate(dumpStorage)).heads
-          .filter(({ precached }) => precached)
-          .map(({ url }) => url.slice(site.url.length))
-          .sort(),
-    }
-    await use(host)
-  },
-})
-
-const both = (version) => `page ${version}, script ${version}`
 const ALL = ['/app.js', '/index.html', '/photo.svg', '/register.js']
 
 for (const [path, fault, cause] of [

@@ -33,6 +33,11 @@ const test = base.extend({
         ])
       },
       mirrors: () => tools.run(async () => (await caches.keys()).filter((name) => name.includes(' '))),
+      isMirrored: (...paths) =>
+        tools.run(
+          async (paths) => (await Promise.all(paths.map((path) => caches.match(path)))).every(Boolean),
+          paths,
+        ),
       isSealed: () => tools.run(async () => !!(await caches.match('/carafe-sealed'))),
     }
     await tools.goto(`${site.url}/tools/`)
@@ -109,7 +114,7 @@ for (const storageTypes of ['cache_storage', 'indexeddb,cache_storage']) {
     await host.stopWorker()
     await host.tools.send('Storage.clearDataForOrigin', { origin: site.url, storageTypes })
     expect((await host.visit())[0]).toBe(both(1))
-    await eventually(host.isSealed).toBe(true)
+    await eventually(() => host.isMirrored('/', '/app.js', '/carafe-sealed')).toBe(true)
     await site.stop()
     expect(await host.visit()).toEqual([both(1), 'cache', 'cache'])
   })
@@ -149,4 +154,16 @@ test('a worker that removes Carafe removes the mirror too', async ({ host }) => 
   expect(await host.mirrors()).toHaveLength(1)
   await host.deploy(1, {}, { disabled: true })
   await eventually(host.mirrors).toEqual([])
+})
+
+test("a page that the install lacked comes with its own version's script, and not with a routed one", async ({
+  site,
+  host,
+}) => {
+  const about = (version) => ({ 'about.html': appFiles(version)['index.html'] })
+  site.serve('/about.html', {}, '', 503)
+  await host.deploy(1, about(1))
+  site.handle('/about.html', undefined)
+  site.serveFolder(buildSite(site.temporaryFolder(), appFiles(2, about(2))))
+  expect((await host.visit('/about.html'))[0]).toBe(both(2))
 })

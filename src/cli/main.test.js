@@ -54,7 +54,7 @@ test('add writes both scripts and tags every page, and a second run changes noth
 
 test('the report counts in the singular and the plural', () => {
   expect(run('add', 'site', '--precache', '--include', 'register.js').stdout).toMatch(
-    /^Found 2 pages\. Changed 4 files\.\nPrecache: 1 file, /,
+    /^Found 2 pages\. Changed 6 files\.\nPrecache: 1 file, /,
   )
   expect(run('add', 'site').stdout).toContain('Changed 1 file.')
 })
@@ -331,4 +331,28 @@ test.each([
     status: 1,
     stderr: expect.stringMatching(message),
   })
+})
+
+test("a precache's runtime is named by its content, is never precached, and replaces that of an earlier run", () => {
+  const runtime = () => readdirSync(join(folder, 'site')).filter((name) => name.startsWith('carafe-'))
+  const theirs = 'carafe-0123456789abcdef.js'
+  write({ [`site/${theirs}`]: 'the site has made this' })
+  run('add', 'site', '--precache')
+  const first = runtime()
+  expect([first.length, urls().filter((url) => url.startsWith('carafe-'))]).toEqual([3, [theirs]])
+  write({ 'site/more.js': '' })
+  run('add', 'site', '--precache')
+  expect([runtime(), urls().filter((url) => url.startsWith('carafe-'))]).toEqual([first, [theirs]])
+  write({ 'config.json': '{ "queue": true }' })
+  run('add', 'site', '--precache', '--config', 'config.json')
+  expect([runtime().length, runtime().filter((name) => first.includes(name))]).toEqual([3, [theirs]])
+  for (const args of [
+    ['add', 'site'],
+    ['add', 'site', '--precache', '--inline-runtime'],
+    ['remove', 'site'],
+  ]) {
+    run('add', 'site', '--precache')
+    run(...args)
+    expect(runtime()).toEqual([theirs])
+  }
 })

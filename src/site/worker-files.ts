@@ -49,7 +49,7 @@ export function asSeparateScripts({ settings, code, parts }: WorkerSource): Reco
     return [`carafe-${i ? 'rest-' : ''}${revisionOf(Buffer.from(script))}.js`, script] as const
   })
   const names = `self.CARAFE_RUNTIME=${JSON.stringify(files.map(([name]) => name))};`
-  const worker = built('loader.js').replace(MARKER, () => `${MARKER}\n${settings}${names}`)
+  const worker = built('loader.js').replace(MARKER, () => `${MARKER}\n${names}${settings}`)
   return { ...Object.fromEntries(files), 'sw.js': worker }
 }
 
