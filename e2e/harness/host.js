@@ -25,6 +25,9 @@ export const appFiles = (version, more) => ({
   ...more,
 })
 
+/** The browser revalidates a worker's runtime, unless the host says that it is immutable. */
+export const isRuntimeCheck = ({ path, status }) => status === 304 && /\/carafe-[\w-]+\.js$/.test(path)
+
 /** In a page: looks for a new worker, and returns the state in which the newest one comes to rest. */
 export async function settleWorker() {
   const registration = await navigator.serviceWorker.register('/sw.js').catch(() => undefined)

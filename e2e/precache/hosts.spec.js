@@ -1,6 +1,6 @@
 // The precache that the command writes, on hosts that hide, rewrite, lag and turn visitors away.
 import { readFileSync } from 'node:fs'
-import { appFiles } from '../harness/host.js'
+import { appFiles, isRuntimeCheck } from '../harness/host.js'
 import { built } from '../harness/scripts.js'
 import { control, eventually, expect, html, NO_STORE, REVALIDATE } from '../harness/test.js'
 import { both, PAGE, test } from './host.js'
@@ -296,6 +296,7 @@ for (const [what, storageTypes] of [
       await host.open()
       if (isStopped) await site.stopWorker()
       await site.devtools('Storage.clearDataForOrigin', { origin: site.url, storageTypes })
+      await site.emptyHttpCache()
       expect(await host.text()).toBe(both(1))
       await eventually(async () => [await host.precached(), site.count('/lazy.js')]).toEqual([
         [...ALL, '/lazy.js'].sort(),
@@ -363,7 +364,9 @@ test("a deploy that changes one file of many downloads only that file's body", a
   site.requests.length = 0
   host.deploy(1, { ...many, 'photo.svg': 'new' })
   await host.settle()
-  const downloads = site.requests.filter(({ method, path }) => method === 'GET' && path !== '/sw.js')
+  const downloads = site.requests.filter(
+    (request) => request.method === 'GET' && request.path !== '/sw.js' && !isRuntimeCheck(request),
+  )
   expect(downloads.map(({ path }) => path)).toEqual(['/photo.svg'])
   await site.goOffline()
   expect([await host.text('/d%20%c3%a9/7%25%23'), await site.text('/d é/8%25%23.txt')]).toEqual(['7', '<p>8'])

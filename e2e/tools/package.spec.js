@@ -13,6 +13,7 @@ import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { ROOT } from '../harness/bundle.js'
+import { isRuntimeCheck } from '../harness/host.js'
 import { eventually, expect, REVALIDATE, test } from '../harness/test.js'
 
 test.describe.configure({ mode: 'serial', timeout: 300_000 })
@@ -283,7 +284,9 @@ test('the command makes a real static site work offline, updates it, and removes
   site.requests.length = 0
   await site.start()
   await site.update()
-  const downloads = site.requests.filter(({ method, path }) => method === 'GET' && path !== '/favicon.ico')
+  const downloads = site.requests.filter(
+    (request) => request.method === 'GET' && request.path !== '/favicon.ico' && !isRuntimeCheck(request),
+  )
   expect([...new Set(downloads.map(({ path }) => path))].sort()).toEqual([
     '/admin/blank.html',
     '/admin/sw.js',

@@ -56,7 +56,7 @@ test('the report counts in the singular and the plural', () => {
   expect(run('add', 'site', '--precache', '--include', 'register.js').stdout).toMatch(
     /^Found 2 pages\. Changed 6 files\.\nPrecache: 1 file, /,
   )
-  expect(run('add', 'site').stdout).toContain('Changed 1 file.')
+  expect(run('add', 'site', '--precache').stdout).toContain('Changed 1 file.')
 })
 
 test('odd file names become the right URLs', () => {

@@ -14,13 +14,13 @@ const POLICIES = /^(content-security-policy|cross-origin-|permissions-policy|ref
 export type Verdict = 'served' | 'refused' | 'unknown'
 
 /**
- * Asks the origin about a precached page, with no body, and takes over its present headers. While a version installs
- * the host has that version. Later it may have the next, whose headers are not for these bytes.
+ * Asks the origin about a precached page, with no body, and takes over its present headers. Unless `isOnHost`
+ * says that the host has this version, it may have the next, whose headers are not for these bytes.
  */
 export async function confirmPage(
   parts: PrecacheParts,
   file: PrecacheFile,
-  isInstalling: boolean,
+  isOnHost: boolean,
 ): Promise<Verdict> {
   const { store, manifest } = parts
   const entry = (await readFile(store, file.key))?.entry
@@ -30,7 +30,7 @@ export async function confirmPage(
   if (!entry || !file.hash) return 'served'
 
   const etag = headers.get('etag')
-  const isSame = status === 304 || isInstalling || (!!etag && etag === readerOf(entry.headers).get('etag'))
+  const isSame = status === 304 || isOnHost || (!!etag && etag === readerOf(entry.headers).get('etag'))
   if (isSame) {
     const kept =
       status === 304

@@ -37,7 +37,7 @@ const lanes = (): number => (isMultiplexed(location.origin) ? 12 : 4)
 export class Filler {
   readonly #parts: PrecacheParts
   readonly #errors: PrecacheError[] = []
-  /** The pages that came from the browser's cache, whose headers the origin has yet to confirm. */
+  /** What has been stored without the origin's word on its headers, which a page needs. */
   readonly #unconfirmed: PrecacheFile[] = []
   /** The keys of the pages that are open. */
   #open = new Set<string | undefined>()
@@ -69,11 +69,7 @@ export class Filler {
     } finally {
       await this.#saveErrors()
     }
-    const until = Date.now() + CONFIRMING_MS
-    const pages = [...this.#unconfirmed, ...kept].filter(({ url, hash }) => hash && isPage(url))
-    await eachInLanes(pages, lanes(), async (page) => {
-      if (Date.now() < until) await confirmPage(this.#parts, page, true)
-    })
+    await this.#confirmPages([...this.#unconfirmed, ...kept], true)
   }
 
   async mend(isOnHost: boolean): Promise<void> {
@@ -89,6 +85,15 @@ export class Filler {
       this.#get(file, false, isOnHost && !this.#held.has(idOf(file.key))),
     )
     await this.#saveErrors()
+    await this.#confirmPages(this.#unconfirmed, isOnHost)
+  }
+
+  async #confirmPages(files: PrecacheFile[], isOnHost: boolean): Promise<void> {
+    const until = Date.now() + CONFIRMING_MS
+    const pages = files.filter(({ url, hash }) => hash && isPage(url))
+    await eachInLanes(pages, lanes(), async (page) => {
+      if (Date.now() < until) await confirmPage(this.#parts, page, isOnHost)
+    })
   }
 
   async #begin(): Promise<PrecacheFile[]> {
