@@ -1,21 +1,27 @@
 // Prints each bundle's size, minified and gzipped, and fails if one has outgrown its ceiling.
 import { gzipSync } from 'node:zlib'
+import { asSeparateScripts, workerSource } from '../dist/site/worker-files.js'
 import { bundle } from '../e2e/harness/bundle.js'
 import { built } from '../e2e/harness/scripts.js'
 import { printTable } from './report.js'
 
 const only = (name, entry) => bundle(`import { ${name} } from '${entry}'; self.used = ${name}`)
 
+const [front, rest, loader] = Object.values(asSeparateScripts(workerSource({ precache: ['a'] })))
+
 /** A ceiling is today's size with a little room, so that no bundle grows unseen. */
 const BUNDLES = [
-  { name: 'dist/sw.js', code: built('sw.js'), ceiling: 89_100 },
-  { name: 'written worker, no options', code: built('workers/basic.js'), ceiling: 70_200 },
-  { name: 'written worker, with a precache', code: built('workers/precache.js'), ceiling: 74_800 },
-  { name: 'dist/register.js', code: built('register.js'), ceiling: 3450 },
+  { name: 'dist/sw.js', code: built('sw.js'), ceiling: 90_500 },
+  { name: 'written worker, no options', code: built('workers/basic.js'), ceiling: 69_500 },
+  { name: 'written worker, with a precache inline', code: built('workers/precache.js'), ceiling: 75_900 },
+  { name: 'its sw.js, less the list', code: loader, ceiling: 1100 },
+  { name: "its runtime's front", code: front, ceiling: 49_000 },
+  { name: "its runtime's rest", code: rest, ceiling: 30_300 },
+  { name: 'dist/register.js', code: built('register.js'), ceiling: 3520 },
   { name: 'dist/inspector.js', code: built('inspector.js'), ceiling: 13_600 },
-  { name: 'register', code: await only('register', 'carafe-cache/window'), ceiling: 5950 },
-  { name: 'createHttpCache', code: await only('createHttpCache', 'carafe-cache/fetch'), ceiling: 70_300 },
-  { name: 'createCache', code: await only('createCache', 'carafe-cache'), ceiling: 10_400 },
+  { name: 'register', code: await only('register', 'carafe-cache/window'), ceiling: 6030 },
+  { name: 'createHttpCache', code: await only('createHttpCache', 'carafe-cache/fetch'), ceiling: 71_400 },
+  { name: 'createCache', code: await only('createCache', 'carafe-cache'), ceiling: 10_850 },
   { name: 'lru-cache', code: await only('LRUCache', 'lru-cache') },
 ]
 

@@ -21,6 +21,12 @@ async function frame(src) {
 
 /** The first visit. */
 const ONLINE = {
+  // By the time it is next used, Firefox and WebKit have stopped it for being idle.
+  async 'a worker with its runtime in separate files installs'() {
+    const { installing } = await navigator.serviceWorker.register('/split/sw.js')
+    while (/ing|installed/.test(installing.state)) await event(installing, 'statechange')
+    same(installing.state, 'activated')
+  },
   async 'the first visit is stored, and the page is not asked for again'() {
     const hasOwnCache = 'error' in (await get('/uncached', { cache: 'only-if-cached', mode: 'same-origin' }))
     while (hasOwnCache && (await carafe.entries({ prefix: '/first' })).length < 2);
@@ -145,7 +151,7 @@ const ONLINE = {
     await page.navigator.serviceWorker.register('/strict/sw.js')
     while (!page.navigator.serviceWorker.controller.scriptURL.includes('strict'))
       await event(page.navigator.serviceWorker, 'controllerchange')
-    while ((await navigator.serviceWorker.getRegistrations()).length > 1);
+    while ((await navigator.serviceWorker.getRegistration('/strict/')).scope.includes('strict'));
     same((await frame('/strict/')).ran, true)
     indexedDB.deleteDatabase(`carafe-${origin}/strict/`)
   },
@@ -239,6 +245,11 @@ const OFFLINE = {
       [(await frame('/docs')).location.pathname, (await frame('/unknown')).document.body.textContent],
       ['/docs/', 'offline page'],
     )
+  },
+  async 'offline, a separate runtime answers from its front, and loads the rest for a fallback'() {
+    for (const path of ['/split/', '/split/unknown'])
+      same((await frame(path)).document.body.textContent, 'split')
+    await (await kit.register({ url: '/split/sw.js' })).unregister()
   },
   async 'unregister leaves nothing'() {
     await carafe.unregister()

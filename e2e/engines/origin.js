@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { setTimeout as delay } from 'node:timers/promises'
+import { asSeparateScripts, workerSource } from '../../dist/site/worker-files.js'
 import { makeWav } from '../harness/media.js'
 import { HOUR, Origin, REVALIDATE } from '../harness/origin.js'
 import { built, pageScript } from '../harness/scripts.js'
@@ -39,6 +40,9 @@ export async function startSite(onResult) {
   file('/checks.js', readFileSync(new URL('checks.js', import.meta.url)))
   file('/kit.js', await pageScript())
   file('/sw.js', `self.CARAFE_OPTIONS=${JSON.stringify(OPTIONS)};${built('sw.js')}`)
+  const split = asSeparateScripts(workerSource({ precache: ['./'], offlinePage: './' }))
+  for (const [name, code] of Object.entries(split)) file(`/split/${name}`, code)
+  file('/split/', '<body>split')
   file('/offline.html', '<body>offline page')
   file('/docs/', 'docs')
   file(
@@ -74,7 +78,7 @@ export async function startSite(onResult) {
   }
   for (const path of ['/fresh', '/shared', '/note', '/query', '/token', '/mine', '/near']) serve(path, HOUR)
   for (const path of ['/saved', '/precached.txt']) serve(path, REVALIDATE)
-  for (const path of ['/never', '/unknown']) serve(path, {}, '', 404)
+  for (const path of ['/never', '/unknown', '/split/unknown']) serve(path, {}, '', 404)
   serve('/large', HOUR, 'x'.repeat(300_000))
   serve('/tagged', { 'cache-control': 'no-cache', etag: '"1"' }, 'tagged')
   serve('/plain', { 'cache-control': 'no-cache', etag: '"1"' })
