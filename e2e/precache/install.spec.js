@@ -47,15 +47,29 @@ test('an install begins once the page has loaded', async ({ site, host }) => {
   expect([downloads(site, '/photo.svg'), downloads(site, '/slow.svg')]).toEqual([1, 1])
 })
 
+function deploySavingData(host, version, headers) {
+  host.deploy(version, { 'about.html': `<p>about ${version}`, 'lazy.js': `lazy ${version}` }, {}, headers)
+  const saving = 'Object.defineProperty(navigator, "connection", { value: { saveData: true } });'
+  writeFileSync(join(host.folder, 'sw.js'), saving + host.file('sw.js'))
+}
+
+test('under Save-Data a new version runs no fresh copy of an earlier one', async ({ site, host }) => {
+  const read = async () => [await host.text('/about.html'), await site.text('/lazy.js')]
+  deploySavingData(host, 1, control('max-age=600'))
+  await host.open()
+  expect(await read()).toEqual(['about 1', 'lazy 1'])
+  deploySavingData(host, 2, control('max-age=600'))
+  await host.settle()
+  await site.page.reload()
+  await eventually(read).toEqual(['about 2', 'lazy 2'])
+  expect(site.count('/photo.svg')).toBe(0)
+})
+
 test('under Save-Data an install fetches what the version needs, and other files come as they are used', async ({
   site,
   host,
 }) => {
-  function deploy(version) {
-    host.deploy(version, { 'about.html': `<p>about ${version}` })
-    const saving = 'Object.defineProperty(navigator, "connection", { value: { saveData: true } });'
-    writeFileSync(join(host.folder, 'sw.js'), saving + host.file('sw.js'))
-  }
+  const deploy = (version) => deploySavingData(host, version)
   deploy(1)
   await host.open()
   expect([await host.precached(), await site.events('precacheerror')]).toEqual([

@@ -282,5 +282,21 @@ test('slow refreshes keep to their limit, but for one more where a loader may be
   expect(calls).toHaveLength(2)
   clock.advance(60_000)
   await settle()
-  expect(calls.map(({ key }) => key)).toEqual([0, 1, 'a'])
+  expect(calls.map(({ key }) => key)).toEqual([0, 1, 'f'])
+})
+
+test.each([
+  ['many keys', (key) => (key ? [] : range(500).map((i) => i + 1)), 3],
+  ['the next key', (key) => (key < 5000 ? [key + 1] : []), 6],
+])("a loader that refreshes %s and doesn't wait keeps near the limit", async (_, othersOf, running) => {
+  const cache = loading({
+    maxRefreshes: 2,
+    load(key, context) {
+      for (const other of othersOf(key)) void cache.refresh(other)
+      return manual(key, context)
+    },
+  })
+  void cache.refresh(0)
+  await settle()
+  expect(calls).toHaveLength(running)
 })

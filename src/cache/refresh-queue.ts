@@ -3,6 +3,8 @@ import { TaskQueue } from './task-queue.js'
 
 /** With no refresh ended for this long, those that run may all be waiting for one that is queued behind them. */
 const STALL_MS = 1000
+/** A loader may not wait for the refresh that it asks for, so only this many lanes open without a stall. */
+const PROMPT_LANES = 4
 
 /** Starts a refresh, and resolves when it needs its place no longer. */
 export type Turn = () => Promise<void>
@@ -19,7 +21,9 @@ export class RefreshQueue {
   readonly #awaited = new Set<Turn>()
   /** How many refreshes have had the chance to go on after an `await`. */
   #resumable = 0
-  #isInLoader = false
+  /** Set while a loader runs, up to its first `await`. */
+  #onStack: { hasLane: boolean } | undefined
+  #lanes = 0
   #cancelAlarm: (() => void) | undefined
 
   constructor(maxRunning: number, maxWaiting: number, clock: Clock) {
@@ -36,24 +40,29 @@ export class RefreshQueue {
     })
   }
 
-  /** For refreshes that a caller waits for. Once a loader has used `await`, nothing tells whether it is that caller. */
+  /** For refreshes that a caller may wait for. Once a loader has used `await`, nothing tells whether it is that caller. */
   noteAwaited(turns: Turn[]): void {
     const queued = turns.filter((turn) => this.#queued.has(turn))
-    if (!queued.length || !(this.#isInLoader || this.#resumable)) return
-    if (this.#isInLoader) return void this.#openLane(new Set(queued))
+    if (!queued.length || !(this.#onStack || this.#resumable)) return
     for (const turn of queued) this.#awaited.add(turn)
-    this.#cancelAlarm ??= this.#clock.setTimer(
-      () => {
-        this.#cancelAlarm = undefined
-        void this.#openLane(this.#awaited)
-      },
-      STALL_MS,
-      true,
-    )
+    if (this.#onStack && !this.#onStack.hasLane && this.#lanes < PROMPT_LANES) {
+      this.#onStack.hasLane = true
+      void this.#openLane()
+    }
+    const onStall = (): void => {
+      this.#cancelAlarm = undefined
+      void this.#openLane()
+    }
+    this.#cancelAlarm ??= this.#clock.setTimer(onStall, STALL_MS, true)
   }
 
-  async #openLane(turns: Set<Turn>): Promise<void> {
-    for (const turn of turns) await this.#run(turn)
+  async #openLane(): Promise<void> {
+    this.#lanes++
+    // The loader that asked first leaves the stack.
+    await Promise.resolve()
+    // The latest comes first, since the earlier ones may be waiting for it.
+    while (this.#awaited.size) await this.#run([...this.#awaited].pop()!)
+    this.#lanes--
   }
 
   async #run(turn: Turn): Promise<void> {
@@ -61,10 +70,10 @@ export class RefreshQueue {
     if (!this.#queued.delete(turn)) return
     // This comes before anything that the loader awaits.
     queueMicrotask(() => this.#resumable++)
-    const wasInLoader = this.#isInLoader
-    this.#isInLoader = true
+    const outer = this.#onStack
+    this.#onStack = { hasLane: false }
     const running = turn()
-    this.#isInLoader = wasInLoader
+    this.#onStack = outer
     await running
     this.#resumable--
   }

@@ -1,6 +1,6 @@
 import { destinationOf } from '../http/media-type.js'
 import { parseContentRange } from '../http/range.js'
-import { cancelBody, reasonPhrase } from '../http/syntax.js'
+import { cancelBody, declaredLength, reasonPhrase } from '../http/syntax.js'
 import type { Fields, Reason } from '../http/types.js'
 import { validatorsOf } from '../http/validation.js'
 import { asNetworkFailure } from '../origin/failures.js'
@@ -143,7 +143,11 @@ export class Transfer {
     const file = (this.#file = UnfinishedFile.begin(parts, draft, request.save!.holder!, declared))
     const reason =
       ((declared ?? 0) > PIECE_BYTES ? await file.flush() : undefined) ?? (await this.#read(file, response))
-    return reason ? this.#refused(reason, status, response) : this.#finish(file)
+    if (reason) return this.#refused(reason, status, response)
+    // Not every browser fails a body that ends short of its length.
+    if (file.received < (declaredLength(response) ?? 0))
+      asNetworkFailure(new TypeError('The body ended early.'))
+    return this.#finish(file)
   }
 
   async #read(file: UnfinishedFile, { body }: Response): Promise<Reason | undefined> {

@@ -45,15 +45,18 @@ export async function download(
   file: PrecacheFile,
   expected: Expectation,
 ): Promise<Entry | undefined> {
-  const { store, delivery, manifest } = parts
+  const { store, delivery, manifest, settings } = parts
   const requestedAt = Date.now()
   const aborter = new AbortController()
   const keepsOriginal = (response: Response): boolean =>
     (needsAddress(response) || delivery.mayCompile(response)) && canSaveNative(store.writer, response)
   const options = { signal: aborter.signal, keepsOriginal }
   try {
-    const kept = expected.source === 'origin' ? undefined : await fromBrowser(file, options)
-    if (!kept && expected.source === 'browser') return undefined
+    const { source } = expected
+    // For another origin, the browser's cache fetches what it lacks.
+    const asksBrowser = source === 'either' || (source === 'browser' && settings.isSameOrigin(file.url))
+    const kept = asksBrowser ? await fromBrowser(file, options) : undefined
+    if (!kept && source === 'browser') return undefined
     const { response, body, original, hash } = kept ?? (await fromOrigin(file, options))
     const isHtml = isHtmlResponse(response)
     const keepsAddress = !!original && needsAddress(response)

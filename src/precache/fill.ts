@@ -2,10 +2,8 @@ import type { PrecacheError } from '../api/types.js'
 import { backoff } from '../cache/task-queue.js'
 import { pause } from '../cache/wait.js'
 import { readerOf } from '../http/syntax.js'
-import { withoutFragment } from '../http/url.js'
-import { findFile, type PrecacheFile } from '../options/manifest.js'
+import type { PrecacheFile } from '../options/manifest.js'
 import { isMultiplexed } from '../origin/protocol.js'
-import { savesData } from '../request/page-headers.js'
 import { asBlob } from '../store/body.js'
 import { confirmPage } from './confirm-page.js'
 import { download, type Expectation, isMadeForUser } from './download.js'
@@ -21,8 +19,7 @@ import {
   writeFile,
 } from './files.js'
 import { revisionOf, type Unobtainable } from './receive.js'
-
-declare const self: ServiceWorkerGlobalScope
+import { sparedFiles } from './save-data.js'
 
 const ATTEMPTS = 3
 const FIRST_BACKOFF_MS = 250
@@ -39,8 +36,7 @@ export class Filler {
   readonly #errors: PrecacheError[] = []
   /** What has been stored without the origin's word on its headers, which a page needs. */
   readonly #unconfirmed: PrecacheFile[] = []
-  /** The keys of the pages that are open. */
-  #open = new Set<string | undefined>()
+  #isSpared!: (file: PrecacheFile) => Promise<boolean>
   #held = new Set<string>()
   #room = Infinity
 
@@ -100,8 +96,7 @@ export class Filler {
     const { store, manifest } = this.#parts
     this.#held = new Set(await precachedIds(store))
     this.#room = await store.reader.diskBudget()
-    const tabs = await self.clients.matchAll({ includeUncontrolled: true })
-    this.#open = new Set(tabs.map(({ url }) => findFile(manifest, withoutFragment(url), true)?.file.key))
+    this.#isSpared = await sparedFiles(this.#parts)
     // What is needed comes first, so that an install that has to fail does so early.
     return [...manifest.all().values()].sort((a, b) => Number(b.isNeeded) - Number(a.isNeeded))
   }
@@ -138,9 +133,8 @@ export class Filler {
 
   async #get(file: PrecacheFile, isInstalling: boolean, takesRewritten: boolean): Promise<void> {
     const { url } = file
-    const isSpared = savesData() && !file.isNeeded && !this.#open.has(file.key)
     const expected: Expectation = {
-      source: isSpared ? 'browser' : 'either',
+      source: (await this.#isSpared(file)) ? 'browser' : 'either',
       isEarlier: (hash) => this.#held.has(idOf(`precache ${url} ${hash}`)),
       takesRewritten,
       room: () => this.#room,
