@@ -11,7 +11,7 @@ const ENTRIES = [
   'worker',
   'window',
   'inspector',
-  ...['vite', 'astro', 'nuxt', 'next'].map((name) => `integrations/${name}`),
+  ...['vite', 'astro', 'nuxt', 'next', 'webpack', 'build'].map((name) => `integrations/${name}`),
 ].map((name) => `src/${name}/index.ts`)
 
 /** A self-contained classic script. */
@@ -95,6 +95,17 @@ export default defineConfig({
     sw: script('sw', CREDITS),
     ...WRITTEN,
     loader: script('loader'),
+    imports: script('imports'),
+    development: script('development'),
+    window: {
+      consumer: 'client',
+      build: {
+        lib: { entry: 'src/window/index.ts', formats: ['es'], fileName: () => 'window.js' },
+        target: 'es2022',
+        emptyOutDir: false,
+        rolldownOptions: { output: { postBanner: MARKER, minify: true } },
+      },
+    },
     register: script('register'),
     inspector: script('inspector'),
     try: script('try'),
@@ -102,8 +113,9 @@ export default defineConfig({
   builder: {
     async buildApp(builder) {
       rmSync('dist', { recursive: true, force: true })
-      for (const name of ['modules', 'sw', 'loader', 'register', 'inspector', 'try', ...Object.keys(WRITTEN)])
-        await builder.build(builder.environments[name]!)
+      // Vite adds environments of its own, which have nothing to build.
+      for (const [name, environment] of Object.entries(builder.environments))
+        if (name !== 'client' && name !== 'ssr') await builder.build(environment)
       copyFileSync('src/cli/config.schema.json', 'dist/config.schema.json')
       chmodSync('dist/cli/main.js', 0o755)
     },

@@ -4,6 +4,11 @@ import { defineConfig } from '@playwright/test'
 const SLOW = [
   'hosts',
   'runtime',
+  'own-scripts',
+  'development',
+  'try',
+  'deploys',
+  'slow-reads',
   'install',
   'nginx',
   'static-routes',

@@ -1,13 +1,23 @@
 import { execFile, spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs'
 import { connect } from 'node:net'
-import { join } from 'node:path'
+import { dirname, join } from 'node:path'
 import { promisify } from 'node:util'
 import { globSync } from 'tinyglobby'
 import { ROOT } from '../harness/bundle.js'
 import { Origin, REVALIDATE } from '../harness/origin.js'
 import { eventually } from '../harness/test.js'
+import { PREVIOUS } from './previous.js'
 import { TARBALL, WORK } from './set-up.js'
 
 const TYPES = { html: 'text/html', js: 'text/javascript', css: 'text/css', json: 'application/json' }
@@ -20,7 +30,7 @@ const QUIET = {
 
 /** A static host with clean URLs. */
 class StaticHost extends Origin {
-  serveSite(folder, base) {
+  serveSite(folder, base, headers) {
     this.handleRest(({ path }) => {
       const stem = join(folder, decodeURIComponent(path.slice(base.length)))
       const file = [stem, `${stem}.html`, join(stem, 'index.html')].find((name) =>
@@ -29,7 +39,7 @@ class StaticHost extends Origin {
       if (!file || !path.startsWith(base)) return { status: 404 }
       return {
         body: readFileSync(file),
-        headers: { ...REVALIDATE, 'content-type': TYPES[file.split('.').at(-1)] ?? 'text/plain' },
+        headers: { ...REVALIDATE, ...headers, 'content-type': TYPES[file.split('.').at(-1)] ?? 'text/plain' },
       }
     })
   }
@@ -51,7 +61,11 @@ export class App {
       : []
     for (const name of old) rmSync(join(folder, name), { recursive: true })
     const isSource = (path) => !/\/(node_modules|package-lock\.json)$/.test(path)
-    cpSync(`${ROOT}examples/${this.name}`, folder, { recursive: true, filter: isSource })
+    const { example = this.name, packages, files } = PREVIOUS[this.name] ?? {}
+    cpSync(`${ROOT}examples/${example}`, folder, { recursive: true, filter: isSource })
+    const manifest = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'))
+    Object.assign(manifest.dependencies, packages)
+    this.write({ 'package.json': JSON.stringify(manifest), ...files })
     this.sources = globSync('**/*.{js,jsx,vue,svelte,astro,md}', {
       cwd: folder,
       dot: true,
@@ -59,9 +73,20 @@ export class App {
       absolute: true,
     })
     await this.npm('install', '--prefer-offline', '--no-audit', '--no-fund', TARBALL)
+    await this.takePort()
+  }
+
+  async takePort() {
     await this.#host.start()
     await this.#host.stop()
     this.url = this.#host.url + this.base
+  }
+
+  write(files) {
+    for (const [path, content] of Object.entries(files)) {
+      mkdirSync(dirname(join(this.folder, path)), { recursive: true })
+      writeFileSync(join(this.folder, path), content)
+    }
   }
 
   edit(pattern, replacement) {
@@ -101,16 +126,17 @@ export class App {
     return stdout + stderr
   }
 
-  async serveFolder(folder) {
-    this.#host.serveSite(join(this.folder, folder), this.base)
+  async serveFolder(folder, headers) {
+    this.#host.serveSite(join(this.folder, folder), this.base, headers)
     await this.#host.start()
   }
 
-  async run(script, flags = []) {
+  async run(script, flags = [], env = {}) {
     const { port } = this.#host
     const args = ['run', script, '--', ...flags.map((flag) => flag.replace('PORT', port))]
     this.#process = spawn('npm', args, {
-      ...this.#options,
+      cwd: this.folder,
+      env: { ...this.#options.env, ...env },
       detached: true,
       stdio: ['pipe', 'ignore', 'pipe'],
     })

@@ -1,7 +1,10 @@
 // Each example, with its server and as a static export, as a visitor meets it. One of the two is under a base path,
 // and BASES=swapped makes it the other.
+import { rmSync } from 'node:fs'
+import { join } from 'node:path'
 import { eventually, expect, test } from '../harness/test.js'
 import { App } from './app.js'
+import { PREVIOUS } from './previous.js'
 
 const VITE_FLAGS = ['--host', '127.0.0.1', '--port', 'PORT']
 const NEXT_FLAGS = ['--hostname', '127.0.0.1', '--port', 'PORT']
@@ -24,7 +27,7 @@ async function ask(verb) {
 
 for (const isStatic of [false, true]) {
   test(isStatic ? 'a static export' : 'with its server', async ({ site }, { project: { name } }) => {
-    const framework = FRAMEWORKS[name]
+    const framework = FRAMEWORKS[PREVIOUS[name]?.example ?? name]
     const hasBase =
       isStatic === (process.env.BASES === 'swapped') && !(isStatic && framework.exportsOnlyAtRoot)
     const app = new App(name, { isStatic, base: hasBase ? '/app' : '' })
@@ -149,3 +152,70 @@ for (const isStatic of [false, true]) {
     }
   })
 }
+
+test('@next an app whose root layout is under a dynamic segment, with no prerendered page, builds and works', async ({
+  site,
+}, { project: { name } }) => {
+  const app = new App(name, { base: '' })
+  try {
+    await app.install()
+    rmSync(join(app.folder, 'app'), { recursive: true })
+    const layout = (tag) =>
+      `export default ({ children }) => <html><head>${tag}</head><body>{children}</body></html>`
+    app.write({
+      'app/[locale]/layout.jsx': layout('<script src="/register.js" defer />'),
+      'app/[locale]/page.jsx': 'export default async ({ params }) => <h1>In {(await params).locale}</h1>',
+    })
+    expect(await app.npm('run', 'build')).toMatch(/Precache: \d+ files/)
+    await app.run('start', NEXT_FLAGS)
+    await site.page.goto(`${app.url}/fr`)
+    await site.page.waitForFunction(() => navigator.serviceWorker.controller?.state === 'activated')
+    await site.page.reload()
+    await expect(site.page.locator('h1')).toHaveText('In fr')
+    await app.stop()
+    app.write({ 'app/[locale]/layout.jsx': layout('') })
+    await expect(app.npm('run', 'build')).rejects.toThrow('no page registers the worker')
+  } finally {
+    await app.stop()
+  }
+})
+
+test('@sveltekit under Trusted Types the app starts, and has a worker if the CSP allows our policies', async ({
+  site,
+}, { project: { name } }) => {
+  const app = new App(name, { isStatic: true, base: '' })
+  try {
+    await app.install()
+    app.removeLivePage()
+    await app.npm('run', 'build')
+    for (const [names, hasWorker] of [
+      ['; trusted-types svelte-trusted-html sveltekit-trusted-url', false],
+      ['', true],
+    ]) {
+      await app.serveFolder('build', {
+        'content-security-policy': `require-trusted-types-for 'script'${names}`,
+      })
+      await site.page.goto(`${app.url}/`, { waitUntil: 'networkidle' })
+      await site.page.getByRole('button', { name: 'Load' }).click()
+      await expect(site.page.locator('body')).toContainText('Loaded later')
+      await eventually(() => site.page.evaluate(() => !!navigator.serviceWorker.controller)).toBe(hasWorker)
+      await app.stop()
+    }
+  } finally {
+    await app.stop()
+  }
+})
+
+test("@vitepress Vite 5 bundles an app's own worker, with no name in package.json", async ({}, {
+  project: { name },
+}) => {
+  const app = new App(name, { base: '' })
+  await app.install()
+  app.write({
+    'package.json': '{ "type": "module", "scripts": { "build": "vite --version && vite build" } }',
+    'index.html': '<!doctype html><title>App</title>',
+    'worker.js': `import { createCarafe } from 'carafe-cache/sw'\ncreateCarafe({ precache: CARAFE_MANIFEST }).listen()`,
+    'vite.config.js': `import { carafe } from 'carafe-cache/vite'\nexport default { plugins: [carafe({ worker: 'worker.js' })] }`,
+  })
+  expect(await app.npm('run', 'build')).toMatch(/vite\/5\.[^]*Precache: 2 files/)
+})

@@ -118,3 +118,35 @@ test('notes are made, edited and deleted offline, outlast a reload and a session
     await app.stop()
   }
 })
+
+test('in development, stopping the API queues a note, and starting it sends that', async ({ site }) => {
+  const [app, api] = [0, 1].map(() => new App('offline-app', { base: '' }))
+  const { page } = site
+  async function signIn() {
+    await page.getByLabel('Name').fill('ada')
+    await page.getByLabel('Password').fill('password')
+    await page.getByRole('button', { name: 'Sign in' }).click()
+    await expect(page.getByLabel('Password')).toBeHidden()
+  }
+  try {
+    await app.install()
+    await api.takePort()
+    await api.run('start')
+    await app.run('dev', ['--host', '127.0.0.1', '--port', 'PORT'], { API_PORT: new URL(api.url).port })
+    await page.goto(app.url)
+    await page.waitForFunction(() => navigator.serviceWorker.controller)
+    await signIn()
+    await api.stop()
+    await page.getByLabel('New note').fill('Eggs')
+    await page.getByRole('button', { name: 'Add' }).click()
+    await expect(page.getByRole('listitem')).toContainText('Eggs (pending)')
+    await api.run('start')
+    await signIn()
+    await expect(page.getByText('(pending)')).toHaveCount(0)
+    expect(JSON.parse(readFileSync(join(app.folder, 'notes.json'), 'utf8')).notes).toMatchObject([
+      { text: 'Eggs' },
+    ])
+  } finally {
+    await Promise.all([app.stop(), api.stop()])
+  }
+})

@@ -8,7 +8,16 @@ export default defineConfig({
     ...['next', 'nuxt', 'sveltekit', 'astro', 'react-router', 'vitepress'].map((name) => ({
       name,
       testMatch: 'examples.js',
+      // A test that starts with @NAME is for that framework alone.
+      grepInvert: new RegExp(`@(?!${name}\\s)`),
     })),
+    ...[
+      ['next-15', /with its server/],
+      ['next-14', /a static export/],
+      ['sveltekit-2', /^[^@]*$/],
+      ['react-router-7', /^[^@]*$/],
+    ].map(([name, grep]) => ({ name, testMatch: 'examples.js', grep })),
+    ...['webpack', 'rspack'].map((name) => ({ name, testMatch: 'bundlers.js' })),
     { name: 'offline-app', testMatch: 'offline-app.js' },
   ],
   workers: 2,

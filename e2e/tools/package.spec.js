@@ -96,7 +96,7 @@ test.afterAll(() => rmSync(outside, { recursive: true, force: true }))
 test('publint and arethetypeswrong pass on the tarball', () => {
   expect(run(ROOT, tool('publint'), '--strict', tarball)).not.toMatch(/Errors:|Warnings:/)
   // The classic scripts are files to copy, not modules to import.
-  const scripts = ['sw', 'register', 'inspector'].map((name) => `dist/${name}.js`)
+  const scripts = ['sw', 'register', 'inspector', 'window'].map((name) => `dist/${name}.js`)
   expect(() =>
     run(ROOT, tool('attw'), tarball, '--profile', 'esm-only', '--exclude-entrypoints', ...scripts),
   ).not.toThrow()

@@ -149,3 +149,68 @@ test('it forwards to no other host, whatever a request names or the site redirec
   ]
   expect([statuses, other.requests]).toEqual([[421, 421, 404, 302], []])
 })
+
+test("a site gets its own cookies, and none of another site's or of another server's on this machine", async ({
+  site,
+  proxy,
+}) => {
+  const second = await site.otherOrigin()
+  site.serve('/', { ...PAGE, 'set-cookie': ['session=one; HttpOnly', 'theme=dark'] }, page(''))
+  second.serve('/', { ...PAGE, 'set-cookie': 'session=two' }, page(''))
+  for (const origin of [site, second]) origin.serve('/me')
+  await site.context.addCookies([{ name: 'local', value: 'secret', url: site.url }])
+  const child = spawn(process.execPath, [`${ROOT}dist/cli/main.js`, 'try', second.url])
+  try {
+    const secondUrl = /is at (\S+)\//.exec(await once(child.stdout, 'data'))[1]
+    const visit = async (url, script) => {
+      await site.page.goto(url)
+      return site.page.evaluate(`${script}; fetch('/me').then(() => document.cookie)`)
+    }
+    expect([await visit(proxy.url, "document.cookie = 'token=abc'"), await visit(secondUrl, '')]).toEqual([
+      'theme=dark; token=abc',
+      'session=two',
+    ])
+    expect(
+      [site.to('/me')[0], second.to('/')[0], second.to('/me')[0]].map(({ headers }) => headers.cookie),
+    ).toEqual(['session=one; theme=dark; token=abc', undefined, 'session=two'])
+  } finally {
+    child.kill()
+  }
+})
+
+test("a page's text and inline data keep the site's address, and its scripts still reach it through the proxy", async ({
+  site,
+  proxy,
+}) => {
+  const kept = `<p>${site.url}/a < b</p><script>self.data = '<a href="${site.url}/api">'.slice(9, -2)</script>`
+  const html = page(`${kept}<a title="a > b" href="${site.url}/next">next</a>`)
+  site.handle('/', async (_, response) => {
+    response.writeHead(200, PAGE)
+    for (const piece of html.match(/.{1,7}/gs)) await new Promise((sent) => response.write(piece, sent))
+    response.end()
+  })
+  site.serve('/api', {}, 'data')
+  expect(await (await fetch(proxy.url)).text()).toContain(`${kept}<a title="a > b" href="${proxy.url}/next">`)
+  await proxy.open()
+  expect(await site.page.evaluate(async () => [self.data, await (await fetch(self.data)).text()])).toEqual([
+    `${site.url}/api`,
+    'data',
+  ])
+})
+
+test('large headers and cookies, and a name in raw UTF-8, pass as they are', async ({ site, proxy }) => {
+  const name = Buffer.from('attachment; filename="résumé.pdf"')
+  const large = 'x'.repeat(20_000)
+  site.handle('/file', ({ method }, { socket }) => {
+    const head = `HTTP/1.1 200 OK\r\nConnection: close\r\nContent-Length: 1\r\nX-Large: ${large}\r\nContent-Disposition: `
+    socket.end(
+      Buffer.concat([Buffer.from(head), name, Buffer.from(`\r\n\r\n${method === 'GET' ? '.' : ''}`)]),
+    )
+  })
+  for (const method of ['GET', 'HEAD']) {
+    const asking = get(`${proxy.url}/file`, { method, maxHeaderSize: 1e5, headers: { cookie: `a=${large}` } })
+    const [{ headers }] = await once(asking, 'response')
+    expect([headers['x-large'], Buffer.from(headers['content-disposition'], 'latin1')]).toEqual([large, name])
+  }
+  expect(site.to('/file')[0].headers.cookie).toBe(`a=${large}`)
+})

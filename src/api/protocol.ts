@@ -17,6 +17,7 @@ export interface Call {
     | 'loaded'
     | 'visited'
     | 'online'
+    | 'makeWay'
     | 'activateUpdate'
     | 'unregister'
     | 'updateRefused'

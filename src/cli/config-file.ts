@@ -8,8 +8,17 @@ import {
   printParseErrorCode,
 } from 'jsonc-parser'
 import { Manifest } from '../options/manifest.js'
-import type { CarafeOptions } from '../options/types.js'
 import { checkCarafeOptions } from '../options/worker-checks.js'
+import { OTHER_TOOLS, refusing, WORKER_CHECKS, type WorkerOptions } from '../site/build-options.js'
+
+const ELSEWHERE = refusing({
+  ...OTHER_TOOLS,
+  include: 'Give the command --include.',
+  exclude: 'Give the command --exclude.',
+  maxFileBytes: 'Give the command --max-file-bytes.',
+  skip: 'Give the command --skip.',
+  base: 'Give the command --base.',
+})
 
 const CURES: Record<string, string> = {
   PropertyNameExpected: 'Write a name here, or remove the comma before it.',
@@ -70,7 +79,7 @@ function repeatedName({ type, children = [] }: Node): Node | undefined {
 }
 
 /** Reads options from JSON as people save it: with comments, trailing commas, a byte-order mark, or in UTF-16. */
-export function readConfig(file: string): CarafeOptions {
+export function readConfig(file: string): WorkerOptions {
   let bytes: Buffer
   try {
     bytes = readFileSync(file)
@@ -97,9 +106,9 @@ export function readConfig(file: string): CarafeOptions {
   const repeated = repeatedName(root)
   if (repeated) failAt(repeated.offset, `"${repeated.value}" is given twice. Remove one.`)
 
-  const { $schema, ...options } = getNodeValue(root) as CarafeOptions & { $schema?: string }
+  const { $schema, ...options } = getNodeValue(root) as WorkerOptions & { $schema?: string }
   try {
-    checkCarafeOptions(options)
+    checkCarafeOptions(options, { ...WORKER_CHECKS, ...ELSEWHERE })
     new Manifest(options, 'https://site.invalid/').all()
   } catch (error) {
     // The message's first quotation is the option's path.

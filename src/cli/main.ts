@@ -2,10 +2,12 @@
 import { readFileSync } from 'node:fs'
 import { parseArgs } from 'node:util'
 import { nearest } from '../cache/checks.js'
+import { add } from '../site/add.js'
+import { isBase } from '../site/base.js'
 import { Draft } from '../site/draft.js'
-import { addRegistration, addWorker, basePath, removeCarafe } from '../site/install.js'
-import { otherWorkers, refuseServerBuild } from '../site/obstacles.js'
-import { counted, describePrecache, listPrecache } from '../site/precache-list.js'
+import { removeCarafe } from '../site/install.js'
+import { refuseServerBuild } from '../site/obstacles.js'
+import { counted, describePrecache } from '../site/precache-list.js'
 import { readConfig } from './config-file.js'
 import { RESET_PATH, startProxy } from './try/proxy.js'
 
@@ -56,11 +58,10 @@ function checkBase(base: string): void {
     misuse(
       `--base is "${base}", as Git Bash rewrites a path. Leave out the first slash: --base ${meant.replace(/^[\\/]/, '') || 'docs/'}.`,
     )
-  if (base !== './' && /(^|\/)\.\.?(\/|$)/.test(base.replace(/^\.\/(?=[^.])/, '')))
+  if (!isBase(base))
     misuse(
       `--base takes a path such as /docs/, or ./ for a site that can be served under any, not "${base}".`,
     )
-  if (/[?#\\]/.test(base)) misuse(`--base takes a path such as /docs/, not "${base}".`)
 }
 
 async function tryOut(
@@ -94,11 +95,11 @@ async function run(args: string[]): Promise<string[]> {
     misuse('the command is "add" or "remove", or "try" with one address.')
   if (folder === undefined) misuse(`name the built site's folder, as in: carafe-cache ${command} dist.`)
   if (extra !== undefined) misuse(`"${extra}" is one argument too many. Put globs in quotes.`)
-  const draft = new Draft(folder)
-  refuseServerBuild(folder)
 
   if (command === 'remove') {
     if (Object.keys(values).length) misuse('"remove" takes no options.')
+    const draft = new Draft(folder)
+    refuseServerBuild(folder)
     removeCarafe(draft)
     return [
       `Changed ${counted(draft.commit().length, 'file')}. Keep deploying sw.js until your visitors have been back.`,
@@ -113,14 +114,18 @@ async function run(args: string[]): Promise<string[]> {
   if (values.port) misuse('--port is for "try".')
   checkBase(base)
   const options = config === undefined ? {} : readConfig(config)
-  const warnings = [...addRegistration(draft, base, { skip }), ...otherWorkers(draft)]
-  const maxFileBytes = limit === undefined ? undefined : Number(limit)
-  const list = precache ? listPrecache(draft, { include, exclude, maxFileBytes }, basePath(base)) : undefined
-  warnings.push(...(list?.warnings ?? []), ...addWorker(draft, base, options, list, values['inline-runtime']))
-  const pages = draft.pages().length
-  const changed = draft.commit().length
+  const { pageCount, changed, list, warnings } = add(folder, {
+    ...options,
+    ...(values['inline-runtime'] && { inlineRuntime: true }),
+    listsFiles: !!precache,
+    base,
+    skip,
+    include,
+    exclude,
+    maxFileBytes: limit === undefined ? undefined : Number(limit),
+  })
   return [
-    `Found ${counted(pages, 'page')}. Changed ${counted(changed, 'file')}.`,
+    `Found ${counted(pageCount, 'page')}. Changed ${counted(changed.length, 'file')}.`,
     ...(list ? describePrecache(list) : []),
     ...warnings,
   ]

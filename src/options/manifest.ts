@@ -84,12 +84,10 @@ export class Manifest {
   }
 
   /** Throws for what the shape of the options doesn't show. */
-  check(): void {
+  check(cure = 'List it in "precache".'): void {
     for (const reference of shellUrls(this.#options)) {
       if (!findFile(this, absolute(reference, this.#base), true)?.file.isListed)
-        fail(
-          `the "shell" ${reference} is not in the precache. List it there, or add --precache to the command.`,
-        )
+        fail(`the "shell" ${reference} is not in the precache. ${cure}`)
     }
     this.#givenFiles()
   }
@@ -141,13 +139,18 @@ function fingerprint(files: PrecacheFile[]): string {
   return files.length ? ` ${hash}` : ''
 }
 
+/** Netlify's and Vercel's adapters add the deploy's id to a file's URL, which makes it no other file. */
+function withoutDeployId(url: string): string {
+  return url.includes('dpl=') ? url.replace(/([?&])dpl=[^&]*(&|$)/, '$1').replace(/[?&]$/, '') : url
+}
+
 /** Finds a URL's file as a static host would. `isFolder` means that the browser must first go to the URL with a slash. */
 export function findFile<T>(
   files: Pick<Map<string, T>, 'get'>,
   url: string,
   isPage: boolean,
 ): { file: T; isFolder: boolean } | undefined {
-  const exact = spelling(url)
+  const exact = spelling(withoutDeployId(url))
   const path = isPage ? withoutQuery(exact) : exact
   const names = [exact, path]
   if (path.endsWith('/')) names.push(`${path}index.html`)

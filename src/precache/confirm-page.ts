@@ -24,7 +24,7 @@ export async function confirmPage(
 ): Promise<Verdict> {
   const { store, manifest } = parts
   const entry = (await readFile(store, file.key))?.entry
-  const response = await ask(file.url, entry)
+  const response = await ask(entry?.address ?? file.url, entry)
   if (typeof response === 'string') return response
   const { status, headers } = response
   if (!entry || !file.hash) return 'served'

@@ -57,7 +57,7 @@ export async function download(
     const asksBrowser = source === 'either' || (source === 'browser' && settings.isSameOrigin(file.url))
     const kept = asksBrowser ? await fromBrowser(file, options) : undefined
     if (!kept && source === 'browser') return undefined
-    const { response, body, original, hash } = kept ?? (await fromOrigin(file, options))
+    const { address, response, body, original, hash } = kept ?? (await fromOrigin(file, options))
     const isHtml = isHtmlResponse(response)
     const keepsAddress = !!original && needsAddress(response)
     const isExact = !!hash && hash === file.hash
@@ -87,6 +87,7 @@ export async function download(
       length: body.size,
       fetchMs: Date.now() - requestedAt,
       ...(hash && { check: isExact ? 'exact' : isDynamic ? 'dynamic' : 'rewritten' }),
+      ...(address !== file.url && { address }),
       // The browser's copy of a page may be from before its headers changed.
       ...(hash && isHtml && !kept && { confirmedIn: manifest.version }),
     }

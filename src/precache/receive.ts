@@ -23,6 +23,8 @@ export class Unobtainable extends Error {
 
 /** A file that has arrived whole. */
 export interface Received {
+  /** The URL that was asked for. */
+  address: string
   /** For its status and headers. Its body has been read. */
   response: Response
   body: Blob
@@ -43,9 +45,23 @@ export async function revisionOf(body: Blob): Promise<string> {
   return [...digest].map((byte) => byte.toString(16).padStart(2, '0')).join('')
 }
 
-/** Throws Unobtainable. */
+/**
+ * Throws Unobtainable. Some hosts choose headers and redirects by the path that is asked for, so a folder's page is taken
+ * from the folder's address, as visitors get it, wherever that has the same bytes.
+ */
 export async function fromOrigin(file: PrecacheFile, options: ReceiveOptions): Promise<Received> {
-  const { url, integrity } = file
+  const folder = folderOf(file)
+  const page = folder ? await fetchWhole(file, folder, options).catch(() => undefined) : undefined
+  if (page && page.hash === file.hash) return page
+  const own = await fetchWhole(file, file.url, options)
+  return page && page.hash === own.hash ? page : own
+}
+
+const folderOf = ({ url, hash }: PrecacheFile): string | undefined =>
+  hash && url.endsWith('/index.html') ? url.slice(0, -'index.html'.length) : undefined
+
+async function fetchWhole(file: PrecacheFile, url: string, options: ReceiveOptions): Promise<Received> {
+  const { integrity } = file
   const headers = Object.entries(file.headers ?? {}).filter(
     (field): field is [string, string] => field[1] !== null,
   )
@@ -55,7 +71,7 @@ export async function fromOrigin(file: PrecacheFile, options: ReceiveOptions): P
   const { ok, status } = response
   if (!ok)
     throw new Unobtainable('status', `the server answered with ${status}.`, status < 500 && status !== 429)
-  return read(file, response, options)
+  return read(file, url, response, options)
 }
 
 /** The browser's own copy of a file, if its bytes are provably those of the build. */
@@ -67,14 +83,14 @@ export async function fromBrowser(
   if ((!hash && !integrity) || file.headers) return undefined
   const init = { integrity, signal: options.signal }
   const isOwn = url.startsWith(`${location.origin}/`)
-  for (const address of isOwn ? addressesOf(url) : [url]) {
+  for (const address of isOwn ? [...new Set([folderOf(file) ?? url, ...addressesOf(url)])] : [url]) {
     try {
       // For another origin, that cache can't be asked alone. It then fetches what it lacks.
       const asking = isOwn
         ? fromBrowsersCache(address, init)
         : fetch(address, { ...init, cache: 'force-cache' })
       const response = await inTime(file, asking)
-      const received = response?.status === 200 ? await read(file, response, options) : undefined
+      const received = response?.status === 200 ? await read(file, address, response, options) : undefined
       if (received && received.hash === hash) return received
       cancelBody(received?.original ?? response)
     } catch {
@@ -95,7 +111,12 @@ async function inTime<T>({ integrity }: PrecacheFile, fetching: Promise<T>): Pro
   return response
 }
 
-async function read(file: PrecacheFile, response: Response, options: ReceiveOptions): Promise<Received> {
+async function read(
+  file: PrecacheFile,
+  address: string,
+  response: Response,
+  options: ReceiveOptions,
+): Promise<Received> {
   const original = options.keepsOriginal(response) ? response.clone() : undefined
   const reader = response.body?.getReader()
   const chunks: BlobPart[] = []
@@ -106,5 +127,5 @@ async function read(file: PrecacheFile, response: Response, options: ReceiveOpti
     chunks.push(next.value)
   }
   const body = new Blob(chunks)
-  return { response, body, original, hash: file.hash && (await revisionOf(body)) }
+  return { address, response, body, original, hash: file.hash && (await revisionOf(body)) }
 }

@@ -2,12 +2,13 @@ import type { BuiltFile } from '../options/file-list.js'
 import { withDefaults } from '../options/named-files.js'
 import type { CarafeOptions } from '../options/types.js'
 import type { BuildOptions } from './build-options.js'
-import type { Draft } from './draft.js'
-import { addWorker } from './install.js'
+import { Draft } from './draft.js'
+import { addRegistration, addWorker } from './install.js'
 import { otherWorkers } from './obstacles.js'
+import { importing, withRevisions } from './own-scripts.js'
 import { describePrecache, listPrecache, type PrecacheList } from './precache-list.js'
 import { registerScript } from './scripts.js'
-import { type WorkerSource, writeWorker } from './worker-files.js'
+import { ownWorkerSource, writeWorker } from './worker-files.js'
 
 /** What an integration knows of its framework's build. */
 export interface Build {
@@ -62,7 +63,7 @@ export const isCdn = (url: string | undefined): url is string => /^(https?:)?\/\
 const withSlash = (path: string): string => path.replace(/\/?$/, '/')
 
 /** Writes register.js, and lists the files to precache. */
-export function listBuild(build: Build, options: BuildOptions): PrecacheList | undefined {
+function listBuild(build: Build, options: BuildOptions): PrecacheList | undefined {
   const { draft, base, never, relocate, prefix = base } = build
   draft.writeScript('register.js', registerScript(build.scope))
   if (options.disabled) return undefined
@@ -70,28 +71,44 @@ export function listBuild(build: Build, options: BuildOptions): PrecacheList | u
   return relocate ? { ...list, entries: list.entries.map(relocate) } : list
 }
 
-/** Writes the scripts into a finished build. `ownWorker` is the worker of an app that has its own. */
+/** Writes the scripts into a finished build. `ownWorker` is the bundled worker of an app that has its own. */
 export function writeBuild(
   build: Build,
-  { include, exclude, maxFileBytes, inlineRuntime = false, ...options }: BuildOptions,
+  { include, exclude, maxFileBytes, ...options }: BuildOptions,
   log: Log,
-  list = listBuild(build, { include, exclude, maxFileBytes, ...options }),
-  ownWorker?: WorkerSource,
+  ownWorker?: string,
 ): void {
   const { draft, base, defaults } = build
+  const list = listBuild(build, { include, exclude, maxFileBytes, ...options })
   const warnings = [...(list?.warnings ?? []), ...otherWorkers(draft)]
-  if (ownWorker) writeWorker(draft, ownWorker, inlineRuntime)
-  else
+  if (ownWorker && list) {
+    const source = ownWorkerSource(ownWorker, list.entries, defaults)
+    writeWorker(
+      draft,
+      importing(source, withRevisions(draft, base, options.importScripts)),
+      !!options.inlineRuntime,
+    )
+  } else
     warnings.push(
-      ...addWorker(
-        draft,
-        base,
-        options.disabled ? options : withDefaults(options, defaults),
-        list,
-        inlineRuntime,
-      ),
+      ...addWorker(draft, base, options.disabled ? options : withDefaults(options, defaults), list),
     )
   draft.commit()
   for (const warning of warnings) log.warn(warning)
   if (list) log.info(describePrecache(list).join('\n'))
+}
+
+/** Tags the pages of a build that has them all in one folder. `publicPath` is the URL under which they name its files. */
+export function describePages(
+  folder: string,
+  publicPath: string,
+  tag: Parameters<typeof addRegistration>[2],
+  log: Log,
+): Build {
+  // A worker has to come from the pages' own origin, also where the assets come from a CDN.
+  const cdn = isCdn(publicPath) ? publicPath : undefined
+  const [draft, base] = [new Draft(folder), cdn ? '/' : publicPath]
+  for (const warning of addRegistration(draft, base, tag)) log.warn(warning)
+  const relocate: Build['relocate'] = (file) =>
+    /\.x?html?$|^register\.js$/.test(file.url) ? file : fromCdn('', cdn)(file)
+  return { draft, base, prefix: publicPath, relocate }
 }

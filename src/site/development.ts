@@ -1,8 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { EVENTS } from '../api/event-channel.js'
 import { withoutQuery } from '../http/url.js'
-import { basePath } from './install.js'
-import { asOneScript, workerSource } from './worker-files.js'
+import { basePath } from './base.js'
+import type { BuildOptions } from './build-options.js'
+import { withTag } from './html.js'
+import { importing } from './own-scripts.js'
+import { built, registerScript, registerUrl } from './scripts.js'
+import { asOneScript, ownWorkerSource, workerSource } from './worker-files.js'
 
 /**
  * Open tabs may be showing the production build, so they load again once the worker is gone. No sooner: the browser
@@ -29,24 +33,49 @@ const LOOK_FOR_LEFTOVER = `self[Symbol.for('carafe.script')] = 'off'
   })
 }`
 
-export type Middleware = (request: IncomingMessage, response: ServerResponse, next: () => void) => void
+export type Middleware = (
+  request: IncomingMessage,
+  response: ServerResponse,
+  next: (error?: unknown) => void,
+) => void
 
 /** The two scripts in development: they cache nothing, and have a worker that a build left on the port step aside. */
-export function developmentScripts(): Record<string, string> {
+export function developmentScripts(): Record<'sw.js' | 'register.js', string> {
   return {
     'sw.js': asOneScript(workerSource({ disabled: true })) + RELOAD_TABS,
     'register.js': LOOK_FOR_LEFTOVER,
   }
 }
 
-export function serveDevelopmentScripts(base: string): Middleware {
-  const scripts = new Map(
-    Object.entries(developmentScripts()).map(([name, code]) => [basePath(base) + name, code]),
-  )
+/** The worker that runs an app's routes and queue in development. `ownWorker` is its bundled worker, if it has one. */
+export function developmentWorker(
+  { importScripts, inlineRuntime, include, exclude, maxFileBytes, ...options }: BuildOptions,
+  ownWorker?: string,
+): string {
+  const { settings, code } = ownWorker
+    ? ownWorkerSource(ownWorker, [])
+    : { ...workerSource(options), code: built('sw.js') }
+  return asOneScript(importing({ settings, code: built('development.js') + code }, importScripts))
+}
+
+/** Serves sw.js and register.js. With `worker`, which is asked at each request, Carafe runs. */
+export function serveDevelopmentScripts(base: string, worker?: () => Promise<string>): Middleware {
+  const off = developmentScripts()
   return (request, response, next) => {
-    const url = (request as { originalUrl?: string }).originalUrl ?? request.url ?? ''
-    const script = scripts.get(withoutQuery(url))
-    if (!script) return next()
-    response.writeHead(200, { 'content-type': 'text/javascript', 'cache-control': 'no-store' }).end(script)
+    const path = withoutQuery((request as { originalUrl?: string }).originalUrl ?? request.url ?? '')
+    const send = (script: string): void =>
+      void response
+        .writeHead(200, { 'content-type': 'text/javascript', 'cache-control': 'no-store' })
+        .end(script)
+    if (path === `${basePath(base)}register.js`) send(worker ? registerScript() : off['register.js'])
+    else if (path !== `${basePath(base)}sw.js`) next()
+    else if (worker) worker().then(send, next)
+    else send(off['sw.js'])
   }
+}
+
+/** A page with a tag that tells `register()` that nothing is cached. */
+export function withTagTurnedOff(page: Buffer, base: string): Buffer {
+  const tagged = withTag(page, registerUrl(basePath(base), true)).toString('latin1')
+  return Buffer.from(tagged.replace(' defer data-carafe>', ' defer data-carafe="off">'), 'latin1')
 }

@@ -1,18 +1,18 @@
 import { formatFileList, suitsFileList, urlOf } from '../options/file-list.js'
 import { findFile, Manifest, spelling } from '../options/manifest.js'
-import type { CarafeOptions } from '../options/types.js'
 import { fallbackUrls } from '../options/named-files.js'
+import { basePath, SITE } from './base.js'
+import type { WorkerOptions } from './build-options.js'
 import type { Draft } from './draft.js'
 import { readGlobs } from './globs.js'
 import { isDocument, withoutTag, withTag } from './html.js'
 import { blockedPages } from './obstacles.js'
+import { importing, withRevisions } from './own-scripts.js'
 import type { PrecacheList } from './precache-list.js'
 import { revisionOf } from './revision.js'
 import { registerScript } from './scripts.js'
 import { workerSource, writeWorker } from './worker-files.js'
 
-/** Stands for the site's origin while paths are compared. */
-const SITE = 'https://site.invalid'
 /** An entry's share of the disk budget beside its body, with room for its headers. */
 const ENTRY_BYTES = 2000
 
@@ -27,11 +27,6 @@ const HOST_SETTINGS = [
   'netlify.toml',
   'staticwebapp.config.json',
 ]
-
-/** A base as a path with a slash at each end. */
-export function basePath(base: string): string {
-  return new URL(base.replace(/\/?$/, '/'), SITE).pathname
-}
 
 /**
  * Writes register.js, and puts its tag on each page. With a `base` of './', the tags' URLs are relative. Returns
@@ -68,9 +63,8 @@ export function addRegistration(
 export function addWorker(
   draft: Draft,
   base: string,
-  options: CarafeOptions,
+  { importScripts, inlineRuntime, ...options }: WorkerOptions,
   list: PrecacheList | undefined,
-  inlineRuntime = false,
 ): string[] {
   const needed = list ? list.bytes + list.entries.length * ENTRY_BYTES : 0
   if (needed > (options.diskBytes ?? 250e6)) {
@@ -88,7 +82,11 @@ export function addWorker(
   const fileList = isLong ? formatFileList(revisionOf(Buffer.from(JSON.stringify(asText))), asText) : ''
   const precache = [...given, ...built.filter((file) => !isLong || !suitsFileList(file))]
   const written = { ...options, ...(precache.length && { precache }) }
-  new Manifest(written, `${SITE}${basePath(base)}sw.js`, fileList).check()
+  new Manifest(written, `${SITE}${basePath(base)}sw.js`, fileList).check(
+    list
+      ? 'Name a page that the build has, and that no option leaves out.'
+      : 'List it in "precache", or add --precache to the command.',
+  )
 
   const fallbacks = fallbackUrls(options).filter((url) => resolve(url).startsWith(SITE))
   const files = new Map(
@@ -97,11 +95,9 @@ export function addWorker(
   const paths = fallbacks.map((url) => findFile(files, resolve(url), true)?.file)
   // Fallbacks are fetched again only by a new worker, so its bytes have to follow theirs.
   const note = paths.map((path) => (path ? revisionOf(draft.read(path)) : '')).join('')
-  writeWorker(
-    draft,
-    workerSource(written, note + (list ? settings.join('') : ''), fileList),
-    inlineRuntime || !list,
-  )
+  const source = workerSource(written, note + (list ? settings.join('') : ''), fileList)
+  const imports = options.disabled ? [] : withRevisions(draft, base, importScripts)
+  writeWorker(draft, importing(source, imports), inlineRuntime || !list)
   // One with a query is the server's to answer.
   return fallbacks
     .filter((url, i) => !paths[i] && !url.includes('?'))

@@ -79,7 +79,8 @@ function causeIn(policy: string, nonce: string | undefined): string | undefined 
   }
   if (workers && !allowsOwn(workers) && !isStrict(workers))
     return "its <meta> Content-Security-Policy blocks the worker. Add worker-src 'self'."
-  return sourcesFor('require-trusted-types-for')
-    ? "its <meta> Content-Security-Policy requires Trusted Types. Give the page a default policy that allows sw.js's URL."
+  const policies = sourcesFor('require-trusted-types-for') && sourcesFor('trusted-types')
+  return policies && !policies.some((name) => name === 'carafe' || name === '*')
+    ? "its <meta> Content-Security-Policy requires Trusted Types. Add carafe and 'allow-duplicates' to trusted-types."
     : undefined
 }

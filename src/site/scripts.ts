@@ -22,13 +22,24 @@ export function registerUrl(base: string, isDevelopment: boolean): string {
   return `${base}register.js${isDevelopment ? '?development' : ''}`
 }
 
-/** Code for a framework's client bundle that adds the tag, for pages that are rendered by a server. */
-export function tagAdder(base: string, isDevelopment: boolean): string {
+/**
+ * Code for a framework's client bundle that adds the tag, for pages that are rendered by a server. It runs in the app's
+ * entry module, so it must not throw, also where a CSP requires Trusted Types.
+ */
+export function tagAdder(base: string, isDevelopment: boolean, isOff = isDevelopment): string {
   return `if (typeof document !== 'undefined' && !document.querySelector('script[data-carafe]')) {
   const tag = document.createElement('script')
+  let src = ${toAscii(JSON.stringify(registerUrl(base, isDevelopment)))}
   tag.nonce = document.querySelector('script[nonce]')?.nonce ?? ''
-  tag.dataset.carafe = '${isDevelopment ? 'off' : ''}'
-  tag.src = ${toAscii(JSON.stringify(registerUrl(base, isDevelopment)))}
-  document.head.append(tag)
+  tag.dataset.carafe = '${isOff ? 'off' : ''}'
+  try {
+    src = self.trustedTypes?.createPolicy('carafe-tag', { createScriptURL: String }).createScriptURL(src) ?? src
+  } catch {}
+  try {
+    tag.src = src
+    document.head.append(tag)
+  } catch (error) {
+    console.error("Carafe: no worker is registered. In the CSP, add carafe-tag, carafe and 'allow-duplicates' to trusted-types.", error)
+  }
 }`
 }

@@ -1,5 +1,5 @@
 import { fallbackUrls } from '../options/named-files.js'
-import type { CarafeOptions } from '../options/types.js'
+import type { CarafeOptions, PrecacheEntry } from '../options/types.js'
 import type { Draft } from './draft.js'
 import { revisionOf } from './revision.js'
 import { built, MARKER, toAscii } from './scripts.js'
@@ -34,6 +34,19 @@ export function workerSource(options: CarafeOptions, note = '', fileList = ''): 
     settings: toAscii(`self.CARAFE_OPTIONS=JSON.parse(${json});${files}${note && `/*${note}*/`}`),
     code: built(`workers/${name}.js`).replace(MARKER, ''),
     parts: hasPrecache ? (JSON.parse(built(`workers/${name}.json`)) as WorkerSource['parts']) : undefined,
+  }
+}
+
+/** An app's own bundled worker. The build's files and its framework's rules are its settings. */
+export function ownWorkerSource(
+  code: string,
+  manifest: PrecacheEntry[],
+  defaults?: CarafeOptions,
+): WorkerSource {
+  const rules = defaults ? `self.CARAFE_DEFAULTS=${JSON.stringify(defaults)};` : ''
+  return {
+    settings: `${rules}self.CARAFE_MANIFEST=self.__WB_MANIFEST=${JSON.stringify(manifest)};`,
+    code: `\n${code}`,
   }
 }
 

@@ -22,6 +22,8 @@ export interface Head extends StoredFacts {
   check?: 'exact' | 'rewritten' | 'dynamic'
   /** For a precached page: the version under which its headers were last confirmed. */
   confirmedIn?: string
+  /** For a precached page that came from another of its addresses, such as its folder's, and has that one's headers. */
+  address?: string
   deleteAt?: number
   /** Changes whenever the body does. */
   bodyId: string

@@ -13,7 +13,7 @@ import { type Call, DESCRIBE_SESSION } from '../api/protocol.js'
 import { MAX_DOWNLOAD_URLS, urlList } from '../api/url-list.js'
 import { NO_QUEUE, type PlainQueueVerbs, queueVerbsOf } from '../api/write-content.js'
 import { activeWorker, call, type CallOptions, stateChange } from './call.js'
-import { checkForUpdate } from './updates.js'
+import { askToMakeWay, checkForUpdate } from './updates.js'
 
 export interface CarafeHandle extends CacheControls {
   /** False where no worker could be registered. The verbs then act on an empty cache that stores nothing. */
@@ -134,6 +134,7 @@ export function connect(target: ServiceWorkerRegistration | string, channel: Eve
       const worker = reason ? null : (registration.installing ?? registration.waiting)
       if (!worker) return false
       if (worker.state === 'installing') await stateChange(worker)
+      if (worker.state === 'installed') await askToMakeWay(registration)
       if (worker.state === 'installed') await call(() => Promise.resolve(worker), 'activateUpdate')
       while (!['activated', 'redundant'].includes(worker.state)) await stateChange(worker)
       return worker.state === 'activated'

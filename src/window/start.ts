@@ -1,4 +1,5 @@
 import { LOADING } from '../api/protocol.js'
+import { scriptUrl } from '../api/script-url.js'
 
 /** A registration, or the reason why there is none, as a sentence. */
 type Started = ServiceWorkerRegistration | string
@@ -33,7 +34,8 @@ async function register(url: string, options?: RegistrationOptions): Promise<Sta
   try {
     // A test tool that blocks workers has this resolve with nothing.
     return (
-      (await navigator.serviceWorker.register(url, options)) ?? 'Carafe: service workers are blocked here.'
+      (await navigator.serviceWorker.register(scriptUrl(url), options)) ??
+      'Carafe: service workers are blocked here.'
     )
   } catch (error) {
     const reason =

@@ -1,6 +1,8 @@
+import { within } from '../cache/wait.js'
 import { activeWorker, call } from './call.js'
 
 const LEAST_INTERVAL_MS = 180_000
+const MAKE_WAY_TIMEOUT_MS = 3000
 
 /** Resolves with whether a new version is on its way or waiting. */
 export async function checkForUpdate(registration: ServiceWorkerRegistration): Promise<boolean> {
@@ -14,6 +16,16 @@ export async function checkForUpdate(registration: ServiceWorkerRegistration): P
     call(() => activeWorker(registration), 'updateRefused').catch(() => {})
   }
   return !!active && (!!(registration.installing ?? registration.waiting) || registration.active !== active)
+}
+
+/** Has the active worker let go of the requests that would keep a waiting version from taking over. */
+export async function askToMakeWay({ active }: ServiceWorkerRegistration): Promise<void> {
+  // It may be of an earlier release, or not ours. The browser then waits for it as it would have.
+  if (active)
+    await within(
+      MAKE_WAY_TIMEOUT_MS,
+      call(() => Promise.resolve(active), 'makeWay'),
+    ).catch(() => {})
 }
 
 let checkedAt = -Infinity

@@ -14,6 +14,7 @@ import { Store } from '../store/store.js'
 import { Csp } from './csp.js'
 import { formToHold, workerDelivery } from './delivery.js'
 import { interceptFetches } from './interception.js'
+import type { Handover } from './make-way.js'
 import type { FrontParts } from './parts.js'
 import type { SyncEvent } from './queue.js'
 import { hasStaticRoutes, racedLinks } from './raced-links.js'
@@ -83,6 +84,7 @@ export function assemble(
     OwnMaintenance && ((...args) => new OwnMaintenance(...args, () => rest().fetching!)),
   )
   let isListening = false
+  let handover: Handover | undefined
   const parts: FrontParts = {
     ...front,
     options,
@@ -92,6 +94,7 @@ export function assemble(
     precache,
     lookAhead,
     isListening: () => isListening,
+    makeWay: async () => handover?.makeWay(),
   }
   const complete = once(() => rest().build(parts))
   front.plugins.add(lookAhead)
@@ -114,7 +117,7 @@ export function assemble(
     isListening = true
     if (disabled) return
     if (hasStaticRoutes) precache.maintenance?.useStaticRoutes()
-    interceptFetches(parts, racedLinks(options))
+    handover = interceptFetches(parts, racedLinks(options))
     self.addEventListener('activate', () => void self.clients.claim())
   }
   return { listen, complete }

@@ -5,6 +5,7 @@ import { HandedBack } from '../origin/failures.js'
 import type { NavigationEnds } from '../pipeline/pipeline.js'
 import { cancelUnusedPreload } from '../request/cache-request.js'
 import type { Interception } from '../request/triage.js'
+import { Handover } from './make-way.js'
 import { setPreload, tunePreload } from './navigation-preload.js'
 import { canRepeat, OpenRequests, Wiped } from './open-requests.js'
 import type { FrontParts } from './parts.js'
@@ -16,9 +17,10 @@ declare const self: ServiceWorkerGlobalScope
 const HANDED_BACK_MS = 3000
 
 /** Answers the fetch events that are ours, and leaves the rest to the browser. */
-export function interceptFetches(pipeline: FrontParts, isRaced: (link: Request) => boolean): void {
+export function interceptFetches(pipeline: FrontParts, isRaced: (link: Request) => boolean): Handover {
   const { store, settings, reporter, csp } = pipeline
   const requests = new OpenRequests(() => reporter.announce('working'))
+  const handover = new Handover(requests, store.writer)
   const handedBack = new Set<string>()
   /** By the client that a navigation will be, which stays the same across its redirects. */
   const awaitingRedirect = new Map<string, () => void>()
@@ -34,7 +36,8 @@ export function interceptFetches(pipeline: FrontParts, isRaced: (link: Request) 
     return {
       mayBePreloaded: isNavigation && !isRouted,
       // A navigation that was preloaded needs no fetch of ours.
-      isForbidden: isHandedBack || (!isNavigation && csp.isKnownToForbid(request.url)),
+      isForbidden:
+        isHandedBack || handover.leaves(request) || (!isNavigation && csp.isKnownToForbid(request.url)),
       isCrowded: requests.isCrowdedFor(request),
     }
   }
@@ -72,7 +75,8 @@ export function interceptFetches(pipeline: FrontParts, isRaced: (link: Request) 
 
   function respond(event: FetchEvent): Response | Promise<Response> | undefined {
     const { request } = event
-    const requestEvent = requestEventOf(event)
+    let isPlainRead = false
+    const requestEvent = requestEventOf(event, () => isPlainRead)
     if (request.url.endsWith(BLANK)) {
       cancelUnusedPreload(requestEvent)
       const headers = { 'content-type': 'text/html', 'cross-origin-embedder-policy': 'require-corp' }
@@ -89,6 +93,7 @@ export function interceptFetches(pipeline: FrontParts, isRaced: (link: Request) 
 
     awaitingRedirect.get(event.resultingClientId)?.()
     const routed = pipeline.route(request, interceptionOf(request))
+    isPlainRead = request.method === 'GET' && request.mode !== 'navigate' && !routed.sessionAction
     if (routed.action === 'leave' || routed.action === 'leave-write') {
       requests.noteLeft(request.url)
       const needsEnds = routed.sessionAction || routed.action === 'leave-write'
@@ -118,4 +123,5 @@ export function interceptFetches(pipeline: FrontParts, isRaced: (link: Request) 
     requests.giveUpAll()
     endAllEvents()
   })
+  return handover
 }

@@ -38,7 +38,8 @@ export function onMessage(parts: WorkerParts, event: ExtendableMessageEvent, lif
   const heartbeat = setInterval(() => reply({}), HEARTBEAT_MS)
   const context = {
     ...parts,
-    event: { ...requestEventOf(event), clientId },
+    // The next version continues a download, and the page calls it again.
+    event: { ...requestEventOf(event, () => call.carafe === 'download'), clientId },
     signal: aborter.signal,
     reply,
     lifecycle,
@@ -131,6 +132,8 @@ async function run(parts: Context, { carafe: name, args, base }: Partial<Call>):
       return parts.precache.check(event, base)
     case 'precacheErrors':
       return parts.precache.errors()
+    case 'makeWay':
+      return parts.makeWay()
     case 'activateUpdate':
       // It settles only once the worker activates, which waits for this very event in some browsers.
       return void self.skipWaiting()

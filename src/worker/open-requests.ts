@@ -110,9 +110,22 @@ export class OpenRequests {
     return this.#to(originOf(url)).filter(isInTheWay).length >= MANY && !isMultiplexed(originOf(url))
   }
 
+  /** The URLs of the reads that are waiting for the origin, and that the browser could send in our place. */
+  get waitingReads(): string[] {
+    return this.#waitingReads().map(({ request }) => request.url)
+  }
+
+  handBackWaitingReads(): void {
+    for (const open of this.#waitingReads()) this.#drop(open)
+  }
+
   /** For a wipe. A write that has not been sent yet can't be its cause. */
   giveUpAll(): void {
     for (const open of this.#open) if (canRepeat(open.request) || open.isSent) this.#drop(open, new Wiped())
+  }
+
+  #waitingReads(): Open[] {
+    return [...this.#open].filter(({ request, isSent, away }) => canRepeat(request) && isSent && !away)
   }
 
   #attach(open: Open): Promise<Response> {

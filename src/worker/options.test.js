@@ -4,6 +4,7 @@ import { createHttpCache } from '../fetch/index.js'
 import { register } from '../window/index.js'
 import { createCarafe } from './index.js'
 import { checkCarafeOptions } from '../options/worker-checks.js'
+import { WORKER_CHECKS } from '../site/build-options.js'
 
 test.each([
   [{ memorybytes: 1 }, 'unknown option "memorybytes". Did you mean "memoryBytes"?'],
@@ -41,7 +42,7 @@ test('every option in the JSON Schema is one that the worker knows', () => {
   const { $schema, ...properties } = schema.properties
   expect($schema).toBeDefined()
   for (const name of Object.keys(properties))
-    expect(() => checkCarafeOptions({ [name]: undefined })).not.toThrow()
+    expect(() => checkCarafeOptions({ [name]: undefined }, WORKER_CHECKS)).not.toThrow()
   for (const name of Object.keys(properties.routes.items.properties)) {
     expect(() => checkCarafeOptions({ routes: [{ [name]: undefined, match: '/' }] })).not.toThrow()
   }

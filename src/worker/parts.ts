@@ -20,6 +20,8 @@ export interface FrontParts extends Front {
   lookAhead: LookAhead
   /** Whether Carafe is the whole worker, and not a route in somebody else's. */
   isListening(): boolean
+  /** Resolves once no read keeps a waiting version from taking over. */
+  makeWay(): Promise<void>
 }
 
 /** What a worker's other event handlers are built with. */

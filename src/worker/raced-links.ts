@@ -7,8 +7,12 @@ declare const self: ServiceWorkerGlobalScope
 /** Chromium refuses more than 255. */
 export const MAX_ROUTES = 200
 
-/** Whether the browser can route requests by rules, without asking the worker. */
+/**
+ * Whether the browser can route requests by rules, without asking the worker. What a raced request does at a redirect is
+ * tested only in Chromium, so this also asks for a feature that only Chromium has.
+ */
 export const hasStaticRoutes =
+  'userAgentData' in (globalThis.navigator ?? {}) &&
   'addRoutes' in ((globalThis as { InstallEvent?: { prototype: object } }).InstallEvent?.prototype ?? {})
 
 /** Gives the test of whether the browser sends a link beside the worker, by a static route. */

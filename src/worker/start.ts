@@ -13,6 +13,12 @@ import { startSessionHeaders } from './tabs.js'
 
 declare const self: ServiceWorkerGlobalScope
 
+/** What the Vite plugin writes in front of a worker: a framework's rules, and what suits a development server. */
+interface FromTheTools {
+  CARAFE_DEFAULTS?: CarafeOptions
+  CARAFE_ADAPT?: (options: CarafeOptions) => CarafeOptions
+}
+
 /** Checks an app's options, and makes a worker with every feature. */
 export function start(given: CarafeOptions = {}, scope?: string): Assembled {
   // The same script has passed the checks once already, when it was installed.
@@ -23,8 +29,8 @@ export function start(given: CarafeOptions = {}, scope?: string): Assembled {
       'Carafe: createCarafe runs in a service worker. In a page, use register or createHttpCache.',
     )
   }
-  // The Vite plugin writes a framework's rules in front of an app's own worker.
-  const options = withDefaults(given, (self as { CARAFE_DEFAULTS?: CarafeOptions }).CARAFE_DEFAULTS)
+  const { CARAFE_DEFAULTS, CARAFE_ADAPT = (options) => options } = self as FromTheTools
+  const options = CARAFE_ADAPT(withDefaults(given, CARAFE_DEFAULTS))
   if (!isRestart && !options.disabled) new Manifest(options, self.location.href, fileList()).check()
   const loadRest = (): Rest => restWith({ fetching, saveVisited, startQueue })
   return assemble(

@@ -1,11 +1,12 @@
-import { readdirSync, readFileSync } from 'node:fs'
+import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { extname, sep } from 'node:path'
 import { json } from 'node:stream/consumers'
 import { answer } from './api.js'
 
 const TYPES = { '': 'text/html', '.html': 'text/html', '.js': 'text/javascript' }
-const names = readdirSync('dist', { recursive: true }).filter(extname)
+// In development, Vite serves the app.
+const names = existsSync('dist') ? readdirSync('dist', { recursive: true }).filter(extname) : []
 const files = new Map(names.map((name) => [`/${name.replaceAll(sep, '/')}`, readFileSync(`dist/${name}`)]))
 
 for (const [name, text] of Object.entries({

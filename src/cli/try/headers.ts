@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http'
+import { ownCookies } from './cookies.js'
 
 export const NONCE = 'carafe-try'
 const HOP_BY_HOP = /^(connection|keep-alive|proxy-.*|te|trailer|transfer-encoding|upgrade)$/
@@ -11,6 +12,8 @@ const WITH_ADDRESSES =
 export interface Origins {
   site: string
   proxy: string
+  /** What the names of the site's cookies start with in this client. */
+  cookiePrefix: string
 }
 
 /** Replaces an origin wherever it stands whole, and not as the start of a longer one. */
@@ -18,7 +21,10 @@ export function moved(text: string, from: string, to: string): string {
   return text.replace(new RegExp(`${from.replace(/[.[\]]/g, '\\$&')}(?![\\w.:@-])`, 'g'), to)
 }
 
-export function toSite(headers: IncomingHttpHeaders, { site, proxy }: Origins): IncomingHttpHeaders {
+export function toSite(
+  headers: IncomingHttpHeaders,
+  { site, proxy, cookiePrefix }: Origins,
+): IncomingHttpHeaders {
   const sent = Object.fromEntries(Object.entries(headers).filter(([name]) => !HOP_BY_HOP.test(name)))
   sent.host = new URL(site).host
   for (const name of ['origin', 'referer'] as const)
@@ -26,13 +32,18 @@ export function toSite(headers: IncomingHttpHeaders, { site, proxy }: Origins): 
   // Only what can be undone to add the tag.
   const encodings = headers['accept-encoding']?.match(/\b(gzip|br)\b/g)
   sent['accept-encoding'] = encodings?.join(', ') ?? 'identity'
-  const cookies = headers.cookie?.split(/;\s*/).filter((cookie) => !cookie.startsWith('carafe-try='))
-  if (cookies?.length) sent.cookie = cookies.join('; ')
+  const cookies = ownCookies(headers.cookie, cookiePrefix).filter(
+    (cookie) => !cookie.startsWith('carafe-try='),
+  )
+  if (cookies.length) sent.cookie = cookies.join('; ')
   else delete sent.cookie
   return sent
 }
 
-export function toBrowser(headers: IncomingHttpHeaders, { site, proxy }: Origins): IncomingHttpHeaders {
+export function toBrowser(
+  headers: IncomingHttpHeaders,
+  { site, proxy, cookiePrefix }: Origins,
+): IncomingHttpHeaders {
   const sent: IncomingHttpHeaders = {}
   for (const [name, value] of Object.entries(headers)) {
     if (HOP_BY_HOP.test(name) || ABOUT_THE_HOST.test(name)) continue
@@ -41,7 +52,9 @@ export function toBrowser(headers: IncomingHttpHeaders, { site, proxy }: Origins
   }
   if (sent.location?.startsWith('//')) sent.location = moved(new URL(sent.location, site).href, site, proxy)
   if (sent['set-cookie'])
-    sent['set-cookie'] = sent['set-cookie'].map((cookie) => cookie.replace(/;\s*domain=[^;]*/i, ''))
+    sent['set-cookie'] = sent['set-cookie'].map(
+      (cookie) => cookiePrefix + cookie.replace(/;\s*domain=[^;]*/i, ''),
+    )
   return sent
 }
 

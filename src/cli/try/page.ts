@@ -1,5 +1,6 @@
 import { isDocument } from '../../site/html.js'
-import { moved, NONCE, type Origins } from './headers.js'
+import { AddressMover } from './addresses.js'
+import { NONCE, type Origins } from './headers.js'
 
 /** What may come before our tag: a byte-order mark, comments, the doctype, and the starts of <html> and <head>. */
 const PROLOGUE =
@@ -10,10 +11,7 @@ const MAX_PROLOGUE = 64_000
  * Streams a page with our tag first in its head, ahead of any <meta> policy or <base>, and with the site's own
  * addresses made the proxy's. It works on bytes, which Latin-1 keeps as they are.
  */
-export async function* withTryTag(
-  chunks: AsyncIterable<Buffer>,
-  { site, proxy }: Origins,
-): AsyncGenerator<Buffer> {
+export async function* withTryTag(chunks: AsyncIterable<Buffer>, origins: Origins): AsyncGenerator<Buffer> {
   let pending = ''
   let isPastPrologue = false
   const tagged = (text: string): string => {
@@ -22,7 +20,8 @@ export async function* withTryTag(
     if (isWide || !isDocument(Buffer.from(text, 'latin1'))) return text
     return `${prologue}<script src="/carafe-try.js" nonce="${NONCE}"></script>${text.slice(prologue.length)}`
   }
-  const bytes = (text: string): Buffer => Buffer.from(moved(text, site, proxy), 'latin1')
+  const mover = new AddressMover(origins)
+  const bytes = (text: string): Buffer => Buffer.from(text, 'latin1')
   for await (const chunk of chunks) {
     pending += chunk.toString('latin1')
     if (!isPastPrologue) {
@@ -31,11 +30,8 @@ export async function* withTryTag(
       isPastPrologue = true
       pending = tagged(pending)
     }
-    // An address may go on in the next chunk.
-    let held = Math.min(site.length, pending.length)
-    while (held && !pending.endsWith(site.slice(0, held))) held--
-    yield bytes(pending.slice(0, pending.length - held))
-    pending = pending.slice(pending.length - held)
+    yield bytes(mover.write(pending))
+    pending = ''
   }
-  yield bytes(isPastPrologue ? pending : tagged(pending))
+  yield bytes(mover.write(isPastPrologue ? '' : tagged(pending)) + mover.end())
 }

@@ -6,13 +6,17 @@ import { type Duplex, PassThrough } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { setTimeout as delay } from 'node:timers/promises'
 import { createBrotliDecompress, createGunzip } from 'node:zlib'
-import type { CarafeOptions } from '../../options/types.js'
-import { built } from '../../site/scripts.js'
+import type { WorkerOptions } from '../../site/build-options.js'
+import { importing } from '../../site/own-scripts.js'
+import { built, MARKER } from '../../site/scripts.js'
 import { asOneScript, workerSource } from '../../site/worker-files.js'
+import { cookiePrefix, ownCookies } from './cookies.js'
 import { type Origins, toBrowser, toSite } from './headers.js'
 import { withTryTag } from './page.js'
 
 export const RESET_PATH = '/carafe-try/online'
+/** As much as a browser takes. Node's own limit is 16 kB. */
+const maxHeaderSize = 262_144
 const DELAYS_MS: Record<string, number> = { slow: 150, slower: 1000 }
 const DECODERS: Record<string, () => Duplex> = {
   identity: () => new PassThrough(),
@@ -21,22 +25,31 @@ const DECODERS: Record<string, () => Duplex> = {
 }
 
 /** Serves one site on loopback with Carafe added, and returns the origin that it is at. It reaches no other host. */
-export async function startProxy(target: URL, options: CarafeOptions, port: number): Promise<string> {
+export async function startProxy(target: URL, given: WorkerOptions, port: number): Promise<string> {
+  const { importScripts, inlineRuntime, ...options } = given
+  const prefix = cookiePrefix(target.origin)
+  const settings = `self.CARAFE_TRY=${JSON.stringify({ site: target.origin, cookiePrefix: prefix })};`
   const routes = [{ match: RESET_PATH, bypass: true }, ...(options.routes ?? [])]
   const scripts = new Map([
-    ['/sw.js', asOneScript(workerSource({ ...options, routes }))],
-    ['/carafe-try.js', built('try.js')],
+    ['/sw.js', asOneScript(importing(workerSource({ ...options, routes }), importScripts))],
+    ['/carafe-try.js', built('try.js').replace(MARKER, () => MARKER + settings)],
   ])
   let network = 'online'
 
   /** Undefined for a request that names another host, as one does from a page that has rebound its name to ours. */
   function originsFor({
-    headers: { host = '' },
+    headers: { host = '', 'user-agent': agent = '' },
     url = '',
     socket,
   }: http.IncomingMessage): Origins | undefined {
     const isOurs = [`127.0.0.1:${socket.localPort}`, `localhost:${socket.localPort}`].includes(host)
-    return isOurs && url.startsWith('/') ? { site: target.origin, proxy: `http://${host}` } : undefined
+    if (!isOurs || !url.startsWith('/')) return undefined
+    // Only a browser brings cookies that were meant for another server.
+    return {
+      site: target.origin,
+      proxy: `http://${host}`,
+      cookiePrefix: agent.startsWith('Mozilla/') ? prefix : '',
+    }
   }
 
   function ask({ method, url }: http.IncomingMessage, headers: http.IncomingHttpHeaders): http.ClientRequest {
@@ -44,6 +57,7 @@ export async function startProxy(target: URL, options: CarafeOptions, port: numb
     return (target.protocol === 'https:' ? https : http).request(target.origin, {
       method,
       path: url,
+      maxHeaderSize,
       headers,
     })
   }
@@ -57,9 +71,12 @@ export async function startProxy(target: URL, options: CarafeOptions, port: numb
         .writeHead(200, { 'content-type': 'text/javascript', 'cache-control': 'no-cache' })
         .end(script)
     if (request.url === RESET_PATH)
-      return void response.writeHead(303, { location: '/', 'set-cookie': 'carafe-try=online; Path=/' }).end()
+      return void response
+        .writeHead(303, { location: '/', 'set-cookie': `${origins.cookiePrefix}carafe-try=online; Path=/` })
+        .end()
     // A request without cookies goes by the last one that had them.
-    network = /\bcarafe-try=(\w+)/.exec(request.headers.cookie ?? '')?.[1] ?? network
+    const cookies = ownCookies(request.headers.cookie, origins.cookiePrefix).join('; ')
+    network = /(?:^| )carafe-try=(\w+)/.exec(cookies)?.[1] ?? network
     if (network === 'offline') return void response.destroy()
     await delay(Object.hasOwn(DELAYS_MS, network) ? DELAYS_MS[network] : 0)
 
@@ -78,7 +95,14 @@ export async function startProxy(target: URL, options: CarafeOptions, port: numb
       Object.hasOwn(DECODERS, encoding) &&
       !/^attachment/i.test(headers['content-disposition'] ?? '')
     if (isPage) for (const name of ['content-encoding', 'content-length']) delete headers[name]
-    response.writeHead(answer.statusCode!, answer.statusMessage, headers).flushHeaders()
+    // Headers are bytes, which Node keeps as Latin-1. It would spell a file's name anew if that followed the length, and
+    // any header if it were flushed without a body.
+    const { 'content-length': length, ...others } = headers
+    response.writeHead(answer.statusCode!, answer.statusMessage, {
+      ...others,
+      ...(length && { 'content-length': length }),
+    })
+    if (hasBody) response.write(Buffer.alloc(0))
     if (isPage && hasBody)
       await pipeline(
         answer,
@@ -115,7 +139,7 @@ export async function startProxy(target: URL, options: CarafeOptions, port: numb
       .end()
   }
 
-  const server = http.createServer({ requestTimeout: 0 }, (request, response) => {
+  const server = http.createServer({ requestTimeout: 0, maxHeaderSize }, (request, response) => {
     reply(request, response).catch((error: Error) => {
       if (!response.headersSent && !/hang up/.test(error.message))
         console.error(`Carafe: ${target.origin} gave no answer: ${error.message}`)

@@ -3,7 +3,7 @@ import { fromCdn, isCdn, type Log, routerRules, writeBuild } from '../../site/bu
 import { type BuildOptions, checkBuildOptions } from '../../site/build-options.js'
 import { type Middleware, serveDevelopmentScripts } from '../../site/development.js'
 import { Draft } from '../../site/draft.js'
-import { basePath } from '../../site/install.js'
+import { basePath } from '../../site/base.js'
 import { tagAdder } from '../../site/scripts.js'
 
 export type { BuildOptions }

@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import type { BuiltFile } from '../../options/file-list.js'
 import { type Build, fromCdn, isCdn, routerRules, withPageAddress } from '../../site/build.js'
 import { Draft } from '../../site/draft.js'
-import { basePath } from '../../site/install.js'
+import { basePath } from '../../site/base.js'
 
 const STATIC = '_next/static/'
 /** Error pages, the shells of dynamic routes, and the parts of pages that only a prefetch asks for. */
@@ -66,8 +66,13 @@ export function describeBuild(settings: NextSettings, { projectDir, distDir }: F
 
 function checkHasTag(server: Draft, base: string): void {
   const src = `${base}register.js`
-  const pages = server.pages(['**/{_global-error,500}.html'])
-  if (pages.length && !pages.some((page) => server.read(page).includes(`"${src}`)))
+  // Error pages do without the app's layout.
+  const pages = server.pages(['**/{_global-error,_not-found,404,500}.html'])
+  // With no page prerendered, the tag is only in the server's code, which may work out its address.
+  const hasTag = pages.length
+    ? pages.some((page) => server.read(page).includes(`"${src}`))
+    : server.list(['**/*.js']).some((path) => server.read(path).includes('register.js'))
+  if (!hasTag)
     throw new Error(
       `Carafe: no page registers the worker. Add <script src="${src}" defer /> to the root layout.`,
     )

@@ -5,14 +5,14 @@ import { env } from 'node:process'
 import { writeBuild } from '../../site/build.js'
 import { type BuildOptions, checkBuildOptions } from '../../site/build-options.js'
 import { serveDevelopmentScripts } from '../../site/development.js'
-import { describeBuild, type Folders, type NextSettings, wideScopeOf } from './describe.js'
+import { type BuildHooks, hookingBuild } from './after-compile.js'
+import { describeBuild, wideScopeOf } from './describe.js'
 
 export type { BuildOptions }
 
 type Rewrites = object[] | { beforeFiles?: object[] }
 
-interface NextConfig extends NextSettings {
-  compiler?: { runAfterProductionCompile?: (folders: Folders) => Promise<void> }
+interface NextConfig extends BuildHooks {
   headers?: () => object[] | Promise<object[]>
   rewrites?: () => Rewrites | Promise<Rewrites>
 }
@@ -37,8 +37,7 @@ function extend(given: NextConfig, options: BuildOptions): NextConfig {
   const headers = async (): Promise<object[]> => [...((await given.headers?.()) ?? []), allowScope]
   const config = scope && given.output !== 'export' ? { ...given, headers } : given
   if (env.NODE_ENV === 'development') return { ...config, rewrites: () => withDevelopmentScripts(config) }
-  const runAfterProductionCompile = async (folders: Folders): Promise<void> => {
-    await config.compiler?.runAfterProductionCompile?.(folders)
+  const hooks = hookingBuild(config, (folders) => {
     // The pages are prerendered after this hook, and the only later one is the host's adapter's.
     process.once('exit', (code) => {
       if (code) return
@@ -53,8 +52,8 @@ function extend(given: NextConfig, options: BuildOptions): NextConfig {
         process.exitCode = 1
       }
     })
-  }
-  return { ...config, compiler: { ...config.compiler, runAfterProductionCompile } }
+  })
+  return { ...config, ...hooks }
 }
 
 /** The public folder keeps the last build's scripts, so those for development come from a server on loopback. */

@@ -2,7 +2,7 @@ import { fromCdn, isCdn, routerRules, writeBuild } from '../../site/build.js'
 import { type BuildOptions, checkBuildOptions } from '../../site/build-options.js'
 import { developmentScripts } from '../../site/development.js'
 import { Draft } from '../../site/draft.js'
-import { basePath } from '../../site/install.js'
+import { basePath } from '../../site/base.js'
 import { registerUrl } from '../../site/scripts.js'
 
 export type { BuildOptions }

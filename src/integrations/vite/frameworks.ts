@@ -1,9 +1,10 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
+import { pathToFileURL } from 'node:url'
 import type { ResolvedConfig } from 'vite'
 import { type Build, fromCdn, isCdn, routerRules, withPageAddress } from '../../site/build.js'
 import { Draft } from '../../site/draft.js'
-import { basePath } from '../../site/install.js'
+import { basePath } from '../../site/base.js'
 
 /** The longest address that React Router itself asks for. */
 const MAX_MANIFEST_URL = 7680
@@ -13,8 +14,11 @@ export interface Framework {
   base: string
   /** The module that starts the app in the browser, which is made to add the tag. */
   entry: RegExp
-  /** Whether its build ends with an adapter, which has to find our scripts there. */
-  hasAdapter: boolean
+  /**
+   * When its files are all there: at the end of the whole build, just before an adapter that ends the build and has to
+   * find our scripts, or once the server's bundle has been written.
+   */
+  moment: 'end' | 'before-adapter' | 'server-bundle'
   describe(): Build
 }
 
@@ -25,7 +29,7 @@ interface KitOptions {
 }
 
 interface KitApi {
-  options?: KitOptions
+  options?: Partial<KitOptions> & { kit?: Partial<KitOptions> }
 }
 
 interface RouterContext {
@@ -33,6 +37,7 @@ interface RouterContext {
     basename: string
     buildDirectory: string
     ssr: boolean
+    future?: { unstable_previewServerPrerendering?: boolean }
     routeDiscovery?: { mode: string; manifestPath?: string }
   }
 }
@@ -42,24 +47,34 @@ const pluginNamed = (
   name: string,
 ): ResolvedConfig['plugins'][number] | undefined => plugins.find((plugin) => plugin.name === name)
 
+const has = ({ plugins }: ResolvedConfig, prefix: string): boolean =>
+  plugins.some(({ name }) => name.startsWith(prefix))
+
+const FRAMEWORKS = ['astro:', 'nuxt:', 'vite-plugin-sveltekit-', 'react-router/rsc']
+
+export function hasFramework(config: ResolvedConfig): boolean {
+  return !!pluginNamed(config, 'react-router') || FRAMEWORKS.some((prefix) => has(config, prefix))
+}
+
 /** A string says why the plugin can't work here. */
-export function frameworkOf(config: ResolvedConfig): Framework | string | undefined {
-  const has = (prefix: string): boolean => config.plugins.some(({ name }) => name.startsWith(prefix))
-  if (has('astro:')) return 'In Astro, use integrations: [carafe()] from carafe-cache/astro.'
-  if (has('nuxt:')) return "In Nuxt, use modules: ['carafe-cache/nuxt']."
-  if (has('vite-plugin-sveltekit-')) {
-    // The development server has no plugin that compiles, so there only the options tell the version.
-    const options = (pluginNamed(config, 'vite-plugin-sveltekit-setup')?.api as KitApi | undefined)?.options
-    const compile = pluginNamed(config, 'vite-plugin-sveltekit-compile')
-    return options?.paths && (!compile || compile.buildApp)
-      ? svelteKit(config, options)
-      : 'It needs SvelteKit 3. Upgrade, or run carafe-cache add on a static build.'
-  }
-  if (!pluginNamed(config, 'react-router') && !has('react-router/rsc')) return undefined
+export async function frameworkOf(config: ResolvedConfig): Promise<Framework | string | undefined> {
+  if (!hasFramework(config)) return undefined
+  if (has(config, 'astro:')) return 'In Astro, use integrations: [carafe()] from carafe-cache/astro.'
+  if (has(config, 'nuxt:')) return "In Nuxt, use modules: ['carafe-cache/nuxt']."
+  if (has(config, 'vite-plugin-sveltekit-')) return svelteKit(config, await kitOptionsOf(config))
   const context = (config as { __reactRouterPluginContext?: RouterContext }).__reactRouterPluginContext
-  return context && pluginNamed(config, 'react-router-build-end')
+  return context
     ? reactRouter(config, context)
-    : "It needs React Router 8's framework mode. Upgrade, or run carafe-cache add on a static build."
+    : "It needs React Router's framework mode. Use that, or run carafe-cache add on a static build."
+}
+
+async function kitOptionsOf(config: ResolvedConfig): Promise<KitOptions> {
+  const told = (pluginNamed(config, 'vite-plugin-sveltekit-setup')?.api as KitApi | undefined)?.options
+  // SvelteKit 2 keeps them under `kit`, and its earlier releases don't tell them to other plugins.
+  const file = pathToFileURL(join(config.root, 'svelte.config.js')).href
+  const given = told ?? ((await import(file)) as { default: NonNullable<KitApi['options']> }).default
+  const { outDir = '.svelte-kit', appDir = '_app', paths } = given.kit ?? given
+  return { outDir, appDir, paths: { base: '', assets: '', ...paths } }
 }
 
 function svelteKit(config: ResolvedConfig, { outDir, appDir, paths }: KitOptions): Framework {
@@ -68,8 +83,10 @@ function svelteKit(config: ResolvedConfig, { outDir, appDir, paths }: KitOptions
   const base = basePath(paths.base)
   return {
     base,
-    entry: /\/kit\/src\/runtime\/client\/(entry|bundle)\.js$/,
-    hasAdapter: true,
+    entry: /\/kit\/src\/runtime\/client\/(entry|bundle|start)\.js$/,
+    moment: pluginNamed(config, 'vite-plugin-sveltekit-compile')?.buildApp
+      ? 'before-adapter'
+      : 'server-bundle',
     describe: () => ({
       draft: new Draft(
         join(output, 'client'),
@@ -121,7 +138,11 @@ function reactRouter(config: ResolvedConfig, context: RouterContext): Framework 
         ssr && /(^|\/)index\.html$/.test(file.url) ? withPageAddress(file) : relocate(file),
     }
   }
-  return { base, entry: /\/entry\.client\.[jt]sx?$/, hasAdapter: false, describe }
+  // React Router 7 writes its pages along with the server's bundle.
+  const isLate =
+    pluginNamed(config, 'react-router-build-end') ??
+    context.reactRouterConfig.future?.unstable_previewServerPrerendering
+  return { base, entry: /\/entry\.client\.[jt]sx?$/, moment: isLate ? 'end' : 'server-bundle', describe }
 }
 
 /** A route's pattern is a path that the route matches. */

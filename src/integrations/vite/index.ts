@@ -1,21 +1,17 @@
 import type { Plugin, ResolvedConfig } from 'vite'
-import { fail } from '../../cache/checks.js'
+import { flag } from '../../cache/checks.js'
 import { withoutQuery } from '../../http/url.js'
-import { listOf, text } from '../../options/checks.js'
-import { type Build, fromCdn, isCdn, listBuild, writeBuild } from '../../site/build.js'
-import { type BuildOptions, checkBuildOptions } from '../../site/build-options.js'
-import { serveDevelopmentScripts } from '../../site/development.js'
-import { Draft } from '../../site/draft.js'
-import { addRegistration, basePath } from '../../site/install.js'
-import { registerUrl, tagAdder } from '../../site/scripts.js'
-import { type Framework, frameworkOf } from './frameworks.js'
+import { type Build, describePages, isCdn, writeBuild } from '../../site/build.js'
+import { type BundlerOptions, checkBundlerOptions } from '../../site/build-options.js'
+import { developmentWorker, serveDevelopmentScripts } from '../../site/development.js'
+import { tagAdder } from '../../site/scripts.js'
+import { developmentTag, markProjectFiles, passOutagesOn } from './development.js'
+import { type Framework, frameworkOf, hasFramework } from './frameworks.js'
 import { bundleWorker } from './own-worker.js'
 
-export interface CarafePluginOptions extends BuildOptions {
-  /** The app's own worker file, for options that are functions. It finds the build's files in `CARAFE_MANIFEST`. */
-  worker?: string
-  /** Globs of pages that are not to get the tag. */
-  skip?: string[]
+export interface CarafePluginOptions extends BundlerOptions {
+  /** Runs the routes and the queue on the development server too, with no precache. Default: false. */
+  dev?: boolean
 }
 
 interface VitePressSite {
@@ -31,72 +27,56 @@ const vitePressOf = (config: ResolvedConfig): VitePressSite | undefined =>
  * build, and registers it from every page.
  */
 export function carafe(given: CarafePluginOptions = {}): Plugin[] {
-  const cure = 'Call createCarafe in a file of your own, and name it in "worker".'
-  checkBuildOptions(given, { worker: text, skip: listOf(text) }, cure)
-  const { worker, skip, ...options } = given
-  const misplaced = Object.keys(options).find(
-    (name) => !/^(disabled|include|exclude|maxFileBytes|inlineRuntime)$/.test(name),
-  )
-  if (worker && misplaced) fail(`with "worker", give "${misplaced}" to createCarafe in that file.`)
+  checkBundlerOptions(given, { dev: flag })
+  const { worker, skip, dev, ...options } = given
+  const runsInDevelopment = !!dev && !options.disabled
 
   let config: ResolvedConfig
   let framework: Framework | string | undefined
 
+  const ownWorker = async (): Promise<string | undefined> =>
+    worker && !options.disabled ? bundleWorker(config, worker) : undefined
+
   async function write(build: Build): Promise<void> {
-    const list = listBuild(build, options)
-    const source =
-      worker && list ? await bundleWorker(config, worker, list.entries, build.defaults) : undefined
     // With the assets on a CDN, a deploy may give the origin only the files that it knows by name.
     const { inlineRuntime = isCdn(config.base) } = options
     // VitePress turns Vite's own report off.
-    writeBuild(
-      build,
-      { ...options, inlineRuntime },
-      vitePressOf(config) ? console : config.logger,
-      list,
-      source,
-    )
+    const log = vitePressOf(config) ? console : config.logger
+    writeBuild(build, { ...options, inlineRuntime }, log, await ownWorker())
   }
 
   /** For a build whose pages are all files in one folder. */
   function writePages(folder: string, more?: Partial<Build>): Promise<void> {
-    // A worker has to come from the pages' own origin, also where the assets come from a CDN.
-    const cdn = isCdn(config.base) ? config.base : undefined
-    const [draft, base] = [new Draft(folder), cdn ? '/' : config.base]
-    for (const warning of addRegistration(draft, base, { nonce: config.html?.cspNonce, skip }))
-      config.logger.warn(warning)
-    const relocate: Build['relocate'] = (file) =>
-      /\.x?html?$|^register\.js$/.test(file.url) ? file : fromCdn('', cdn)(file)
-    return write({ draft, base, prefix: config.base, relocate, ...more })
+    const tag = { nonce: config.html?.cspNonce, skip }
+    return write({ ...describePages(folder, config.base, tag, config.logger), ...more })
   }
 
-  const finishing = (hasAdapter: boolean): Plugin => ({
-    name: `carafe:${hasAdapter ? 'before-adapter' : 'after-pages'}`,
+  const finishing = (moment: Framework['moment']): Plugin => ({
+    name: `carafe:${moment}`,
     apply: 'build',
-    enforce: hasAdapter ? 'pre' : 'post',
+    enforce: moment === 'before-adapter' ? 'pre' : 'post',
     buildApp: {
       order: 'post',
       async handler() {
-        if (typeof framework === 'object' && framework.hasAdapter === hasAdapter)
-          await write(framework.describe())
+        if (typeof framework === 'object' && framework.moment === moment) await write(framework.describe())
       },
     },
   })
-  const afterPages = finishing(false)
+  const afterPages = finishing('end')
 
   const main: Plugin = {
     name: 'carafe',
-    configResolved(resolved) {
+    async configResolved(resolved) {
       // React Router resolves the config again for servers of its own, in the middle of a build.
       if (config?.command === 'build' && resolved.command !== 'build') return
       config = resolved
-      framework = frameworkOf(config)
-      if (typeof framework === 'string')
-        config.logger.warn(`Warning: Carafe's Vite plugin does nothing here. ${framework}`)
       // Hooks of one rank run in the order of the app's list, and ours has to follow the one that writes the pages.
       const plugins = config.plugins as Plugin[]
       const position = plugins.findIndex(({ name }) => name === afterPages.name)
-      if (position >= 0 && framework) plugins.push(...plugins.splice(position, 1))
+      if (position >= 0 && hasFramework(config)) plugins.push(...plugins.splice(position, 1))
+      framework = await frameworkOf(config)
+      if (typeof framework === 'string')
+        config.logger.warn(`Warning: Carafe's Vite plugin does nothing here. ${framework}`)
 
       const site = vitePressOf(config)
       if (!site || config.command !== 'build' || config.build.ssr) return
@@ -110,8 +90,9 @@ export function carafe(given: CarafePluginOptions = {}): Plugin[] {
     transform(code, id, options) {
       if (typeof framework !== 'object' || options?.ssr || !framework.entry.test(withoutQuery(id)))
         return undefined
+      const isDevelopment = config.command !== 'build'
       return {
-        code: `${code}\n;${tagAdder(framework.base, config.command !== 'build')}`,
+        code: `${code}\n;${tagAdder(framework.base, isDevelopment, isDevelopment && !runsInDevelopment)}`,
         map: null,
       }
     },
@@ -123,28 +104,20 @@ export function carafe(given: CarafePluginOptions = {}): Plugin[] {
         // Vite 5 has no environments.
         const { build, consumer = build.ssr ? 'server' : 'client' } = this.environment?.config ?? config
         if (consumer === 'client' && !build.lib && !framework && !vitePressOf(config)) await writePages(dir!)
+        if (consumer === 'server' && typeof framework === 'object' && framework.moment === 'server-bundle')
+          await write(framework.describe())
       },
     },
     configureServer({ middlewares }) {
-      if (typeof framework !== 'string')
-        middlewares.use(serveDevelopmentScripts(framework?.base ?? config.base))
+      if (typeof framework === 'string') return
+      const base = framework?.base ?? config.base
+      if (!runsInDevelopment) return void middlewares.use(serveDevelopmentScripts(base))
+      passOutagesOn(config)
+      middlewares.use(markProjectFiles(config))
+      middlewares.use(
+        serveDevelopmentScripts(base, async () => developmentWorker(options, await ownWorker())),
+      )
     },
   }
-  const developmentTag: Plugin = {
-    name: 'carafe:development-tag',
-    apply: 'serve',
-    configResolved: {
-      // SvelteKit warns, in its own turn, of any plugin that has the other hook.
-      order: 'pre',
-      handler(resolved) {
-        if (frameworkOf(resolved)) delete developmentTag.transformIndexHtml
-      },
-    },
-    transformIndexHtml() {
-      const nonce = config.html?.cspNonce
-      const attrs = { src: registerUrl(basePath(config.base), true), defer: true, ...(nonce && { nonce }) }
-      return [{ tag: 'script', attrs: { ...attrs, 'data-carafe': 'off' }, injectTo: 'head' }]
-    },
-  }
-  return [main, developmentTag, finishing(true), afterPages]
+  return [main, developmentTag(!runsInDevelopment), finishing('before-adapter'), afterPages]
 }

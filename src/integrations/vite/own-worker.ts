@@ -1,15 +1,8 @@
 import { resolve } from 'node:path'
 import type { ResolvedConfig } from 'vite'
-import type { CarafeOptions, PrecacheEntry } from '../../options/types.js'
-import type { WorkerSource } from '../../site/worker-files.js'
 
-/** Bundles an app's worker. The manifest and its framework's rules are its settings. */
-export async function bundleWorker(
-  config: ResolvedConfig,
-  file: string,
-  manifest: PrecacheEntry[],
-  defaults: CarafeOptions | undefined,
-): Promise<WorkerSource> {
+/** Bundles an app's worker into one classic script. */
+export async function bundleWorker(config: ResolvedConfig, file: string): Promise<string> {
   const { root, mode, base, envDir, envPrefix } = config
   const { build } = await import('vite')
   const result = await build({
@@ -30,13 +23,10 @@ export async function bundleWorker(
     build: {
       write: false,
       minify: config.build.minify,
-      lib: { entry: resolve(root, file), name: 'worker', formats: ['iife'] },
+      // Without a file's name, Vite 5 wants one in package.json.
+      lib: { entry: resolve(root, file), name: 'worker', fileName: 'worker', formats: ['iife'] },
     },
   })
   const [{ output }] = result as unknown as [{ output: [{ code: string }] }]
-  const rules = defaults ? `self.CARAFE_DEFAULTS=${JSON.stringify(defaults)};` : ''
-  return {
-    settings: `${rules}self.CARAFE_MANIFEST=self.__WB_MANIFEST=${JSON.stringify(manifest)};`,
-    code: `\n${output[0].code}`,
-  }
+  return output[0].code
 }

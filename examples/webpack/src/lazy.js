@@ -1,0 +1,1 @@
+export default 'Loaded later, version 1'
