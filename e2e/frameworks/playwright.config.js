@@ -14,7 +14,7 @@ export default defineConfig({
     ...[
       ['next-15', /with its server/],
       ['next-14', /a static export/],
-      ['sveltekit-2', /^[^@]*$/],
+      ['sveltekit-2', /with its server/],
       ['react-router-7', /^[^@]*$/],
     ].map(([name, grep]) => ({ name, testMatch: 'examples.js', grep })),
     ...['webpack', 'rspack'].map((name) => ({ name, testMatch: 'bundlers.js' })),

@@ -15,6 +15,9 @@ export function bundleWorker(
   return new Promise((done, fail) => {
     compilation.createChildCompiler('carafe', output, plugins).runAsChild((error, _, child) => {
       if (error) return fail(error)
+      // A child's errors are not shown, and in Rspack don't count.
+      for (const { message } of child?.errors ?? [])
+        compilation.errors.push(new Error(`Carafe: can't bundle ${file}: ${message}`))
       const code = child?.errors.length ? undefined : compilation.getAsset(NAME)?.source.source().toString()
       for (const { name } of compilation.getAssets()) if (name.startsWith(NAME)) compilation.deleteAsset(name)
       // Its source map has just been deleted.
