@@ -1,11 +1,39 @@
 // The examples for webpack and Rspack, as a visitor and a developer meet them.
+import { execFile } from 'node:child_process'
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { promisify } from 'node:util'
 import { expect, test } from '../harness/test.js'
 import { App } from './app.js'
 
 const controlled = (tab) =>
   tab.waitForFunction(() => navigator.serviceWorker.controller?.state === 'activated')
+
+/** Builds as a task runner would that has a development server loaded. */
+const watchScript = (name) => `
+  import fs from 'node:fs'
+  import { ${name === 'webpack' ? 'default' : 'rspack'} as bundler } from '${name === 'webpack' ? 'webpack' : '@rspack/core'}'
+  import config from './${name}.config.js'
+  process.env.WEBPACK_SERVE = 'true'
+  const create = () => bundler({ ...config, mode: 'production' })
+  const runtime = () => fs.readFileSync('dist/' + fs.readdirSync('dist').find((file) => file.startsWith('carafe-')), 'utf8')
+  await new Promise((resolve) => {
+    const watching = create().watch({}, () =>
+      runtime().includes('second') ? watching.close(resolve) : fs.writeFileSync('src/extra.js', 'self.extra = "second"'))
+  })
+  console.log('the worker was rebuilt')
+  const files = new Map()
+  const absent = (path, done) => done(Object.assign(new Error('absent'), { code: 'ENOENT' }))
+  const compiler = create()
+  compiler.outputFileSystem = {
+    ...fs, stat: absent, readdir: absent,
+    mkdir: (...args) => args.at(-1)(),
+    writeFile: (path, content, done) => (files.set(path.split('/').pop(), String(content)), done()),
+  }
+  await new Promise((resolve) => compiler.run(resolve))
+  const page = files.get('index.html')
+  console.log('in memory:', /data-carafe="(.*?)"/.exec(page)[1] + ',', files.has(/main\\.\\w+\\.js/.exec(page)[0]) && 'with its script')
+  process.exit()`
 
 test('an app opens offline, takes a deploy, and keeps the chunks of an old tab', async ({ site }, {
   project: { name },
@@ -67,6 +95,13 @@ test('an app opens offline, takes a deploy, and keeps the chunks of an old tab',
       await expectVersion(await open(), 3)
       await expect((await open('/own')).locator('body')).toHaveText('Loaded later, version 3')
       expect(readdirSync(join(app.folder, 'dist')).filter((file) => /^carafe/.test(file))).toHaveLength(1)
+    })
+
+    await test.step("a watch follows the worker's files, and a build in memory is one for development", async () => {
+      app.write({ 'watch.js': watchScript(name), 'src/extra.js': 'self.extra = "first"' })
+      app.write({ 'src/worker.js': "import './extra.js'" })
+      const { stdout } = await promisify(execFile)('node', ['watch.js'], { cwd: app.folder, timeout: 90_000 })
+      expect(stdout).toMatch(/the worker was rebuilt[^]*in memory: off, with its script/)
     })
 
     await test.step("a set-up that can't work fails the build", async () => {

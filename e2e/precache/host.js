@@ -27,9 +27,16 @@ export const test = base.extend({
       text: async (path = '/') => (await site.navigate(path)).text,
       /** The browser puts off its look for a new worker for as long as pages keep loading. */
       async textAndCheck() {
-        const checks = site.count('/sw.js')
+        // A look that is under way takes in this load's, and then shows only by how its install ends.
+        const signs = async () =>
+          site.count('/sw.js') +
+          (await site.page.evaluate(
+            () =>
+              self.kit?.events.filter(({ type }) => /^(versionready|precacheerror)$/.test(type)).length ?? 0,
+          ))
+        const before = await signs()
         const text = await host.text()
-        await eventually(() => site.count('/sw.js')).toBeGreaterThan(checks)
+        await eventually(signs).toBeGreaterThan(before)
         return text
       },
       precached: async () =>

@@ -83,10 +83,11 @@ for (const path of ['index.html', 'app.js']) {
     await host.open()
     const old = host.file(path)
     host.deploy(2)
-    site.serve(`/${path}`, REVALIDATE, old)
+    const addresses = path === 'index.html' ? ['/', '/index.html'] : [`/${path}`]
+    for (const address of addresses) site.serve(address, REVALIDATE, old)
     expect(await host.settle()).toBe('redundant')
     expect([await host.text(), (await site.events('precacheerror'))[0].cause]).toEqual([both(1), 'lagging'])
-    site.handle(`/${path}`, undefined)
+    for (const address of addresses) site.handle(address, undefined)
     await eventually(host.textAndCheck).toBe(both(2))
   })
 }
@@ -150,7 +151,7 @@ for (const [change, before, after] of [
     }) => {
       const servePage = (policy) =>
         site.serve(
-          '/index.html',
+          '/',
           { ...REVALIDATE, etag: '"1"', ...(policy && { 'content-security-policy': policy }) },
           host.file('index.html'),
         )
@@ -169,7 +170,7 @@ for (const [change, before, after] of [
         await tab.reload()
       }
       expect(await host.text()).toBe(both(1))
-      expect(site.to('/index.html').filter(({ method }) => method === 'GET')).toHaveLength(1)
+      expect(site.to('/').filter(({ method, status }) => method === 'GET' && status === 200)).toHaveLength(1)
     })
   }
 }

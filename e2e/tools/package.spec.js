@@ -13,7 +13,6 @@ import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { ROOT } from '../harness/bundle.js'
-import { isRuntimeCheck } from '../harness/host.js'
 import { eventually, expect, REVALIDATE, test } from '../harness/test.js'
 
 test.describe.configure({ mode: 'serial', timeout: 300_000 })
@@ -284,8 +283,9 @@ test('the command makes a real static site work offline, updates it, and removes
   site.requests.length = 0
   await site.start()
   await site.update()
+  // The browser's cache has been emptied, so the runtime comes again.
   const downloads = site.requests.filter(
-    (request) => request.method === 'GET' && request.path !== '/favicon.ico' && !isRuntimeCheck(request),
+    ({ method, path }) => method === 'GET' && !/^\/(favicon\.ico|admin\/carafe-[\w-]+\.js)$/.test(path),
   )
   expect([...new Set(downloads.map(({ path }) => path))].sort()).toEqual([
     '/admin/blank.html',

@@ -173,6 +173,12 @@ test("a site gets its own cookies, and none of another site's or of another serv
     expect(
       [site.to('/me')[0], second.to('/')[0], second.to('/me')[0]].map(({ headers }) => headers.cookie),
     ).toEqual(['session=one; theme=dark; token=abc', undefined, 'session=two'])
+    second.serve('/clear', { ...PAGE, 'clear-site-data': '"cookies"' }, page(''))
+    site.serve('/again', PAGE, page(''))
+    expect([await visit(`${secondUrl}/clear`, ''), await visit(`${proxy.url}/again`, '')]).toEqual([
+      '',
+      'theme=dark; token=abc',
+    ])
   } finally {
     child.kill()
   }

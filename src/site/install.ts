@@ -1,6 +1,6 @@
 import { formatFileList, suitsFileList, urlOf } from '../options/file-list.js'
 import { findFile, Manifest, spelling } from '../options/manifest.js'
-import { fallbackUrls } from '../options/named-files.js'
+import { fallbackUrls, shellUrls } from '../options/named-files.js'
 import { basePath, SITE } from './base.js'
 import type { WorkerOptions } from './build-options.js'
 import type { Draft } from './draft.js'
@@ -99,12 +99,17 @@ export function addWorker(
   const imports = options.disabled ? [] : withRevisions(draft, base, importScripts)
   writeWorker(draft, importing(source, imports), inlineRuntime || !list)
   // One with a query is the server's to answer.
-  return fallbacks
+  const warnings = fallbacks
     .filter((url, i) => !paths[i] && !url.includes('?'))
     .map(
       (url) =>
         `Warning: ${url} is not among the site's files. Unless the server answers it, the worker won't install.`,
     )
+  if (base === './' && shellUrls(options).length)
+    warnings.push(
+      `Warning: the "shell" names its files by relative URLs, so it won't start at a path such as /a/b. Give the site's base, or webpack's publicPath, as a path.`,
+    )
+  return warnings
 }
 
 /** Leaves a worker that removes Carafe from visitors' browsers, and takes out everything else. */

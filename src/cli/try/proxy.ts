@@ -10,7 +10,7 @@ import type { WorkerOptions } from '../../site/build-options.js'
 import { importing } from '../../site/own-scripts.js'
 import { built, MARKER } from '../../site/scripts.js'
 import { asOneScript, workerSource } from '../../site/worker-files.js'
-import { cookiePrefix, ownCookies } from './cookies.js'
+import { clearingOwnCookies, cookiePrefix, ownCookies } from './cookies.js'
 import { type Origins, toBrowser, toSite } from './headers.js'
 import { withTryTag } from './page.js'
 
@@ -84,7 +84,11 @@ export async function startProxy(target: URL, given: WorkerOptions, port: number
     response.on('close', () => asking.destroy())
     request.pipe(asking.on('error', () => response.destroy()))
     const [answer] = (await once(asking, 'response')) as [http.IncomingMessage]
-    const headers = toBrowser(answer.headers, origins)
+    const headers = clearingOwnCookies(
+      toBrowser(answer.headers, origins),
+      request.headers.cookie,
+      origins.cookiePrefix,
+    )
     const { 'content-type': type = '', 'content-encoding': encoding = 'identity' } = headers
     const hasBody =
       request.method !== 'HEAD' &&

@@ -49,6 +49,11 @@ test('without a precache it writes two scripts, and a change to an imported one 
   expect((await addCarafe(folder, options)).files).toEqual(['sw.js'])
 })
 
+test('a shell under a relative base gets a warning', async () => {
+  const { warnings } = await addCarafe(folder, { precache: true, base: './', shell: 'index.html' })
+  expect(warnings).toEqual([expect.stringContaining("won't start at a path such as /a/b")])
+})
+
 test.each([
   [{ importScripts: ['/psh.js'] }, '"importScripts[0]" names /psh.js, which is not among'],
   [{ importScripts: ['/push.js'], base: '/app/' }, "the site's files under /app/"],

@@ -1,6 +1,4 @@
-import { existsSync } from 'node:fs'
-import { join } from 'node:path'
-import { env } from 'node:process'
+import { execPath } from 'node:process'
 import { fail } from '../../cache/checks.js'
 import { isHashed, withoutQuery } from '../../http/url.js'
 import { describePages, isCdn, writeBuild } from '../../site/build.js'
@@ -31,21 +29,30 @@ export class CarafePlugin {
     const { mode, target } = compiler.options
     // A server's build may share its list of plugins with the browser's.
     if ([target].flat().some((name) => /^(async-)?node|^electron|worker$/.test(String(name)))) return
-    if (mode === 'development' || env.WEBPACK_SERVE || env.RSPACK_SERVE) return turnOff(compiler)
-
-    const { worker, disabled } = this.#options
-    let ownWorker: string | undefined
-    if (worker && !disabled)
-      compiler.hooks.make.tapPromise(NAME, async (compilation) => {
-        // Child compilers, such as the one that renders the pages, may share this hook.
-        if (compilation === main) ownWorker = await bundleWorker(compiler, compilation, worker)
-      })
+    const { hooks, webpack } = compiler
+    const worker = this.#options.disabled ? undefined : this.#options.worker
     let main: Compilation | undefined
-    compiler.hooks.thisCompilation.tap(NAME, (compilation) => (main = compilation))
+    let isDevelopment = false
+    let ownWorker: string | undefined
+
+    hooks.thisCompilation.tap(NAME, (compilation) => {
+      main = compilation
+      // By this stage the pages have their scripts' final names.
+      const stage = webpack.Compilation.PROCESS_ASSETS_STAGE_REPORT
+      compilation.hooks.processAssets.tap(
+        { name: NAME, stage },
+        () => isDevelopment && turnOff(compiler, compilation),
+      )
+    })
+    hooks.make.tapPromise(NAME, async (compilation) => {
+      // Child compilers, such as the one that renders the pages, may share this hook.
+      if (compilation !== main) return
+      isDevelopment = mode === 'development' || !(await writesToDisk(compiler))
+      if (worker && !isDevelopment) ownWorker = await bundleWorker(compiler, compilation, worker)
+    })
     // By now the folder holds the public files too, and whatever other plugins made of the pages.
-    compiler.hooks.afterEmit.tap(NAME, (compilation) => {
-      if (compilation.errors.length || (worker && !disabled && !ownWorker)) return
-      this.#write(compiler, compilation, ownWorker)
+    hooks.afterEmit.tap(NAME, (compilation) => {
+      if (!isDevelopment && !compilation.errors.length) this.#write(compiler, compilation, ownWorker)
     })
   }
 
@@ -54,7 +61,7 @@ export class CarafePlugin {
     const { path: folder } = compilation.outputOptions
     const publicPath = publicPathOf(compilation)
     const names = compilation.getAssets().map(({ name }) => withoutQuery(name))
-    checkLayout(folder, publicPath, names)
+    checkLayout(publicPath, names)
     const log = compiler.getInfrastructureLogger(NAME)
     const build = describePages(folder, publicPath, { skip }, log)
     const known = new Set([...names, ...runtimeFiles(build.draft)])
@@ -75,10 +82,8 @@ function publicPathOf(compilation: Compilation): string {
   return path || './'
 }
 
-function checkLayout(folder: string, publicPath: string, names: string[]): void {
+function checkLayout(publicPath: string, names: string[]): void {
   const command = 'Take the plugin out, and run carafe-cache add on the folder that you deploy.'
-  if (!names.every((name) => existsSync(join(folder, name))))
-    fail(`this build is not written to ${folder}. On a development server, set mode: 'development'.`)
   const outside = names.find((name) => /^\.\.[\\/].*\.html?$/.test(name))
   if (outside)
     fail(`the page ${outside} lies outside output.path, where a worker in there can't serve it. ${command}`)
@@ -90,20 +95,20 @@ function checkLayout(folder: string, publicPath: string, names: string[]): void 
     )
 }
 
+/** A development server keeps its builds in a file system in memory, which has no Node in it. */
+function writesToDisk({ outputFileSystem }: Compiler): Promise<boolean> {
+  return new Promise((resolve) => outputFileSystem.stat(execPath, (error) => resolve(!error)))
+}
+
 /** In development nothing is cached, and a worker that a production build has left on the port steps aside. */
-function turnOff({ hooks, webpack }: Compiler): void {
+function turnOff({ webpack }: Compiler, compilation: Compilation): void {
   const { RawSource } = webpack.sources
-  hooks.thisCompilation.tap(NAME, (compilation) => {
-    const stage = webpack.Compilation.PROCESS_ASSETS_STAGE_SUMMARIZE
-    compilation.hooks.processAssets.tap({ name: NAME, stage }, () => {
-      const publicPath = publicPathOf(compilation)
-      for (const { name, source } of compilation.getAssets()) {
-        const page = /\.html?$/.test(name) && Buffer.from(source.source())
-        if (page && isDocument(page, name))
-          compilation.updateAsset(name, new RawSource(withTagTurnedOff(page, publicPath)))
-      }
-      for (const [name, code] of Object.entries(developmentScripts()))
-        if (!compilation.getAsset(name)) compilation.emitAsset(name, new RawSource(code))
-    })
-  })
+  const publicPath = publicPathOf(compilation)
+  for (const { name, source } of compilation.getAssets()) {
+    const page = /\.html?$/.test(name) && Buffer.from(source.source())
+    if (page && isDocument(page, name))
+      compilation.updateAsset(name, new RawSource(withTagTurnedOff(page, publicPath)))
+  }
+  for (const [name, code] of Object.entries(developmentScripts()))
+    if (!compilation.getAsset(name)) compilation.emitAsset(name, new RawSource(code))
 }

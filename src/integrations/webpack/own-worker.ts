@@ -15,6 +15,8 @@ export function bundleWorker(
   return new Promise((done, fail) => {
     compilation.createChildCompiler('carafe', output, plugins).runAsChild((error, _, child) => {
       if (error) return fail(error)
+      // Rspack doesn't watch a child's files by itself.
+      compilation.fileDependencies.addAll(child?.fileDependencies ?? [])
       // A child's errors are not shown, and in Rspack don't count.
       for (const { message } of child?.errors ?? [])
         compilation.errors.push(new Error(`Carafe: can't bundle ${file}: ${message}`))

@@ -13,6 +13,7 @@ interface Source {
 export interface Compilation {
   errors: Error[]
   hash?: string
+  fileDependencies: Iterable<string> & { addAll(paths: Iterable<string>): void }
   outputOptions: { path: string; publicPath?: unknown }
   hooks: { processAssets: Hook<[]> }
   getAssets(): { name: string; source: Source }[]
@@ -30,11 +31,12 @@ interface ChildCompiler {
 
 export interface Compiler {
   context: string
+  outputFileSystem: { stat(path: string, done: (error: unknown) => void): void }
   options: { mode?: string; target?: unknown }
   hooks: { thisCompilation: Hook<[Compilation]>; make: Hook<[Compilation]>; afterEmit: Hook<[Compilation]> }
   getInfrastructureLogger(name: string): Log
   webpack: {
-    Compilation: { PROCESS_ASSETS_STAGE_SUMMARIZE: number }
+    Compilation: { PROCESS_ASSETS_STAGE_REPORT: number }
     EntryPlugin: new (context: string, entry: string, options: object) => object
     sources: { RawSource: new (content: string | Buffer) => Source }
   }
