@@ -54,7 +54,7 @@ export class App {
     Object.assign(this, { name, isStatic, base, folder: join(WORK, name) })
   }
 
-  async install() {
+  async install(...morePackages) {
     const { folder } = this
     const old = existsSync(folder)
       ? readdirSync(folder).filter((name) => !/^(node_modules|package-lock\.json)$/.test(name))
@@ -72,7 +72,7 @@ export class App {
       ignore: ['node_modules'],
       absolute: true,
     })
-    await this.npm('install', '--prefer-offline', '--no-audit', '--no-fund', TARBALL)
+    await this.npm('install', '--prefer-offline', '--no-audit', '--no-fund', TARBALL, ...morePackages)
     await this.takePort()
   }
 

@@ -13,26 +13,22 @@ const controlled = (tab) =>
 const watchScript = (name) => `
   import fs from 'node:fs'
   import { ${name === 'webpack' ? 'default' : 'rspack'} as bundler } from '${name === 'webpack' ? 'webpack' : '@rspack/core'}'
-  import config from './${name}.config.js'
+  import { createFsFromVolume, Volume } from 'memfs'
   process.env.WEBPACK_SERVE = 'true'
-  const create = () => bundler({ ...config, mode: 'production' })
+  const create = async (use) => bundler({ ...(await import('./${name}.config.js?' + use)).default, mode: 'production' })
   const runtime = () => fs.readFileSync('dist/' + fs.readdirSync('dist').find((file) => file.startsWith('carafe-')), 'utf8')
+  const watcher = await create('watch')
   await new Promise((resolve) => {
-    const watching = create().watch({}, () =>
+    const watching = watcher.watch({}, () =>
       runtime().includes('second') ? watching.close(resolve) : fs.writeFileSync('src/extra.js', 'self.extra = "second"'))
   })
   console.log('the worker was rebuilt')
-  const files = new Map()
-  const absent = (path, done) => done(Object.assign(new Error('absent'), { code: 'ENOENT' }))
-  const compiler = create()
-  compiler.outputFileSystem = {
-    ...fs, stat: absent, readdir: absent,
-    mkdir: (...args) => args.at(-1)(),
-    writeFile: (path, content, done) => (files.set(path.split('/').pop(), String(content)), done()),
-  }
+  const memory = createFsFromVolume(new Volume())
+  const compiler = Object.assign(await create('memory'), { outputFileSystem: memory })
   await new Promise((resolve) => compiler.run(resolve))
-  const page = files.get('index.html')
-  console.log('in memory:', /data-carafe="(.*?)"/.exec(page)[1] + ',', files.has(/main\\.\\w+\\.js/.exec(page)[0]) && 'with its script')
+  const page = memory.readFileSync(compiler.outputPath + '/index.html', 'utf8')
+  const hasScript = memory.readdirSync(compiler.outputPath).some((file) => file.startsWith('main.') && page.includes(file))
+  console.log('in memory:', /data-carafe="(.*?)"/.exec(page)[1] + ',', hasScript && 'with its script')
   process.exit()`
 
 test('an app opens offline, takes a deploy, and keeps the chunks of an old tab', async ({ site }, {
@@ -66,7 +62,7 @@ test('an app opens offline, takes a deploy, and keeps the chunks of an old tab',
     await controlled(tab)
   }
   try {
-    await app.install()
+    await app.install('memfs@4.17.2')
     const configFile = `${name}.config.js`
     const config = readFileSync(join(app.folder, configFile), 'utf8')
     const configure = (...change) => app.write({ [configFile]: config.replace(...change) })
@@ -107,7 +103,7 @@ test('an app opens offline, takes a deploy, and keeps the chunks of an old tab',
     await test.step("a set-up that can't work fails the build", async () => {
       app.write({ 'src/worker.js': "import './missing.js'" })
       await expect(build()).rejects.toThrow('missing.js')
-      configure("'index.html' })]", "'app.html' })]")
+      configure("shell: 'index.html'", "shell: 'app.html'")
       await expect(build()).rejects.toThrow('Name a page that the build has')
       configure(/publicPath: .*?`,/, "publicPath: 'assets/',")
       await expect(build()).rejects.toThrow('the pages lie outside output.path')
