@@ -35,7 +35,7 @@ test('an app opens offline, takes a deploy, and keeps the chunks of an old tab',
   project: { name },
 }) => {
   const app = new App(name, { base: name === 'webpack' ? '/app' : '' })
-  const build = (...flags) => app.npm('run', 'build', '--', ...flags)
+  const build = () => app.npm('run', 'build')
   const goOffline = () => app.stop().then(() => site.emptyHttpCache())
   async function open(path = '/') {
     const tab = await site.context.newPage()
@@ -112,7 +112,7 @@ test('an app opens offline, takes a deploy, and keeps the chunks of an old tab',
     await test.step('in development the worker steps aside', async () => {
       app.write({ [configFile]: config })
       app.edit('version 3', 'version 4')
-      await build('--mode', 'development')
+      await app.npm('exec', '--no', '--', name, 'build', '--mode', 'development')
       await app.serveFolder('dist')
       const tab = await site.context.newPage()
       await tab.goto(`${app.url}/`, { waitUntil: 'commit' })
