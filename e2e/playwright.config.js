@@ -7,6 +7,8 @@ const SLOW = [
   'own-scripts',
   'development',
   'try',
+  'demo',
+  'real-hosts',
   'deploys',
   'slow-reads',
   'install',

@@ -1,13 +1,14 @@
-import { byId, make, read } from './page.js'
+import { card, noteOn, read } from './card.js'
+import { byId, make } from './page.js'
 
 const URL = '/api/conditions'
 
-async function show() {
-  const conditions = await read(URL)
-  byId('conditions-note').textContent = conditions
-    ? `Report ${conditions.report}`
-    : 'No report has been stored.'
-  conditions?.trails.forEach(({ name, state }, i) => {
+function show(result) {
+  const { report, trails = [] } = result.value ?? {}
+  byId('conditions-note').textContent = [report && `Report ${report}`, noteOn(result)]
+    .filter(Boolean)
+    .join('. ')
+  trails.forEach(({ name, state }, i) => {
     const list = byId('conditions')
     const old = list.children[i]
     if (old?.lastChild.textContent === state) return
@@ -23,7 +24,8 @@ async function show() {
 }
 
 export function startConditions(carafe) {
-  byId('check').addEventListener('click', show)
-  carafe.addEventListener('entrychange', ({ url }) => url.endsWith(URL) && show())
-  return show()
+  const { load } = card(() => read(URL), show)
+  byId('check').addEventListener('click', load)
+  carafe.addEventListener('entrychange', ({ url }) => url.endsWith(URL) && load())
+  void load()
 }

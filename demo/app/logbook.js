@@ -1,38 +1,120 @@
-import { byId, make, read } from './page.js'
+import { card, noteOn, read } from './card.js'
+import { byId, make } from './page.js'
 
 const URL = '/api/logbook'
 
-/** Returns a function that shows a new user's logbook. */
+/** The logbook has the server's entries, and after them those in Carafe's queue. The app keeps no store of its own. */
 export function startLogbook(carafe) {
-  let latest
-  async function show() {
-    const turn = (latest = {})
-    const [writes, saved = []] = [await carafe.writes(), await read(URL)]
-    if (turn !== latest) return
-    const row = (text, state) => make('li', {}, make('span', {}, text), make('em', {}, state))
-    byId('logbook').replaceChildren(
-      ...saved.map((text) => row(text, 'saved')),
-      ...writes.map(({ id, state }) => row(localStorage.getItem(id) ?? 'An entry', state)),
-    )
+  /** Stands for the present user, and is undefined while the user changes. */
+  let session
+  let saved = []
+  let queued = []
+  /** The entries whose first try is on its way. */
+  const sending = new Set()
+
+  function draw() {
+    const row = ({ text, state, id }) => {
+      const item = make('li', {}, make('span', {}, text), make('em', {}, state))
+      if (state.startsWith('failed'))
+        item.append(make('button', { className: 'chip', onclick: () => carafe.deleteWrite(id) }, 'Discard'))
+      return item
+    }
+    // A slow server may have saved an entry whose answer is still on its way.
+    const entries = new Map([...saved, ...queued, ...sending].reverse().map((entry) => [entry.key, entry]))
+    byId('logbook').replaceChildren(...[...entries.values()].sort((a, b) => a.at - b.at).map(row))
   }
 
-  byId('log').addEventListener('submit', async (event) => {
+  /** Entries are only ever added, so a longer list is a newer one. A stored copy may be older than what is shown. */
+  function takeSaved(entries) {
+    if (entries.length >= saved.length) saved = entries.map((entry) => ({ ...entry, state: 'saved' }))
+    draw()
+  }
+
+  const list = card(
+    () => read(URL),
+    (result) => {
+      byId('logbook-note').textContent = noteOn(result) || (result.value.length ? '' : 'No entries yet.')
+      takeSaved(result.value ?? [])
+    },
+  )
+
+  async function describe({ id, state }) {
+    const { request, response } = await carafe.readWrite(id)
+    const why = state === 'failed' ? `: ${(await response?.text()) ?? 'The server did not answer.'}` : ''
+    return { ...(await request.json()), id, state: state + why }
+  }
+
+  const queue = card(
+    async () => {
+      // A write that has left the queue meanwhile can't be read.
+      const results = await Promise.allSettled((await carafe.writes()).map(describe))
+      return { value: results.flatMap(({ value }) => value ?? []) }
+    },
+    ({ value }) => {
+      queued = value
+      draw()
+    },
+  )
+
+  /** The server answers a new entry with the whole logbook. */
+  async function takeAnswer(response, writer) {
+    const entries = await response.json()
+    if (writer !== session) return
+    byId('logbook-note').textContent = ''
+    takeSaved(entries)
+  }
+
+  async function add(text) {
+    const writer = session
+    const entry = { key: crypto.randomUUID(), at: Date.now(), text }
+    const shown = { ...entry, state: 'sending' }
+    sending.add(shown)
+    byId('log-error').textContent = ''
+    draw()
+    const init = {
+      method: 'POST',
+      headers: { 'content-type': 'application/json' },
+      body: JSON.stringify(entry),
+    }
+    const response = await fetch(URL, init).catch(() => undefined)
+    if (response?.headers.has('carafe-queued')) await queue.load()
+    else if (response?.ok) await takeAnswer(response, writer)
+    else {
+      const message = (await response?.text()) ?? 'The entry could not be sent or queued.'
+      if (writer !== session) return
+      byId('log-error').textContent = message
+      byId('entry').value ||= text
+    }
+    sending.delete(shown)
+    draw()
+  }
+
+  byId('log').addEventListener('submit', (event) => {
     event.preventDefault()
-    const body = byId('entry').value
+    void add(byId('entry').value)
     event.target.reset()
-    const response = await fetch(URL, { method: 'POST', body }).catch(() => undefined)
-    const id = response?.headers.get('carafe-queued')
-    // The queue holds requests. What to show for one meanwhile is the app's to keep.
-    if (id) localStorage.setItem(id, body)
-    if (!response?.ok) byId('entry').value = body
-    await show()
   })
-  carafe.addEventListener('writechange', ({ id, state }) => {
-    if (state === 'sent' || state === 'deleted') localStorage.removeItem(id)
-    if (state !== 'waiting' && state !== 'sending') void show()
+  carafe.addEventListener('writechange', async ({ state, response }) => {
+    if (state === 'sent' && response && session) await takeAnswer(response, session)
+    if (session) await queue.load()
   })
-  return () => {
-    byId('logbook').replaceChildren()
-    return show()
+
+  return {
+    load() {
+      session = {}
+      byId('add').disabled = false
+      return Promise.all([list.load(), queue.load()])
+    },
+    reset() {
+      session = undefined
+      list.reset()
+      queue.reset()
+      ;[saved, queued] = [[], []]
+      sending.clear()
+      byId('add').disabled = true
+      byId('log-error').textContent = ''
+      byId('logbook-note').textContent = 'Loading…'
+      draw()
+    },
   }
 }

@@ -1,27 +1,36 @@
 import 'carafe-cache/inspector'
 import { register } from 'carafe-cache/window'
+import { retryAll } from './card.js'
 import { startConditions } from './conditions.js'
 import { startGuides } from './guides.js'
 import { startLogbook } from './logbook.js'
-import { bindSwitch } from './page.js'
+import { bindSwitch, showSwitch } from './page.js'
 import { startPhotos } from './photos.js'
 import { startPlan } from './plan.js'
 import { startReplay } from './replay.js'
+import { startUsers } from './users.js'
 
 const carafe = await register()
 
-// The switches are the one thing that has to come from the server. If it was stopped, it is unreachable indeed.
-const askSwitches = (query, method) =>
-  fetch(`/switches?${query}`, { method }).then(
-    (response) => response.text(),
-    () => 'unreachable',
+// The switch is the one thing that has to come from the server. If that was stopped, it is unreachable indeed.
+let latest
+async function askServer(mode) {
+  const turn = (latest = {})
+  const response = await fetch(`/switches?${mode ?? ''}`, { method: mode ? 'POST' : 'GET' }).catch(
+    () => undefined,
   )
-bindSwitch('server', await askSwitches('', 'GET'), (mode) => askSwitches(mode, 'POST'))
+  const now = (await response?.text()) ?? 'unreachable'
+  if (turn === latest) showSwitch('server', now)
+}
+bindSwitch('server', undefined, (mode) => askServer(mode).then(retryAll))
+await askServer()
+// Another tab may have changed it.
+document.addEventListener('visibilitychange', () => document.hidden || askServer())
+carafe.addEventListener('online', retryAll)
 
 // A real app needn't wait. This one does, so that even its first requests show in the inspector.
 await carafe.stats()
-startGuides(carafe)
 startReplay()
-await startPlan(carafe, startLogbook(carafe))
+await startUsers(carafe, [startPlan(), startLogbook(carafe), startGuides(carafe)])
 startPhotos(carafe)
-await startConditions(carafe)
+startConditions(carafe)

@@ -6,12 +6,6 @@ export function make(tag, properties, ...children) {
   return element
 }
 
-/** A URL's JSON, or undefined if neither the server nor the cache has it. */
-export async function read(url) {
-  const response = await fetch(url).catch(() => undefined)
-  return response?.ok ? response.json() : undefined
-}
-
 export function showSwitch(id, value) {
   for (const input of byId(id).elements) input.checked = input.value === value
 }

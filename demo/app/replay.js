@@ -8,7 +8,7 @@ async function visit(way) {
   await new Promise((resolve) => setTimeout(resolve, 200))
   const entries = frame.contentDocument ? frame.contentWindow.performance.getEntries() : []
   const bars = entries
-    .filter(({ name }) => name.includes('/sample/'))
+    .filter(({ name, responseStatus }) => name.includes('/sample/') && !(responseStatus >= 400))
     .map(({ name, startTime, responseEnd }) => ({
       name: name.split('/').at(-1) || 'the page',
       startTime,
@@ -30,7 +30,7 @@ function waterfall(title, bars, scaleMs) {
   const caption = make(
     'figcaption',
     {},
-    `${title}: ${bars.length ? `${Math.round(endOf(bars))} ms` : 'no answer'}`,
+    `${title}: ${bars.length ? `${Math.round(endOf(bars))} ms` : 'the server gave no page'}`,
   )
   return make('figure', {}, caption, make('ul', {}, ...bars.map(row)))
 }

@@ -2,22 +2,21 @@
 export class Logbook {
   #entries = []
   /** A real server keeps these in its database, in the same transaction as the write, and for a few weeks. */
-  #answers = new Map()
+  #applied = new Set()
 
   entriesOf(user) {
-    return this.#entries.filter((entry) => entry.user === user).map(({ text }) => text)
+    return this.#entries
+      .filter((entry) => entry.user === user)
+      .map(({ key, at, text }) => ({ key, at, text }))
   }
 
-  /** A key that has been seen gets its first answer again, and changes nothing. Keys are each user's own. */
-  add(user, text, key) {
-    const name = key && `${user} ${key}`
-    if (this.#answers.has(name)) return this.#answers.get(name)
-    const isValid = text.trim().length > 0 && text.length <= 200
-    if (isValid) this.#entries.push({ user, text })
-    const answer = isValid
-      ? { status: 201, body: 'Saved.' }
-      : { status: 422, body: 'Write 1 to 200 characters.' }
-    if (name) this.#answers.set(name, answer)
-    return answer
+  /** Returns why the entry is refused, if it is. A key that has been seen changes nothing. Keys are each user's own. */
+  add(user, { key, at, text }, idempotencyKey) {
+    const name = idempotencyKey && `${user} ${idempotencyKey}`
+    if (this.#applied.has(name)) return undefined
+    if (typeof text !== 'string' || !text.trim() || text.length > 200) return 'Write 1 to 200 characters.'
+    this.#entries.push({ user, key, at, text })
+    if (name) this.#applied.add(name)
+    return undefined
   }
 }

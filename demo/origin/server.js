@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import { readdirSync, readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { extname, join, sep } from 'node:path'
-import { text } from 'node:stream/consumers'
+import { json } from 'node:stream/consumers'
 import { setTimeout as delay } from 'node:timers/promises'
 import { conditions, GUIDES, photo, PLANS } from './content.js'
 import { Logbook } from './logbook.js'
@@ -31,16 +31,19 @@ export async function startOrigin(folder, port) {
   const logbook = new Logbook()
 
   function find(path, user) {
-    const json = (value, control) => ({ body: JSON.stringify(value), type: 'application/json', control })
+    const data = (value, control) => ({ body: JSON.stringify(value), type: 'application/json', control })
     const [, folder, name] = /^\/(photos|guides)\/(\w+)/.exec(path) ?? []
     if (path === '/api/conditions')
-      return json(conditions(++reports), 'max-age=5, stale-while-revalidate=600, stale-if-error=86400')
-    if (path === '/api/plan') return json(PLANS[user], 'private, max-age=60')
-    if (path === '/api/logbook') return json(logbook.entriesOf(user), 'private, no-cache')
+      return data(
+        conditions(++reports),
+        'public, max-age=5, stale-while-revalidate=600, stale-if-error=86400',
+      )
+    if (path === '/api/plan') return data(PLANS[user], 'private, max-age=60')
+    if (path === '/api/logbook') return data(logbook.entriesOf(user), 'private, no-cache')
     const sample = path.startsWith('/sample/') && sampleFile(...path.split('/').slice(2))
     if (sample)
       return { body: sample[0], type: TYPES[sample[1]], control: 'public, max-age=0, must-revalidate' }
-    if (folder === 'guides' && Object.hasOwn(GUIDES, name)) return json(GUIDES[name], 'no-cache')
+    if (folder === 'guides' && Object.hasOwn(GUIDES, name)) return data(GUIDES[name], 'no-cache')
     if (folder === 'photos' && Number(name) > 0)
       return { body: photo(Number(name)), type: TYPES['.svg'], control: 'public, max-age=86400' }
     const file = path === '/' ? '/index.html' : path
@@ -60,14 +63,21 @@ export async function startOrigin(folder, port) {
     const isWayBack = request.headers['sec-fetch-dest'] === 'serviceworker' || files.has(path) || path === '/'
     const current = isWayBack ? 'normal' : mode
     // A slow server still applies a write that the page has given up on, which is why writes need keys.
-    const sending = text(request).catch(() => '')
+    const sending = json(request).catch(() => null)
     await delay(DELAYS_MS[current])
     if (current === 'unreachable') return response.destroy()
     if (current === 'failing') return response.writeHead(503).end('The server is failing.')
     const user = request.headers.cookie?.includes('demo-user=ranger') ? 'ranger' : 'hiker'
     if (path === '/api/logbook' && request.method === 'POST') {
-      const { status, body } = logbook.add(user, await sending, request.headers['idempotency-key'])
-      return response.writeHead(status).end(body)
+      const refusal = logbook.add(user, (await sending) ?? {}, request.headers['idempotency-key'])
+      if (refusal) return response.writeHead(422).end(refusal)
+      // With these headers the answer becomes the stored logbook, so the entry is there after a reload offline.
+      const headers = {
+        'content-type': 'application/json',
+        'content-location': path,
+        'cache-control': 'private, max-age=1',
+      }
+      return response.writeHead(200, headers).end(JSON.stringify(logbook.entriesOf(user)))
     }
     const found = find(path, user)
     if (!found) return response.writeHead(404).end('Not found.')

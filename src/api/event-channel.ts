@@ -15,7 +15,7 @@ export interface Announcement {
 
 export interface EventChannel {
   events: CacheEvents
-  /** Whether a listener here wants request events. */
+  /** Whether a listener here wants `request` or `storechange` events. */
   isWatched(): boolean
   /** To the listeners here. */
   dispatch(announcement: Announcement): void
@@ -41,7 +41,9 @@ export function openEventChannel(
   onAnnouncement?: (heard: Announcement) => void,
 ): EventChannel {
   const target = new EventTarget()
-  const watchers = new Set<unknown>()
+  /** The listeners for the events that are sent only while there are any. */
+  const watchers: Record<string, Set<unknown>> = { request: new Set(), storechange: new Set() }
+  const isWatched = (): boolean => watchers.request!.size + watchers.storechange!.size > 0
   let channel: BroadcastChannel | undefined
   const post = (announcement: Announcement): void => channel?.postMessage(announcement)
   const dispatch = ({ type, responseParts, ...details }: Announcement): void => {
@@ -53,11 +55,11 @@ export function openEventChannel(
   function open(): void {
     channel ??= new BroadcastChannel(EVENTS + scope)
     channel.onmessage = ({ data }: MessageEvent<Announcement>) => {
-      if (data.type === 'ping' && watchers.size) post({ type: 'pong' })
+      if (data.type === 'ping' && isWatched()) post({ type: 'pong' })
       onAnnouncement?.(data)
       dispatch(data)
     }
-    if (watchers.size) post({ type: 'pong' })
+    if (isWatched()) post({ type: 'pong' })
   }
 
   if (scope && globalThis.BroadcastChannel) {
@@ -81,17 +83,18 @@ export function openEventChannel(
   const events: CacheEvents = {
     addEventListener(type, listener, options) {
       target.addEventListener(type, listener as EventListener, options)
-      if (type !== 'request' || options?.signal?.aborted) return
-      const leave = (): boolean => watchers.delete(listener)
-      watchers.add(listener)
+      const listeners = watchers[type]
+      if (!listeners || options?.signal?.aborted) return
+      const leave = (): boolean => listeners.delete(listener)
+      listeners.add(listener)
       options?.signal?.addEventListener('abort', leave)
       if (options?.once) target.addEventListener(type, leave, options)
       post({ type: 'pong' })
     },
     removeEventListener(type, listener) {
       target.removeEventListener(type, listener as EventListener)
-      if (type === 'request') watchers.delete(listener)
+      watchers[type]?.delete(listener)
     },
   }
-  return { events, dispatch, post, isWatched: () => watchers.size > 0 }
+  return { events, dispatch, post, isWatched }
 }

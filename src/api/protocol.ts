@@ -79,6 +79,7 @@ export interface LoadReport {
   blocking: string[]
   isMultiplexed: boolean
   isReload: boolean
+  isFrame?: boolean
 }
 
 /** What a worker tells a page that has loaded. */

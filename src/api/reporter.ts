@@ -64,12 +64,10 @@ export class Reporter {
   }
 
   request(details: EventDetails['request']): void {
-    const announcement = { type: 'request', ...details }
-    if (this.#channel.isWatched()) this.#channel.dispatch(announcement)
-    if (this.#leaseEndsAt && Date.now() > this.#leaseEndsAt) this.#ask()
-    if (this.#leaseEndsAt) this.#channel.post(announcement)
-    else if (this.#held && this.#held.length < MAX_HELD) this.#held.push(announcement)
+    this.#tellWatchers({ type: 'request', ...details })
   }
+
+  readonly storeChange = (): void => this.#tellWatchers({ type: 'storechange' })
 
   readonly storageFault = (error: unknown): void => {
     const message = error instanceof Error ? `${error.name}: ${error.message}` : String(error)
@@ -84,6 +82,13 @@ export class Reporter {
   /** An exception of ours or of a user's function. */
   readonly exception = (error: unknown): void => {
     console.error('Carafe: an exception cost a request its caching.', error)
+  }
+
+  #tellWatchers(announcement: Announcement): void {
+    if (this.#channel.isWatched()) this.#channel.dispatch(announcement)
+    if (this.#leaseEndsAt && Date.now() > this.#leaseEndsAt) this.#ask()
+    if (this.#leaseEndsAt) this.#channel.post(announcement)
+    else if (this.#held && this.#held.length < MAX_HELD) this.#held.push(announcement)
   }
 
   #ask(): void {

@@ -37,9 +37,9 @@ export interface Stats {
   /** Requests that waited for a 304. */
   revalidations: number
   misses: number
-  /** Body bytes that came from the cache and not the network. */
+  /** Body bytes that came from the cache and not the network. With no worker, the browser's cache would have saved many of them too. */
   bytesSaved: number
-  /** For each hit, the time that its response had taken to fetch. */
+  /** For each hit, the time that its response had taken to fetch. This too includes what the browser's cache would have saved. */
   timeSavedMs: number
   /** Requests that were made beside a page's own, and how many of them the page then had no use for. */
   lookAhead: { asked: number; unused: number }
@@ -192,6 +192,8 @@ export interface EventDetails {
   partitionchange: { partition: string | null }
   /** Storage failed. Requests go on, from memory and the network. */
   storageerror: { message: string }
+  /** Entries have been stored, invalidated, deleted or evicted. Sent only while someone listens. */
+  storechange: object
   /** Sent only while someone listens. `notStored` says why a response from the network was not kept. */
   request: {
     url: string

@@ -56,6 +56,7 @@ export function createHttpCache(options: HttpCacheOptions = {}): HttpCache {
     scope,
     isGuest: true,
     loadWriting: () => writing,
+    onStoreChange: reporter.storeChange,
     onFault: reporter.storageFault,
   })
   const pipeline = withNetwork(

@@ -29,7 +29,10 @@ export class Overview {
       meter('Memory', memory),
       meter('Disk', disk),
       ...Object.entries(regions).map(([name, region]) => meter(`Disk: ${name}`, region)),
-      span('quiet', `Saved ${formatBytes(bytesSaved)} and ${formatDuration(timeSavedMs)}`),
+      span(
+        'quiet',
+        `Saved ${formatBytes(bytesSaved)} and ${formatDuration(timeSavedMs)}, counting what the browser's cache would have saved too`,
+      ),
       // A worker of an earlier release doesn't count these.
       span('quiet', `Asked early: ${lookAhead?.asked ?? 0}, unused: ${lookAhead?.unused ?? 0}`),
     )

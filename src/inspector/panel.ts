@@ -98,9 +98,15 @@ export class Panel {
       },
       options,
     )
-    cache.addEventListener('writechange', () => this.#reload(), options)
-    cache.addEventListener('partitionchange', () => this.#reload(), options)
-    cache.addEventListener('entrychange', () => this.#reload(), options)
+    // A worker of an earlier release sends no `storechange`, but does send the others.
+    for (const type of [
+      'storechange',
+      'entrychange',
+      'writechange',
+      'partitionchange',
+      'versionready',
+    ] as const)
+      cache.addEventListener(type, () => this.#reload(), options)
     cache.addEventListener('offline', () => this.say('Serving offline'), options)
     cache.addEventListener('online', () => this.say('Back online'), options)
     cache.addEventListener('storageerror', ({ message }) => this.say(`Storage failed: ${message}`), options)

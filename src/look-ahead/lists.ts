@@ -26,6 +26,8 @@ export interface PageList {
   uses: (Use & { visits: number })[]
   /** Rises with each visit that stops using a file, and falls with each other one. */
   churn: number
+  /** Whether it was last seen in a frame, and so says nothing of what the site's other pages use. */
+  isFrame?: boolean
 }
 
 export interface History {
@@ -48,7 +50,10 @@ export function expectedOf({ uses, churn }: PageList): Use[] {
 
 /** For a page that was never visited: what most of the others use. One page alone says nothing about pictures. */
 export function sharedBy(pages: PageList[]): Use[] {
-  const lists = pages.map(expectedOf).filter((uses) => uses.length)
+  const lists = pages
+    .filter(({ isFrame }) => !isFrame)
+    .map(expectedOf)
+    .filter((uses) => uses.length)
   if (lists.length === 1)
     return lists[0]!.filter(({ file }) => /^(script|style|font)$/.test(file.destination))
   const counted = new Map<string, [Use, number]>()

@@ -36,6 +36,7 @@ type Histories = [own: History, shared: History]
 
 interface OpenPage {
   url: string
+  isFrame: boolean
   owner: string
   mark: Mark
   load: PageLoad
@@ -94,7 +95,7 @@ export class LookAhead implements Plugin {
     const url = withoutFragment(report.url)
     const { lookAhead, bypass } = settings.rulesFor(url)
     if (lookAhead === false || bypass || !settings.isSameOrigin(url)) return
-    const page = this.#pages.get(clientId) ?? this.#open(clientId, url)
+    const page = this.#pages.get(clientId) ?? this.#open(clientId, url, !!report.isFrame)
     if (page.state === 'loaded') return
     page.state = 'loaded'
     clearTimeout(page.timer)
@@ -111,7 +112,7 @@ export class LookAhead implements Plugin {
 
   async #answerPage(request: CacheRequest, clientId: string, next: Next): Promise<Answer> {
     const answering = next(request)
-    const page = this.#open(clientId, request.url)
+    const page = this.#open(clientId, request.url, request.destination !== 'document')
     // Back takes any copy, and a device that is offline has nobody to ask.
     if (request.cache !== 'force-cache' && navigator.onLine) this.#inBackground(this.#askEarly(page, request))
     try {
@@ -142,11 +143,12 @@ export class LookAhead implements Plugin {
     }
   }
 
-  #open(clientId: string, url: string): OpenPage {
+  #open(clientId: string, url: string, isFrame: boolean): OpenPage {
     const { session, log } = this.#parts
     const owner = session.partition
     const page: OpenPage = {
       url,
+      isFrame,
       owner,
       mark: log.mark(),
       // After a redirect, the same client goes on to another page, which may well use the same files.
@@ -163,7 +165,9 @@ export class LookAhead implements Plugin {
   async #askEarly(page: OpenPage, request: CacheRequest): Promise<void> {
     const histories = await page.before
     const list = listIn(histories, page.url)
-    const mayGuess = request.destination === 'document' && kindOfPath(page.url) !== 'file'
+    // A precached page has no list if its files are precached too.
+    const mayGuess =
+      !page.isFrame && kindOfPath(page.url) !== 'file' && !this.#parts.plugins.covers(page.url, true)
     const uses = list ? expectedOf(list) : mayGuess ? sharedBy(histories.flatMap(({ pages }) => pages)) : []
     const wanted = savesData(request.headers) ? uses.filter(({ isBlocking }) => isBlocking) : uses
     const isMultiplexed = histories.some((history) => history.isMultiplexed)
@@ -181,9 +185,9 @@ export class LookAhead implements Plugin {
   }
 
   async #learn(page: OpenPage, used: Use[], isSaidMultiplexed = false): Promise<void> {
-    const { url, owner, mark, before } = page
+    const { url, isFrame, owner, mark, before } = page
     const { reader, session, settings, plugins } = this.#parts
-    const list = revised(idOf(url), listIn(await before, url), used)
+    const list = { ...revised(idOf(url), listIn(await before, url), used), ...(isFrame && { isFrame }) }
     const [own, shared] = await this.#read(owner)
     // A site that is precached whole has nothing to learn.
     if (session.partition !== owner || (!used.length && !own.pages.length && !shared.pages.length)) return

@@ -22,6 +22,8 @@ export interface StoreOptions extends DiskOptions {
   formToHold?: (body: Body) => Body
   /** Is first called when something is to be written. */
   loadWriting: () => Writing
+  /** Is told when this context has changed which entries there are. */
+  onStoreChange: () => void
   onFault: (error: unknown) => void
 }
 
@@ -99,7 +101,11 @@ export class Tiers {
   }
 
   /** Applies changes to memory, to responses on their way and to the disk, in every context. */
-  async change(changes: Change[]): Promise<void> {
+  change(changes: Change[]): Promise<void> {
+    return this.#change(changes).finally(this.options.onStoreChange)
+  }
+
+  async #change(changes: Change[]): Promise<void> {
     const { database, queue, peers } = this
     for (const change of changes) {
       this.applyHere(change)
@@ -136,6 +142,7 @@ export class Tiers {
       selection: { by: 'url', url, key },
     }))
     if (changes.length) this.peers.tell({ changes })
+    if (written.size) this.options.onStoreChange()
     await this.values.save()
     const recorded = async (): Promise<string[]> =>
       (await this.diskReader.nativeHeads()).map(({ bodyId }) => bodyId)

@@ -42,6 +42,7 @@ export class Writer {
       this.#tiers.applyHere({ action: 'outdate', selection })
     }
     memory.put(entry)
+    if (!hasDisk) options.onStoreChange()
     if (options.diskBytes === 0) return 'over-budget'
     return hasDisk && entry.owner !== UNKNOWN_OWNER ? queue.put(write) : 'storage-error'
   }

@@ -15,11 +15,16 @@ export async function prefetch(
   const { onProgress, signal } = options
   const queue = new TaskQueue(PARALLEL)
   const saves = new Map<string, Promise<Reason | undefined>>()
+  const statuses = new Map<string, number>()
   let done = 0
   const start = (url: string): Promise<Reason | undefined> =>
     queue.run(() => {
       signal?.throwIfAborted()
-      return saveUrl(parts, url, { pin: options.pin, signal })
+      return saveUrl(parts, url, {
+        pin: options.pin,
+        signal,
+        onStatus: (status) => statuses.set(url, status),
+      })
     })
   const results = await Promise.allSettled(
     urls.map(async (url) => {
@@ -27,7 +32,7 @@ export async function prefetch(
       const reason = await saves.get(url)
       signal?.throwIfAborted()
       const result: PrefetchResult = reason
-        ? { url, ok: false, reason, message: explain(url, reason) }
+        ? { url, ok: false, reason, message: explain(url, reason, statuses.get(url)) }
         : { url, ok: true }
       onProgress?.({ ...result, done: ++done, total: urls.length })
       return result

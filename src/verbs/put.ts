@@ -15,7 +15,7 @@ export async function put(
   pin: boolean | undefined,
 ): Promise<void> {
   const { reader, writer, log, clock, distrusts, settings, reporter, describer } = parts
-  const refusal = (reason: Reason): Error => new Error(explain(url, reason))
+  const refusal = (reason: Reason): Error => new Error(explain(url, reason, response.status))
   const { status, headers } = response
   if (!status || status === 206) throw refusal(status ? 'bad-range' : 'opaque')
   const statusText = reasonPhrase(response.statusText)

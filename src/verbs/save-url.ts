@@ -13,6 +13,8 @@ export interface SaveOptions {
   signal: AbortSignal | undefined
   /** Is told the size of a copy that was there already. */
   onFound?: (bytes: number) => void
+  /** Is told the status of the origin's response. */
+  onStatus?: (status: number) => void
   /** Fetches and stores it. Default: as a page's request would. */
   transfer?: (request: CacheRequest, lookup: Lookup) => Promise<Outcome>
 }
@@ -40,7 +42,8 @@ export async function saveUrl(
       options.onFound?.(entry.length)
       return onDisk(await writer.flushed(save(parts, request, entry, entry).written))
     }
-    const { reason, redirectedTo } = await transfer(request, lookup)
+    const { reason, status, redirectedTo } = await transfer(request, lookup)
+    options.onStatus?.(status)
     // Offline, /docs leads to a stored /docs/.
     return redirectedTo === `${url}/` ? await saveUrl(parts, redirectedTo, options) : onDisk(reason)
   } catch (error) {

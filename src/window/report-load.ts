@@ -25,6 +25,7 @@ export function onLoaded(tell: (report: LoadReport) => void): void {
       ],
       isMultiplexed: /^h[23]/.test(navigation?.nextHopProtocol ?? ''),
       isReload: navigation?.type === 'reload',
+      isFrame: window !== top,
     })
   }
   if (document.readyState === 'complete') setTimeout(report)

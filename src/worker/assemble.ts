@@ -60,7 +60,15 @@ export function assemble(
   const reporter = new Reporter(scope)
   const onFault = reporter.storageFault
   const loadWriting = (): Rest['writing'] => rest().writing
-  const store = new Store({ ...settings, scope, isGuest: false, formToHold, loadWriting, onFault })
+  const store = new Store({
+    ...settings,
+    scope,
+    isGuest: false,
+    formToHold,
+    loadWriting,
+    onStoreChange: reporter.storeChange,
+    onFault,
+  })
   if (disabled) store.disable()
 
   const keepAlive = new KeepAlive(() => reporter.announce('working'))
