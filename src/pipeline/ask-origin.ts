@@ -36,7 +36,7 @@ export async function askOrigin(
     if (answer) {
       pending.moveToBackground()
       parts.reconnector.noteServedOffline(request)
-      // If it fails, the copy that has answered stays as it is.
+      // If the late fetch fails, the copy that answered the page stays as it is.
       request.event.waitUntil(pending.shared.then(abandon, () => {}))
       return { ...answer, isStandIn: true }
     }
@@ -74,7 +74,7 @@ async function answerWith(
   const answer = { response, outcome: 'network', reason, notStored } as const
   if (response.redirected && request.destination === 'image')
     return { ...answer, response: withoutReuse(response) }
-  // What is stored as the browser's own response reaches the page as that, too.
+  // A response that is stored as a native body reaches the page unchanged too, without being rebuilt.
   if (!stream && (draft || request.event.needsOriginal?.())) return answer
   const stored = draft && { stored: !isCollapsed, ttlMs: remainingLife(draft, draft.initialAgeMs) }
   const cacheStatus = { ...status, ...stored, detail: notStored }

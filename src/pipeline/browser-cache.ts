@@ -10,7 +10,7 @@ export interface BrowserFacts {
   stored: Entry | undefined
   /** With no copy: whether a marker says that the response was left to the browser's cache. */
   hasMarker: boolean
-  /** With no copy: whether we hold some for other requesters, which that cache may not tell apart. */
+  /** With no copy: whether we hold entries for other requesters, which the browser's cache may not tell apart. */
   hasOthers: boolean
   distrusts: Distrust[]
   hasNamedUser: boolean

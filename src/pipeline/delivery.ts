@@ -9,7 +9,7 @@ export const MIN_CODE_BYTES = 64_000
 export interface Delivery {
   /** A stored body, for a response. */
   wrap(body: Body): BodyInit
-  /** What the app is given of a chunk that the cache holds too. */
+  /** Returns what to hand to the app for a chunk that the cache also holds. */
   lend(chunk: Chunk): Chunk
   /** Whether the browser might keep compiled code with this response, as long as it stays the browser's own. */
   mayCompile(response: Response, request?: CacheRequest): boolean

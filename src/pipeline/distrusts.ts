@@ -6,7 +6,7 @@ import type { Head } from '../store/entry.js'
 import type { Store } from '../store/store.js'
 import type { Value } from '../store/values.js'
 
-/** A write that the browser handles could take this long, where we never hear of its end. */
+/** How long we assume that a write left to the browser may take, if we never hear that it has ended. */
 export const LONGEST_WRITE_MS = 300_000
 const MAX_RECORDS = 100
 
@@ -18,7 +18,7 @@ export interface WriteRecord {
   isForm: boolean
 }
 
-/** Further off than any write could be, the clock has been set back. */
+/** If `until` is further off than any write could last, the clock has been set back and the record is ignored. */
 const isUnderWay = ({ until }: WriteRecord, at: number): boolean =>
   at <= until && until - at <= 2 * LONGEST_WRITE_MS
 
@@ -43,11 +43,14 @@ export class Distrusts {
     this.#session = session
     this.#purged = store.values.declare('purged', false)
     this.#writes = store.values.declare('unseenWrites', new Map<string, WriteRecord>())
-    // The entry may have been what said that the browser's copy is outdated.
+    // A damaged entry may have been the only record that the browser's copy is outdated, so damage counts as a purge.
     store.onDamage(() => this.#purged.stage(true))
   }
 
-  /** What speaks against a copy or a marker, or with neither against whatever the browser's cache may hold. */
+  /**
+   * Lists the reasons to distrust a copy or a marker. With no `head`, lists the reasons to distrust whatever the
+   * browser's cache may hold.
+   */
   about(request: RequestFacts, head: Head | undefined): Distrust[] {
     const { changedAt } = this.#session
     const distrusts: Distrust[] = []
@@ -65,7 +68,7 @@ export class Distrusts {
     return this.#writesAt(requestedAt).some(({ selections }) => selections.some((one) => selects(one, head)))
   }
 
-  /** Makes changes that the browser's own cache knows nothing of, and so must be kept from undoing. */
+  /** Deletes or invalidates entries, and records the purge so that the browser's own cache can't bring them back. */
   readonly purge = async (changes: Change[]): Promise<void> => {
     await Promise.all([this.#writer.change(changes), this.#purged.get() || this.#purged.share(true)])
   }
@@ -76,7 +79,7 @@ export class Distrusts {
     const end = async (): Promise<void> => {
       if (this.#writes.get().get(url) === write) await this.#recordWrite(url, { ...over, until: Date.now() })
     }
-    // If that fails, the record runs out by itself.
+    // If the end can't be recorded, the record still expires at its `until`.
     ended?.then(end).catch(() => {})
     return this.#recordWrite(url, write)
   }
@@ -89,7 +92,7 @@ export class Distrusts {
     return [...this.#writes.get().values()].filter((write) => isUnderWay(write, time))
   }
 
-  /** One that has ended is kept for the responses that were requested before that. */
+  /** The record of a finished write is kept for a while, to judge responses that were requested before it ended. */
   #recordWrite(url: string, write: WriteRecord): Promise<void> {
     const others = [...this.#writes.get()].filter(([, { until }]) => until > Date.now() - LONGEST_WRITE_MS)
     return this.#writes.share(new Map(others.slice(-MAX_RECORDS)).set(url, write))

@@ -25,7 +25,7 @@ export async function fallBack(
   forwarded: Reason,
   failure: Failure = 'network',
 ): Promise<Answer | undefined> {
-  // A slow disk was not waited for while there was hope of the network.
+  // The request didn't wait for a slow disk while the network might still answer. Now the disk is all that is left.
   await parts.ready('last-resort')
   const again = failed.owner === UNKNOWN_OWNER ? await parts.describer.describe(failed) : failed
   const request = typeof again === 'string' ? failed : again
@@ -66,7 +66,10 @@ async function usableCopy(
   return copy?.entry.status === 200 && isUsable(parts, other, copy, 'network') ? copy : undefined
 }
 
-/** A file is the same whatever its query, as in font.woff?v=4. A page is no answer to /?action=list, but is to a router's fetch of /docs. */
+/**
+ * Asks the plugins for the URL without its query. A file is the same whatever its query, as in font.woff?v=4. A stored
+ * page must not answer a data request with a query, such as /?action=list, but may answer a router's fetch of /docs.
+ */
 async function sameFile({ plugins }: FallBackParts, request: CacheRequest): Promise<Answer | undefined> {
   const path = withoutQuery(request.url)
   return request.kind === 'page' || kindOfPath(path) === 'file' || path === request.url

@@ -2,7 +2,7 @@ import { destinationOf } from '../http/media-type.js'
 import { readerOf } from '../http/syntax.js'
 import type { HeaderReader, Reason, StoredFacts } from '../http/types.js'
 
-/** The response says that the URL now holds something else, which is not to be stored. */
+/** These reasons for not storing a response mean that the URL now holds something else, so the copy is obsolete. */
 const SUPERSEDING: Reason[] = [
   'no-store',
   'personal',
@@ -25,7 +25,7 @@ export function reasonToSpare(stored: Stored, response: Seen, isOwn: boolean): R
   if (status === 401 || (status >= 400 && redirected)) return 'status'
   if (!stored.pinned || !isOwn || isGone(response)) return undefined
   if (status >= 400) return 'status'
-  // A portal answers anything with its own page.
+  // A captive portal answers every request with its own page, which must not replace a copy that is no page.
   const isPage = (fields: HeaderReader): boolean => destinationOf(fields.get('content-type')) === 'document'
   return isPage(headers) && !isPage(readerOf(stored.headers)) ? 'wrong-type' : undefined
 }
@@ -42,7 +42,7 @@ export function fateOf(
   if (isRedirect && (stored.pinned || stored.owner)) return 'invalidate'
   if (reasonToSpare(stored, response, isOwn) || (stored.pinned && isOwn && !isGone(response)))
     return 'invalidate'
-  // A limit of ours is no reason to lose what was saved for offline use.
+  // If only one of our own limits kept the response from being stored, the copy stays for offline use.
   return response.status >= 400 || SUPERSEDING.includes(notStored!) ? 'delete' : 'invalidate'
 }
 

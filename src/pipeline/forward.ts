@@ -41,7 +41,7 @@ export async function forward(parts: ForwardParts, incoming: Incoming, reason: R
   const { raw, event } = incoming
   const { preload, signal } = event
   const isLeftAlone = reason === 'bypass' || reason === 'sign-out'
-  // With options, a request would lose the Range that the browser gave it.
+  // Passing options to fetch() would drop the Range header that the browser gave the request.
   const mayPass = !isLeftAlone && reason !== 'only-if-cached' && !raw.headers.has('range')
   const isUnstored = reason === 'no-store' || (mayPass && parts.session.hasNamedUser)
   const init: RequestInit = { ...(signal && { signal }), ...(isUnstored && { cache: 'no-store' }) }

@@ -26,15 +26,15 @@ export interface Lookup {
   miss: Reason
   /** How many variants this requester has under the key. */
   variants: number
-  /** With no copy: what says that the response was left to the browser's own cache. */
+  /** With no copy: the marker, if any, which says that the response was left to the browser's own cache. */
   marker?: Entry | undefined
-  /** With no copy: whether there are some for other requesters, which that cache may not tell apart. */
+  /** With no copy: whether we hold entries for other requesters, which the browser's cache may not tell apart. */
   hasOthers?: boolean
-  /** With no copy: a public one that was fetched with another credential. Only a 304 lets it answer. */
+  /** With no copy: a public entry that was fetched with another credential. It may answer only after a 304. */
   publicCopy?: Entry | undefined
 }
 
-/** Any other header that a response varies on might be a credential. */
+/** The values of these headers are safe to store as they are. Other headers in `Vary` might hold a credential. */
 const PUBLIC_HEADERS = /^(accept|accept-language|sec-fetch-.*)$/
 
 export function storedValue(request: CacheRequest, name: string): string | null | Promise<string> {
@@ -51,7 +51,10 @@ function belongsTo(request: CacheRequest, entry: Entry): boolean {
   return entry.audience === request.audience && (entry.owner === null || entry.owner === request.owner)
 }
 
-/** Once the network has failed, another origin's public file answers however it is asked for, short of a credential. */
+/**
+ * Once the network has failed, another origin's public file may answer a request of a different audience, as long as
+ * the page set no header but `Accept`. Any other header could be a credential.
+ */
 function standsIn(
   { takesAnyHints, isSameOrigin, raw }: CacheRequest,
   { policy, owner, audience, native }: Entry,
@@ -67,7 +70,7 @@ export async function matches(request: CacheRequest, entry: Entry): Promise<bool
   const isLent = !belongsTo(request, entry)
   if ((isLent && !standsIn(request, entry)) || isWrongType(request.destination, headers.get('content-type')))
     return false
-  // It may have been found by another response's No-Vary-Search.
+  // The entry may have been found through another response's No-Vary-Search, so its own rule must match too.
   if (entry.searchRule && canonicalUrl(request.key, entry.searchRule) !== entry.key) return false
   if (entry.native === 'opaque' && request.mode !== 'no-cors') return false
   if (entry.native === 'redirected' && request.raw.redirect !== 'follow') return false
@@ -96,7 +99,7 @@ function holdsEnough(request: CacheRequest, entry: Entry): boolean {
 async function choose(request: CacheRequest, entries: Entry[]): Promise<Entry | undefined> {
   let best: Entry | undefined
   for (const entry of entries) {
-    // One that is past `keepMs` leaves the disk with the next write.
+    // An entry that is past `keepMs` is skipped. The next write to the disk deletes it.
     if (entry.deleteAt !== undefined && entry.deleteAt <= Date.now()) continue
     if (request.needsPin && !entry.pinned) continue
     // RFC 9111 §4: of several, the most recent.
@@ -116,7 +119,7 @@ async function publicCopyFor(request: CacheRequest, entries: Entry[]): Promise<E
     !entry.pieceBytes &&
     (authorized || entry.authorized)
   if (!isSameOrigin || headers.has('range') || request.cache === 'reload') return undefined
-  // With its own id and body, it is stored beside the first and not in its place.
+  // The copy gets its own id and body id, so that it is stored beside the original entry and doesn't replace it.
   const asOurs = (entry: Entry): Entry => ({
     ...entry,
     audience,

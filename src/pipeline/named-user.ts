@@ -12,7 +12,10 @@ import { type Lookup, lookUp, type LookUpParts } from './look-up.js'
 import type { Uses } from './parts.js'
 import type { Plugins } from './plugins.js'
 
-/** This context obeys a change at once. The page waits no longer than this for the disk and the others. */
+/**
+ * A change of user holds in this context at once. The page waits at most this long for the change to reach the disk and
+ * the other contexts.
+ */
 const CHANGE_TIMEOUT_MS = 500
 
 export interface NamingParts extends Uses<
@@ -32,7 +35,8 @@ export async function followNamedUser(
   const { session, settings, reporter, seesPages } = parts
   const { headers, url } = fetched.response
   const claim = claimOf(headers)
-  // Back shows a page as it was, and a request without cookies is nobody's, whoever the user is.
+  // These responses don't say who the user is now. Back shows a page as it was, and a request without cookies is
+  // nobody's, whoever is signed in.
   if (!claim || /force-cache|only-if-cached/.test(raw.cache) || raw.credentials === 'omit' || event.isReplay)
     return
   const isHtml = destinationOf(headers.get('content-type')) === 'document'
@@ -50,7 +54,10 @@ export async function followNamedUser(
   await within(CHANGE_TIMEOUT_MS, switching)
 }
 
-/** For a response that names a user who has come since its request began: that request as theirs, and their copy. */
+/**
+ * Handles a response that names a user who became current after its request began. Returns the request as that user's,
+ * with the look-up of their copy.
+ */
 export async function asNamedUsers(
   parts: LookUpParts & Uses<'describer'>,
   request: CacheRequest,

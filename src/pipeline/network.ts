@@ -29,7 +29,7 @@ export interface Network {
   reconnector: Reconnector
   /** For a read that no copy answers by itself. Undefined if the copy's body turns out to be gone. */
   read(request: CacheRequest, lookup: Lookup, decision: Decision): Promise<Answer | undefined>
-  /** With a `reason`, it was a read that can't be cached, and no plugin is asked. */
+  /** Sends a write. With a `reason`, the request is really a read that can't be cached, and no plugin is asked. */
   write(incoming: Incoming, reason?: Reason): Promise<Answer>
   /** For a write that is left to the browser. */
   noteUnseenWrite(incoming: Incoming, reason: Unseen, committed: Promise<unknown> | undefined): Promise<void>
@@ -90,7 +90,10 @@ async function ask(
   }
 }
 
-/** For a request that may not go to the origin, and that no copy of ours answers. The browser's may. */
+/**
+ * Handles a request that may not go to the origin and that no copy of ours answers. The browser's cache may still
+ * answer it.
+ */
 async function refuse(parts: ReadParts, request: CacheRequest, lookup: Lookup): Promise<Answer> {
   const reason = 'only-if-cached'
   // RFC 9111 §5.2.1.7 makes this a 504, and the Fetch standard a network error.

@@ -11,8 +11,8 @@ interface NotingParts extends Uses<'session' | 'sessionHeaders' | 'ready' | 'rep
 }
 
 /**
- * Tells the session what any request says of the user, whether we answer it or not. `ended` settles once a request to
- * a session address has been answered, where we will know.
+ * Tells the session what a request says about the user, whether or not we answer the request. `ended` is given if we
+ * will hear the answer to a sign-in or sign-out request, and settles when that answer arrives.
  */
 export function noteRequest(
   parts: NotingParts,
@@ -40,17 +40,19 @@ async function noteWhenReady(
   await ready('last-resort')
   const { clientId, resultingClientId } = event
   const tabs = sessionHeaders?.tabs
-  // A tab's next page has its sessionStorage, and a web worker has its values from the tab that starts it.
+  // A new client inherits from the tab that made the request: the tab's next page keeps its sessionStorage, and a web
+  // worker gets its header values from the tab that starts it.
   const isCurrent = tabs?.isCurrent(clientId) || (raw.mode === 'navigate' && !session.partition)
   const since = isCurrent ? session.changedAt : EARLIER
   return Promise.all([
     resultingClientId && tabs?.note(resultingClientId, since),
-    // An app with no partition never names one, and the tab that signs out is the one that knows of the change.
+    // An app without partitions never calls to name one, so the tab that signs out is marked as current here: it is the
+    // tab that knows of the change.
     action === 'sign-out' &&
       !session.partition &&
       !resultingClientId &&
       tabs?.note(clientId, session.changedAt),
-    // What goes to a session address may be either user's.
+    // The headers of a sign-in or sign-out request may be the old user's or the new one's, so they aren't noted.
     action
       ? rules.session || guesses.note(raw.url, action)
       : sessionHeaders?.noteRequest(raw, rules, event.clientId),

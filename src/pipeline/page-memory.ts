@@ -11,7 +11,7 @@ export function controlForPage({ kind, owner }: CacheRequest, headers: HeaderRea
   if (kind !== 'subresource') return cacheControl
   const isPersonal =
     /\bprivate\b/i.test(cacheControl ?? '') || fieldNames(headers.get('vary')).includes('cookie')
-  // For Back it would reuse even what says no-cache.
+  // When the user goes Back, the page's memory cache reuses even a no-cache response, so only no-store is safe.
   if (owner && isPersonal) return 'private, no-store'
   return (
     cacheControl && cacheControl.replace(/(stale-while-revalidate=)[^,]*/gi, (_, name: string) => `${name}0`)

@@ -17,7 +17,7 @@ export interface Platform {
   /** Keeps the context running until the work has ended. */
   hold: <T>(work: Promise<T>) => Promise<T>
   delivery: Delivery
-  /** Whether navigations come this way. Where none do, any response may name the user. */
+  /** Whether navigations pass through this cache. If they don't, any response may name the user. */
   seesPages: boolean
 }
 
@@ -27,7 +27,7 @@ export interface Parts
   settings: Settings
   reporter: Reporter
   session: Session
-  /** Only where a rule names any. */
+  /** Defined only if a rule names session headers. */
   sessionHeaders: SessionHeaders | undefined
   distrusts: Distrusts
   pauses: Pauses

@@ -24,13 +24,13 @@ export class Pauses {
     return leftMs > 0 && leftMs <= MAX_PAUSE_MS
   }
 
-  /** Starts or ends pauses as a response says. Returns the write, if anything has changed. */
+  /** Starts or ends pauses as a response says. If any changed, returns the promise of saving them. */
   noteResponse(request: RequestFacts, { response, receivedAt }: Fetched): Promise<void> | undefined {
     const { url } = request
     const { headers, status } = response
     const pauses = [...this.#saved.get()]
     if (!isTransient(status)) {
-      // A page that loads again after a reload speaks for its files too.
+      // If a reloaded page loads again, its origin has recovered, so the pauses of all that origin's URLs end too.
       const isOver = (paused: string): boolean =>
         paused === url || (request.kind === 'page' && isReload(request) && originOf(paused) === originOf(url))
       const running = pauses.filter(([, pause]) => !isOver(pause.url))

@@ -37,9 +37,9 @@ export interface Host extends Platform {
 
 /** What the browser tells of a navigation that is left to it. */
 export interface NavigationEnds {
-  /** Settles once it has been answered, be it by a redirect. */
+  /** Settles once the navigation has been answered, even if the answer is a redirect. */
   answered: Promise<unknown>
-  /** Settles once its page exists, or is known never to. */
+  /** Settles once the navigation's page exists, or once it is clear that there will be no page. */
   committed: Promise<unknown>
 }
 
@@ -47,18 +47,18 @@ type Routed = Triage & { rules: Rules; sessionAction?: SessionAction | undefined
 
 const MAX_PAGES = 100
 
-/** One cache's way for requests. Until one needs the origin, no more than this has to be built. */
+/** The part of a cache's pipeline that every request uses. The rest is built when a request first needs the origin. */
 export interface Front extends StepParts {
   guesses: Guesses
   /** What to do with a request. It is synchronous, as a fetch event demands. */
   route(raw: Request, interception?: Interception): Routed
-  /** Does what a request that is left to the browser needs of us. */
+  /** Does the bookkeeping for a request that is left to the browser, such as invalidating after a write. */
   leave(raw: Request, routed: Routed, event: RequestEvent, ends?: NavigationEnds): void
   /** Answers any request. It fails only where the network would have: an exception of ours costs just the caching. */
   respond(raw: Request, event: RequestEvent, routed?: Routed): Promise<Answer>
 }
 
-/** All of it, for the verbs and plugins that send requests of their own. */
+/** The whole pipeline, including its network steps, for the verbs and plugins that send requests of their own. */
 export type Pipeline = Front & Pick<Network, 'fetches' | 'refresher' | 'reconnector'>
 
 export function withNetwork<T extends Front>(front: T): T & Pipeline {

@@ -6,19 +6,22 @@ import type { Answer } from './serve.js'
 /** The steps that follow a plugin: the other plugins, the cache, the origin and the fallbacks. */
 export type Next = (request: CacheRequest) => Promise<Answer>
 
-/** A feature that takes part in a request's way, and that a worker can be built without. */
+/** An optional feature that takes part in handling requests. A worker can be built without it. */
 export interface Plugin {
   /** Whether it answers for a URL. Carafe then takes the request, and needn't store the URL itself. */
   covers?(url: string, isPage: boolean): boolean
   /** Is asked before the cache. Undefined lets the request go on. */
   answer?(request: CacheRequest, next: Next): Promise<Answer | undefined>
-  /** Is asked before a read goes to the origin, which `next` has it do. */
+  /** Is called before a read goes to the origin. Calling `next` sends the read. */
   send?(request: CacheRequest, lookup: Lookup, next: () => Promise<Fetched>): Promise<Fetched>
-  /** What it has for a URL, for when the network has failed. 'current' leaves out what a stored copy may be newer than. */
+  /**
+   * Returns the plugin's own answer for a URL once the network has failed. With 'current', the plugin leaves out any
+   * answer that may be older than a stored copy.
+   */
   standIn?(request: CacheRequest, url: string, only?: 'current'): Promise<Answer | undefined>
   /** Is asked before a write is sent. Undefined lets it go on. */
   write?(incoming: Incoming): Promise<Answer> | undefined
-  /** Hears of every request, taken or not. */
+  /** Is called for every request, whether Carafe answers it or leaves it to the browser. */
   noteRequest?(incoming: Incoming): void
   /** Hears of what an origin has answered. */
   noteResponse?(incoming: Incoming, status: number): void
@@ -37,7 +40,10 @@ export class Plugins implements Plugin {
     this.#all.push(plugin)
   }
 
-  /** For plugins that no plain read concerns. `addRest` is called before anything else happens, and has to add them once. */
+  /**
+   * Defers the plugins that a plain read doesn't need. `addRest` is called before each hook that may need them, and
+   * must add them only the first time.
+   */
   addLater(addRest: () => void): void {
     this.#addRest = addRest
   }

@@ -28,11 +28,14 @@ type ReconnectParts = LookUpParts &
 export class Reconnector {
   readonly #parts: ReconnectParts
   readonly #refresher: Refresher
-  /** Those URLs, each with its destination if a plain GET can refresh it. */
+  /** The URLs that were served stale. Each maps to its destination if a plain GET can refresh it, or else to null. */
   readonly #served: Value<Map<string, string | null>>
   /** The origins that have failed a request for which there was no copy. */
   readonly #failed: Value<string[]>
-  /** The requests behind the list, for as long as this context lives. Only these can repeat a navigation or a credential. */
+  /**
+   * The original requests for `#served`, kept in memory only. Without its request, a navigation or a request with a
+   * credential can't be repeated.
+   */
   readonly #requests = new Map<string, CacheRequest>()
 
   constructor(parts: ReconnectParts, values: Values, refresher: Refresher) {
@@ -54,7 +57,10 @@ export class Reconnector {
     this.#parts.reporter.emit('offline', { origin })
   }
 
-  /** One of our own requests may have failed by itself, as when CORS refuses it, which is no outage. */
+  /**
+   * Probes the origin before reporting an outage. A request of our own can fail while the origin is up, as when CORS
+   * refuses it.
+   */
   async noteOwnFailure(url: string, event: RequestEvent): Promise<void> {
     const { fetch, settings } = this.#parts
     if (this.unreachable.includes(originOf(url))) return
@@ -105,7 +111,10 @@ export class Reconnector {
     await Promise.all([this.#refreshAll([...this.#served.get()], event), this.#recheck(event)])
   }
 
-  /** Asks each unreachable origin for nothing, since a page that the cache answers whole would never find it back. */
+  /**
+   * Probes each unreachable origin. A page that is served wholly from the cache sends no request that would show that
+   * the origin is back.
+   */
   async #recheck(event: RequestEvent): Promise<void> {
     const { fetch, settings } = this.#parts
     const check = async (origin: string): Promise<void> => {

@@ -65,10 +65,10 @@ export class Refresher {
     let request = wholeRead({ ...asked, isBackground: true, signal: aborter.signal, mark: log.mark() })
     if (request.ownersHeaders.length && request.kind === 'data')
       request = await describer.withSessionHeaders(request)
-    // Without the user's token it could only be turned away, or be given what anybody gets.
+    // Without the user's token, the origin would refuse the refresh or send its anonymous response.
     if (entry.authorized && !request.authorized) return
     const lookup = await lookUp(this.#parts, request)
-    // It was replaced or deleted while it waited.
+    // The entry was replaced or deleted while the refresh waited for its turn.
     if (lookup.copy?.entry.receivedAt !== entry.receivedAt) return
 
     const attempt = async (): Promise<boolean> => {

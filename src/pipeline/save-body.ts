@@ -43,7 +43,7 @@ export function reserveBody(
   return writer.reserve(bytes) ? undefined : 'busy'
 }
 
-/** Gathers a body that has its room, and stores it once it is whole. */
+/** Collects a body for which `reserveBody` has taken room, and stores the body once it is whole. */
 export function saveBody(parts: BodyParts, storable: Storable): Saving {
   const { writer, settings, delivery, reporter } = parts
   const { request, draft, isBackground } = storable
@@ -51,7 +51,7 @@ export function saveBody(parts: BodyParts, storable: Storable): Saving {
   if (draft.native === 'opaque') return { saved: saveOriginal(parts, storable, draft, response.clone()) }
   const expected = expectedBytes(draft, response)
 
-  // The page is given the original then, because a rebuilt response loses its address and its compiled code.
+  // For code, the page gets the original response, because a rebuilt one loses its URL and its compiled code.
   const isCode = delivery.mayCompile(response, request) && canSaveNative(writer, response, request.rules)
   const original = draft.native || isCode ? response.clone() : undefined
   const keepsResponse = !!original || !!request.event.needsOriginal?.()
@@ -67,14 +67,15 @@ export function saveBody(parts: BodyParts, storable: Storable): Saving {
       reporter.exception(error)
       return dropped('error')
     })
-    // A copy that was not needed would keep the body in memory.
+    // An unused clone of the response would keep the body in memory.
     .finally(() => cancelBody(original))
   const download = new Download((keepsResponse ? response.clone() : response).body ?? new Blob().stream(), {
     maxBytes: settings.maxEntryBytes,
     reservedBytes: expected ?? 0,
     reserve: (bytes) => writer.reserve(bytes),
     lend: delivery.lend,
-    // The browser races a page with such a name against the network, and cancels our answer if that wins.
+    // The browser races a page whose URL looks like a sign-out against the network, and cancels our answer if the
+    // network wins. The body is still wanted then.
     isWanted: () => isBackground() || actionByName(request.raw) === 'sign-out',
     onEnd: (chunks) => settle(finish(chunks)),
   })
@@ -90,7 +91,7 @@ async function saveWhole(parts: BodyParts, storable: Storable, body: Body, own?:
   if (draft.spans && bodyBytes < draft.length) return savePart(parts, request, { ...entry, body })
   entry.length = bodyBytes
   delete entry.spans
-  // A copy that gives way to an error is announced when it is retired.
+  // When an error replaces a copy, `retire` announces the change, so it doesn't count as a change here.
   const differs = async (old: Entry): Promise<boolean> =>
     old.status === entry.status
       ? !(await isSameContent(parts.reader, old, { ...entry, body }))

@@ -67,7 +67,7 @@ export async function savePart(parts: SaveParts, request: CacheRequest, part: En
   return save(parts, { ...request, mark: log.mark() }, entry, held)
 }
 
-/** Cache Storage refuses a response with `Vary: *`, and would keep a credential that one hands out. */
+/** Cache Storage refuses a response with `Vary: *`, and would keep any credential in the response's headers. */
 export function canSaveNative(writer: Writer, { headers }: Response, rules: Rules = {}): boolean {
   return (
     writer.takesNativeBodies &&

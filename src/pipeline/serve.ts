@@ -32,7 +32,7 @@ export interface Answer {
 
 export type ServeParts = Uses<'reader' | 'clock' | 'delivery' | 'fetch' | 'session'>
 
-/** The answer where a copy may not be used, and the network can't be. */
+/** The 504 for when no copy may be used and the network can't be used either. */
 export function gatewayTimeout(forwarded: Reason, reason: Reason): Answer {
   const headers = {
     'cache-status': formatCacheStatus({ forwarded, detail: reason }),
@@ -77,11 +77,12 @@ export async function serve(
   const upstream = stored.get('cache-status')
   const ours = formatCacheStatus({ ttlMs, detail, ...status })
   headers.push(['cache-status', upstream === null ? ours : `${upstream}, ${ours}`])
-  // RFC 9111 §5.1: Age says that the origin was not asked. After a 304 it is a shared cache's, and the page's own
-  // memory needs it too.
+  // RFC 9111 §5.1: Age says that the origin was not asked. After a 304 we send Age only if the response had aged in a
+  // shared cache, because the page's memory cache needs to know that age too.
   if ((!isValidated || entry.initialAgeMs > MAX_TRANSIT_MS) && !entry.precached)
     headers.push(['age', `${Math.min(Math.floor(ageMs / 1000), 2 ** 31)}`])
-  // A player asks again by itself, and may hold a body for longer than the worker lives.
+  // A body on disk can vanish in a wipe, so it is made resumable. Media is the exception: a player asks again by
+  // itself, and may hold a body for longer than the worker lives.
   const isAtRisk =
     reader.isOnDisk(body) && request.method === 'GET' && !/^(audio|video)$/.test(request.destination)
   const wrap = (part: Body, start: number): BodyInit =>
@@ -105,7 +106,7 @@ function build(
   const span = requestedSpan(request.headers, entry, length)
   if (span === 'whole') return new Response(wrap(body, 0), { status, statusText, headers })
 
-  // The stored bytes are decoded, and a range is of those.
+  // The stored body is already decoded and the range counts decoded bytes, so these two headers no longer apply.
   const partial = new Headers(
     headers.filter(([name]) => name !== 'content-encoding' && name !== 'content-length'),
   )

@@ -16,7 +16,7 @@ import { discardBody, type Update, updateCache, type UpdateParts } from './updat
 
 /** How long to wait behind another request that may turn out to be a long poll. */
 const UNSURE_JOIN_MS = 1000
-/** The same, where the response is likely to be reusable. */
+/** How long to wait behind another request whose response is likely to be reusable. */
 const JOIN_MS = 5000
 /** Date has whole seconds, so a response can look this much older than it is. */
 const DATE_RESOLUTION_MS = 1000
@@ -90,7 +90,7 @@ export class SharedFetches {
     return !!this.#unfinished.get(request.key)?.some(({ need }) => isAlike(need.request, request))
   }
 
-  /** Runs a task that fetches with no page waiting, once that leaves the page a connection. */
+  /** Runs a task that fetches with no page waiting. Tasks queue up so that the page always has a free connection. */
   inBackground<T>(task: () => Promise<T>): Promise<T> {
     return this.#background.run(task)
   }
@@ -112,7 +112,8 @@ export class SharedFetches {
     const { clock, session, send } = this.#parts
     const passage = passageFor(request, browserFacts(this.#parts, request, lookup, isCrowded))
     const stored = lookup.copy?.entry
-    // Any other request has been made to pass what the last user left.
+    // Only a request that is sent unchanged can get the last user's response from the browser's cache. The others have
+    // been altered to avoid it.
     const isUnguarded = request.isSameOrigin && goesAsItCame(request, passage, stored)
     const accepts = (response: Response): boolean =>
       !(isUnguarded && session.mayBeLastUsers(request, response, (stored ?? lookup.marker)?.receivedAt)) &&

@@ -50,7 +50,7 @@ export async function draftEntry(
   const { rules, kind } = request
   const isOpaque = response.type === 'opaque'
 
-  // It hides its Location and its no-store, and could replay a login.
+  // A redirect hides its Location and its no-store from us, and serving it again could replay a login.
   if (response.type === 'opaqueredirect' || (redirected && kind !== 'subresource' && !isOpaque))
     return 'redirect'
   if (isOpaque && (!rules.opaque || request.headers.has('range'))) return 'opaque'
@@ -71,17 +71,18 @@ export async function draftEntry(
   if (textBytes(fields) > MAX_HEADER_BYTES) return 'headers-too-long'
 
   const varying = varyingNames(headers)
-  // Where the partition stands for a credential, nothing else keeps the response from the next user.
+  // If the partition replaces a credential in the entry's identity, only the owner keeps the response from the next
+  // user. Such a response is never shared.
   const isCredited = request.ownersHeaders.some((name) => request.headers.has(name) || varying.includes(name))
   const isShared = !isPersonal(policy) && (policy.public || (kind === 'subresource' && !isOpaque))
   const owner = isShared && !isCredited ? null : request.owner
-  // Not even a request that is waiting for the same URL may have it.
+  // The user is changing, so the response is neither stored nor shared with requests that wait for the same URL.
   if (owner === BETWEEN_USERS) return 'overtaken'
   const isClaimable = owner !== null && request.isSameOrigin && request.raw.credentials !== 'omit'
   const claim = isClaimable ? claimOf(headers) : undefined
   if (claim && claim.id !== owner) return 'other-user'
   const named = !!claim && !claim.flaw
-  // The session's cookie may have outlasted the partition.
+  // During a sign-out the request may still have carried the user's cookie, so its response isn't stored as nobody's.
   if (owner === '' && session.wasSigningOut(requestedAt) && !named && !request.authorized && !request.save)
     return 'overtaken'
   const searchRule = request.key.startsWith('http')
@@ -129,7 +130,8 @@ export async function draftEntry(
     // The browser's cache may have handed back what was meant for somebody else.
     const date = readerOf(fields).get('date')
     if (owner !== null && !named && session.isFromBefore(date)) return 'overtaken'
-    // The same response again is no younger for it, whatever the device's clock says, and no more valid.
+    // The same Date means that the browser's cache gave us the stored response again. The entry keeps its age, whatever
+    // the device's clock says, and stays invalid if it was.
     if (stored && date && date === readerOf(stored.headers).get('date') && request.mode === 'navigate') {
       entry.initialAgeMs = Math.max(entry.initialAgeMs, Math.min(clock.ageOf(stored), 2 ** 31 * 1000))
       entry.invalid ||= stored.invalid
@@ -170,7 +172,7 @@ async function overridesFor(request: CacheRequest, response: Response, status: n
       if (directives === undefined || typeof directives === 'string') return directives
       throw new TypeError('Carafe: a "cacheControl" function must return a string or undefined.')
     } finally {
-      // Unread, the copy would hold the whole body.
+      // An unread clone would keep the whole body in memory.
       cancelBody(copy)
     }
   }

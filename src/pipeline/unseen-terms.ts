@@ -49,7 +49,10 @@ export function withUnseenTerms(
   }
 }
 
-/** An entry that an earlier release stored under laxer rules, as today's see it. `hasUsers` says that the user has ever changed. */
+/**
+ * Applies the current rules to an entry that an earlier release stored under laxer ones. `hasUsers` says that the user
+ * has changed at least once.
+ */
 export function withTodaysTerms(request: CacheRequest, entry: Entry, hasUsers: boolean): Entry {
   const headers = readerOf(entry.headers)
   if (entry.policy.overridden !== undefined) {

@@ -10,8 +10,8 @@ import type { Uses } from './parts.js'
 type Parts = Uses<'settings' | 'session' | 'writer' | 'distrusts' | 'reporter' | 'ready'>
 
 /**
- * For a write whose result we won't see: invalidates now, and distrusts what is stored while it may still run. `ended`
- * settles once it has been answered, where the browser tells.
+ * Handles a write whose response we won't see: invalidates now, and distrusts what is stored while the write may still
+ * be running. `ended` is given if the browser will tell us of the answer, and settles then.
  */
 export async function noteUnseenWrite(
   { settings, session, writer, distrusts, reporter, ready }: Parts,
@@ -34,7 +34,10 @@ export async function noteUnseenWrite(
   ]).catch(reporter.storageFault)
 }
 
-/** What the response could have invalidated by its headers: any group, and by `Location` what lies under its URL. */
+/**
+ * Selects what the unseen response's headers could have invalidated: any group of its origin and, through `Location`,
+ * any URL under the write's own.
+ */
 function mayName(url: string, reason: Unseen): Selection[] {
   if (reason === 'upload') return []
   const root = `${originOf(url)}/`

@@ -20,7 +20,7 @@ export interface Update extends Saving {
   response: Response
   /** The copy as a 304 has left it, if the 304 answers our own question. */
   renewed?: Entry
-  /** The entry that it will be. */
+  /** The entry that the response will become once its body has arrived. */
   draft?: Entry
   notStored?: Reason
 }
@@ -34,7 +34,9 @@ export type UpdateParts = BodyParts & DraftParts
 export interface UpdateOptions {
   /** Whether no page waits for the response. That can change while the body arrives. */
   isBackground?: () => boolean
-  /** Whether the response is only offered, so that one that can't be stored says nothing against the copy. */
+  /**
+   * Whether the response is only offered to the cache. If it can't be stored, the existing copy then stays as it is.
+   */
   keepsCopy?: boolean
 }
 
@@ -80,7 +82,10 @@ export async function updateCache(
   }
 }
 
-/** For a response that its own request no longer wants. One that is being stored goes on, for the others. */
+/**
+ * Lets go of a body that its own request no longer wants. A body that is being stored keeps downloading, for the cache
+ * and for other requests.
+ */
 export function discardBody({ response, download }: Update): void {
   if (download) void download.run()
   else cancelBody(response)
@@ -88,7 +93,8 @@ export function discardBody({ response, download }: Update): void {
 
 export async function draftToKeep(parts: UpdateParts, exchange: Exchange): Promise<Entry | Reason> {
   const { request, stored } = exchange
-  // The Fetch standard takes the page's own condition for 'no-store'. A navigation's may be the browser's.
+  // The Fetch standard treats a request with the page's own conditional headers as 'no-store'. On a navigation, the
+  // browser may have added those headers.
   if (isConditional(request.headers) && request.mode !== 'navigate') return 'request'
   const draft = await draftEntry(parts, exchange)
   const isWantedOffline =
@@ -106,7 +112,8 @@ function leaveMarker(parts: UpdateParts, exchange: Exchange, notStored: Reason):
   const isMisread = notStored === 'not-reusable' && hasMalformedExpires(response.headers)
   const isBeyondUs =
     (response.redirected || notStored === 'too-large') && request.mode !== 'navigate' && !request.owner
-  // Until there is a reason not to, that cache is trusted with those that are beyond us, even without a marker.
+  // The browser's cache is trusted with redirected or oversized responses even without a marker, so those get a marker
+  // only once there is a reason for distrust.
   const isDue = isPersonal || isMisread ? !marker || isDistrusted() : isBeyondUs && isDistrusted()
   if (!isDue) return
   const entry = markerFor(clock, request, response.headers, isPersonal)
@@ -114,7 +121,10 @@ function leaveMarker(parts: UpdateParts, exchange: Exchange, notStored: Reason):
   request.event.waitUntil(save(parts, request, entry, undefined).written)
 }
 
-/** Returns the request to store the response under. Our own deletion must not count as having overtaken it. */
+/**
+ * Deletes or invalidates the outdated copy, and returns the request to store the response under. That request has a new
+ * mark where needed, so that our own deletion doesn't overtake the response.
+ */
 function retire(
   { log, writer, reporter }: UpdateParts,
   { request, fetched, stored }: Exchange,
@@ -144,7 +154,8 @@ async function renew(parts: UpdateParts, { request, fetched }: Exchange, stored:
   const exchange = { request, stored, fetched: { ...fetched, response: updated } }
   const draft = await draftEntry(parts, exchange, response.headers)
   if (typeof draft === 'string') {
-    // A native body has to outlast this answer, and a user's copy or a pin isn't lost over whose request this was.
+    // The copy is only invalidated if this answer still needs its native body. Nor is a user's copy or a pinned one
+    // deleted just because of who made this request.
     const stays =
       native || draft === 'other-user' || (stored.pinned && (request.isBackground || draft === 'overtaken'))
     if (!isRelayed) request.event.waitUntil(parts.writer.discard(stored, stays ? 'invalidate' : 'delete'))

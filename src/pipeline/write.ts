@@ -17,7 +17,10 @@ import type { Reconnector } from './reconnect.js'
 import type { Answer } from './serve.js'
 import { updateCache, type UpdateParts } from './update.js'
 
-/** This context obeys an invalidation at once. The page waits no longer than this for the disk and the others. */
+/**
+ * An invalidation holds in this context at once. The page waits at most this long for the invalidation to reach the
+ * disk and the other contexts.
+ */
 const INVALIDATION_TIMEOUT_MS = 500
 
 export interface WriteParts extends UpdateParts, NamingParts, Uses<'fetch' | 'describer'> {

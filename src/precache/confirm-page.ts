@@ -7,15 +7,17 @@ import { download, type Expectation, isSamePage } from './download.js'
 import { type PrecacheParts, readFile, writeFile } from './files.js'
 
 const TIMEOUT_MS = 10_000
-/** A 304 can't say that one of these is no longer sent, and one that stays can break the page. */
+/**
+ * A 304 can't say that the server has stopped sending one of these headers, and keeping an old one can break the page.
+ */
 const POLICIES = /^(content-security-policy|cross-origin-|permissions-policy|referrer-policy|x-frame-options)/
 
-/** 'unknown' is for a network that fails, and a server that does. */
+/** 'unknown' means that the network failed, or that the server answered with a 5xx. */
 export type Verdict = 'served' | 'refused' | 'unknown'
 
 /**
- * Asks the origin about a precached page, with no body, and takes over its present headers. Unless `isOnHost`
- * says that the host has this version, it may have the next, whose headers are not for these bytes.
+ * Sends a HEAD request for a precached page, and stores the page's current headers. Unless `isOnHost` says that the
+ * host has this version, the host may have the next version, whose headers don't fit the stored bytes.
  */
 export async function confirmPage(
   parts: PrecacheParts,
@@ -44,7 +46,7 @@ export async function confirmPage(
       takesRewritten: false,
       room: () => Infinity,
     }
-    // The copy stays as it is.
+    // If the download fails, the stored page stays as it is.
     await download(parts, file, expected).catch(() => {})
   }
   return 'served'
@@ -58,7 +60,8 @@ async function ask(url: string, entry: Entry | undefined): Promise<Response | Ve
   const headers: Fields = [...(entry ? validatorsOf(entry) : []), ['cache-control', 'max-age=0']]
   let response = await head({ headers, redirect: 'manual' })
   if (response?.type === 'opaqueredirect') {
-    // It hides where it leads. Another origin, which CORS hides in turn, is not this page.
+    // An opaque redirect hides its target, so we follow it. A hidden status then means another origin, so not this
+    // page.
     response = await head({ mode: 'no-cors' })
     if (!response?.status || !isSamePage(response.url, url)) return 'refused'
   } else if (response?.status === 304) {

@@ -14,7 +14,7 @@ import { fromBrowser, fromOrigin, Unobtainable } from './receive.js'
 const NEVER_A_PAGE = /\.(m?js|css|json|wasm|png|jpe?g|svg|webp|avif|woff2?)$/i
 
 export interface Expectation {
-  /** Where it may come from. The browser's cache is tried first. */
+  /** Where the file may come from. With 'either', the browser's cache is tried first. */
   source: 'browser' | 'origin' | 'either'
   /** Whether the file had this hash in another version. */
   isEarlier: (hash: string) => boolean
@@ -36,7 +36,10 @@ export function isSamePage(url: string, other: string): boolean {
 const isHtmlResponse = ({ headers }: Response): boolean =>
   destinationOf(headers.get('content-type')) === 'document'
 
-/** A redirected stylesheet or module needs its final address. A page must lose it, to answer a navigation. */
+/**
+ * A redirected stylesheet or module must keep its final URL. A page must lose it, because a redirected response can't
+ * answer a navigation.
+ */
 const needsAddress = (response: Response): boolean => response.redirected && !isHtmlResponse(response)
 
 /** Gets a file, checks it, and stores it. Returns its entry, unless it was left out. Throws Unobtainable. */
@@ -109,13 +112,19 @@ export async function download(
   }
 }
 
-/** For a page or data that is not the build's. Some hosts mark every script private, which is everybody's all the same. */
+/**
+ * Whether a page or data that differs from the build's was made for one user. Subresources don't count, because some
+ * hosts mark every script private although all users get the same one.
+ */
 export function isMadeForUser(file: PrecacheFile, headers: HeaderReader): boolean {
   const isContent = kindOf(destinationOf(headers.get('content-type'))) !== 'subresource'
   return !!(file.hash || file.headers) && isContent && directivesOf(headers).has('private')
 }
 
-/** Hosts answer a missing file with the app, and proxies with their sign-in page. */
+/**
+ * Throws if an HTML response isn't the file that we asked for. Hosts answer a missing file with the app's page, and
+ * proxies answer with their sign-in page.
+ */
 function checkIsThePage({ url, hash }: PrecacheFile, response: Response): void {
   if (response.redirected && !isSamePage(response.url, url))
     throw new Unobtainable('redirect', `it redirects to ${response.url}.`, true)

@@ -16,7 +16,10 @@ export interface PrecacheParts extends ServeParts, Uses<'reporter' | 'settings'>
   manifest: Manifest
 }
 
-/** A few rewritten files may have been a host that lagged. Many are a host that rewrites. */
+/**
+ * Up to this many files that differ from the build's are fetched again, since the host may only have lagged behind a
+ * deploy. If more differ, we assume that the host rewrites files.
+ */
 export const MAX_RECHECKED = 10
 
 export const idOf = (key: string): string => `${key}\n`
@@ -35,7 +38,7 @@ export const addressesOf = (url: string): string[] => [
 
 export const isScriptOrStyle = (url: string): boolean => /\.([cm]?js|css)$/i.test(url)
 
-/** The ids of the files on disk, or of those whose bytes compared with the build's in this way. */
+/** The ids of the precached files on disk. With `check`, only those whose comparison with the build had that result. */
 export function precachedIds(store: Store, check?: Entry['check']): Promise<string[]> {
   return store.reader.idsTagged(check ? tag.check(check) : tag.precached)
 }

@@ -30,11 +30,14 @@ const MAX_REPORTED = 50
 /** HTTP/1.1 gives an origin six connections, and the open pages need theirs. */
 const lanes = (): number => (isMultiplexed(location.origin) ? 12 : 4)
 
-/** Gets the files of a version that the disk lacks, for its install or to mend it. What it gets stays for the next try. */
+/**
+ * Downloads the files of a version that the disk lacks, to install the version or to repair it. If an attempt fails,
+ * the files that it did get stay for the next one.
+ */
 export class Filler {
   readonly #parts: PrecacheParts
   readonly #errors: PrecacheError[] = []
-  /** What has been stored without the origin's word on its headers, which a page needs. */
+  /** The stored files whose headers the origin has not confirmed. The pages among them need that confirmation. */
   readonly #unconfirmed: PrecacheFile[] = []
   #isSpared!: (file: PrecacheFile) => Promise<boolean>
   #held = new Set<string>()
@@ -75,7 +78,7 @@ export class Filler {
     const isWanted = ({ key, hash }: PrecacheFile): boolean =>
       (isOnHost || !!hash) &&
       (!this.#held.has(idOf(key)) || (rewritten.size <= MAX_RECHECKED && rewritten.has(idOf(key))))
-    // A page must not be back before its scripts are.
+    // Pages are fetched last, so that a page isn't restored before its scripts are.
     const wanted = files.filter(isWanted).sort((a, b) => Number(isPage(a.url)) - Number(isPage(b.url)))
     await eachInLanes(wanted, lanes(), (file) =>
       this.#get(file, false, isOnHost && !this.#held.has(idOf(file.key))),

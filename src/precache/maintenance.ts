@@ -39,7 +39,7 @@ export class Maintenance {
   async install(): Promise<void> {
     const { store, reporter } = this.#parts
     await store.ready('last-resort')
-    // Without storage the site still needs this worker: the one that it replaces may be the reason for a rollback.
+    // Without storage the install still succeeds, because this worker may be a rollback that replaces a broken one.
     if (!store.isWritable) return
     await within(
       LOAD_TIMEOUT_MS,
@@ -57,7 +57,10 @@ export class Maintenance {
     })
   }
 
-  /** A page that the browser answers reaches us only by its tag, which the tools add along with their list. */
+  /**
+   * We hear of a page that a static route answered only through its script tag. The build tools add that tag along with
+   * their file list, so static routes need a built list.
+   */
   useStaticRoutes(): void {
     if (this.#parts.manifest.isBuilt) this.#staticFiles = new StaticFiles(this.#parts)
   }
@@ -75,7 +78,7 @@ export class Maintenance {
     if (await this.#staticFiles?.sync()) this.#hasLostFiles = true
   }
 
-  /** Waits a moment for the origin's word, if it has been asked. */
+  /** If `ask` is running, waits briefly for the origin's answer. */
   async verdict(): Promise<void> {
     if (this.#asking) await within(VERDICT_TIMEOUT_MS, this.#asking)
   }
@@ -96,19 +99,23 @@ export class Maintenance {
       .finally(() => (this.#asking = undefined)))
   }
 
-  /** For a file that should have been on disk. */
+  /** Is called when a precached file turns out to be missing from the disk. */
   noteLoss(event: RequestEvent): void {
-    // What an install could not get has its own schedule.
+    // If `mendAt` is set, a repair is already scheduled for files that the install couldn't get, so this is no new
+    // loss.
     this.#hasLostFiles ||= this.#parts.state.status.get().mendAt === Infinity
     if (this.#hasLostFiles) this.check(event)
   }
 
-  /** Looks for a new version. If there is none, mends this one. If the look is refused, asks about `page`. */
+  /**
+   * Checks for a new version, and repairs this one if there is none. If the check fails or is slow, asks the origin
+   * whether it still serves `page`.
+   */
   check({ waitUntil }: RequestEvent, page?: PrecacheFile): void {
     if (this.#isChecking) return
     this.#isChecking = true
     const checking = pause(CHECK_DELAY_MS).then(async () => {
-      // The browser looks too, but doesn't say how it went.
+      // The browser also checks for updates by itself, but doesn't tell us the result.
       const looking = self.registration.update().then(
         () => true,
         () => false,
@@ -133,7 +140,8 @@ export class Maintenance {
       store.meta.get('precacheWaiting'),
     ])
     const isReplaced = hasSucceeded && registration.waiting?.state === 'installed'
-    // An earlier release keeps no list of a version that waits, and a wipe takes the active one's.
+    // Nothing is deleted while a version's file list is missing. An earlier release keeps no list for a waiting
+    // version, and a wipe deletes the active version's list.
     if (registration.active && !(active instanceof Map)) return
     if (registration.waiting && !waiting && !isReplaced) return
     await this.#versions.deleteAllBut([

@@ -57,7 +57,7 @@ export class Precache implements Plugin {
     return this.#parts.state.status.get().mendAt <= Date.now()
   }
 
-  /** A page has found the network back, or its look for a new version refused. */
+  /** Is called when a page finds that the network is back, or when the page's check for a new version was refused. */
   check(event: RequestEvent, pageUrl: string): void {
     const { manifest } = this.#parts
     if (manifest.isEmpty) return
@@ -103,7 +103,10 @@ export class Precache implements Plugin {
     return this.#serve(request, await readFile(this.#parts.store, file.key))
   }
 
-  /** The browser takes a worker for activated even if it was killed on the way. */
+  /**
+   * Runs the activation again if it didn't finish. The browser counts a worker as activated even if it was killed
+   * midway.
+   */
   #resumeActivation(): void {
     const { store, state, manifest } = this.#parts
     if (!this.#activation && store.isWritable && state.status.get().version !== manifest.version)
@@ -186,7 +189,7 @@ export class Precache implements Plugin {
     const isAnswered = (await within(request.rules.networkTimeoutMs ?? timeoutMs, asking)) === true
     const answer = !isAnswered && (await this.#serve(request, copy))
     if (!answer) return answering
-    // Nobody needs it any more, nor to hear that it failed.
+    // The precached copy has answered, so the network's response is cancelled and its failure ignored.
     answering.then(({ response }) => response.body?.cancel()).catch(() => {})
     return answer
   }
@@ -199,7 +202,10 @@ export class Precache implements Plugin {
     return found?.file.isListed && !found.file.headers ? found : undefined
   }
 
-  /** A page from the network may be of an earlier version, whoever else has that open. */
+  /**
+   * A page from the network may be of an earlier version, so its versioned files are looked up in every old version
+   * that is still kept for some tab.
+   */
   #keptFor(request: CacheRequest): string | undefined {
     const versions = this.#parts.state.oldVersions.get()
     if (!versions.length || !this.#isNetworkPage(request) || !isVersioned(request)) return undefined

@@ -39,7 +39,7 @@ export interface ReceiveOptions {
   keepsOriginal: (response: Response) => boolean
 }
 
-/** As the tools work out a revision. */
+/** Computes a file's revision in the same way as the build tools. */
 export async function revisionOf(body: Blob): Promise<string> {
   const digest = new Uint8Array(await crypto.subtle.digest('SHA-256', await body.arrayBuffer()), 0, 8)
   return [...digest].map((byte) => byte.toString(16).padStart(2, '0')).join('')
@@ -85,7 +85,7 @@ export async function fromBrowser(
   const isOwn = url.startsWith(`${location.origin}/`)
   for (const address of isOwn ? [...new Set([folderOf(file) ?? url, ...addressesOf(url)])] : [url]) {
     try {
-      // For another origin, that cache can't be asked alone. It then fetches what it lacks.
+      // For another origin, we can't ask only the browser's cache. With 'force-cache', a miss goes to the network.
       const asking = isOwn
         ? fromBrowsersCache(address, init)
         : fetch(address, { ...init, cache: 'force-cache' })

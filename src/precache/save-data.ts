@@ -8,14 +8,14 @@ import { addressesOf, isPage, isScriptOrStyle, type PrecacheParts } from './file
 
 declare const self: ServiceWorkerGlobalScope
 
-/** Gives the test of whether a visitor who saves data is spared a file's download. */
+/** Returns a function that says whether to skip a file's download because the visitor has asked to save data. */
 export async function sparedFiles(parts: PrecacheParts): Promise<(file: PrecacheFile) => Promise<boolean>> {
   if (!savesData()) return () => Promise.resolve(false)
   const tabs = await self.clients.matchAll({ includeUncontrolled: true })
   const open = new Set(tabs.map(({ url }) => findFile(parts.manifest, withoutFragment(url), true)?.file.key))
   return async ({ url, key, isNeeded }) => {
     if (isNeeded || open.has(key)) return false
-    // Left out, a page or its code could be answered by a copy from another version.
+    // If a page, script or style were skipped, a cached copy from another version could answer for it.
     const addresses = isPage(url) || isScriptOrStyle(url) ? addressesOf(url) : []
     return !(await Promise.all(addresses.map((address) => hasReusableCopy(parts, address)))).includes(true)
   }

@@ -68,8 +68,8 @@ export class StaticFiles {
   }
 
   /**
-   * Brings the mirror into line with how the version stands. `hasChanged` says that its files have. Resolves
-   * with whether it had gone, as other bodies in Cache Storage may have too.
+   * Fills or deletes the mirror to match the version's status. `hasChanged` says that the version's files have changed.
+   * Resolves with whether the mirror had vanished, in which case other bodies in Cache Storage may be gone too.
    */
   sync(hasChanged = false): Promise<boolean | void> {
     const { store, state, reporter } = this.#parts
@@ -119,7 +119,9 @@ export class StaticFiles {
     return [...pages, ...others].slice(0, MAX_FILES)
   }
 
-  /** Returns the destination that the file is for, unless it can't be answered so. */
+  /**
+   * Puts a file in the mirror and returns its request destination, or undefined if a static route can't serve the file.
+   */
   async #put(file: PrecacheFile, entry: Entry): Promise<string | undefined> {
     const { store, manifest } = this.#parts
     const headers = readerOf(entry.headers)

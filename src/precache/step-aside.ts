@@ -7,8 +7,9 @@ declare const self: ServiceWorkerGlobalScope
 const LOOPBACK = /^(127\.[\d.]+|\[::1\]|(.+\.)?localhost)$/
 
 /**
- * On a developer's machine, another server may have taken the port: it has no such worker, and another page. The
- * precache would hide it for ever, so the worker leaves, with its data in place, and its tabs load again.
+ * On a developer's machine, another project's server may have taken the port: it lacks this worker's script and serves
+ * a different page. The precache would hide that site for ever, so the worker unregisters, keeps its data, and reloads
+ * its tabs.
  */
 export async function stepAsideIfReplaced(page: PrecacheFile): Promise<void> {
   if (!LOOPBACK.test(location.hostname)) return

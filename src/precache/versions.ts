@@ -33,8 +33,8 @@ export class Versions {
   }
 
   /**
-   * Hands the open tabs to the version that they were loaded from. `uncontrolled` are the clients that the last worker
-   * didn't have. Without them, this is run again because it was cut short.
+   * Assigns the open tabs to the version that they were loaded from. `uncontrolled` lists the clients that the previous
+   * worker didn't control. It is undefined when an interrupted activation is run again.
    */
   async activate(uncontrolled?: string[]): Promise<void> {
     const { store, state, manifest, reporter } = this.#parts
@@ -100,7 +100,7 @@ export class Versions {
     waitUntil(tidying.catch(reporter.storageFault))
   }
 
-  /** This version's own files stay too. */
+  /** Deletes every precached file except those in `keys` and this version's own. */
   async deleteAllBut(keys: string[]): Promise<void> {
     const { store } = this.#parts
     const wanted = new Set([...this.ownKeys(), ...keys].map(idOf))
@@ -121,7 +121,8 @@ export class Versions {
     const delayMs = mends < PROMPT_MENDS ? 0 : backoff(mends - PROMPT_MENDS + 1, FIRST_MEND_BACKOFF_MS)
     const status: PrecacheStatus = {
       version: manifest.version,
-      // Such code comes from the network, where it may be the next version's. So must the pages that run it.
+      // A missing or rewritten script or style comes from the network, and may be the next version's. The pages that
+      // use it must then come from the network too.
       isForOffline: [...missing, ...changed].some(
         ({ url, isNeeded, hash }) => hash && isNeeded && isScriptOrStyle(url),
       ),

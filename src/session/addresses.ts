@@ -40,7 +40,8 @@ export function actionOf(
   { rules, isCovered }: Pick<Routing, 'rules' | 'isCovered'>,
 ): SessionAction | undefined {
   if (!isCovered || rules.session === false) return undefined
-  // A pattern for sign-ins may well take in the files of the form. A picture can sign the user out, though.
+  // A sign-in pattern may also match the scripts and styles of the sign-in form, so subresources don't count. They do
+  // count for a sign-out, which loading an image can cause.
   if (rules.session === 'sign-in' && kindOf(request.destination ?? '') === 'subresource') return undefined
   if (rules.session) return rules.session
   const action = actionByName(request)

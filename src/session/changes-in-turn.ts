@@ -40,11 +40,15 @@ export class ChangesInTurn {
     return withLock(this.#lock, 'exclusive', () => this.#saved.reload().then(step))
   }
 
-  /** Ends a change that is over, without waiting to be told of it. What the caller does next then comes after that. */
+  /**
+   * Ends a change that has run out of time or lost its tab, without waiting for the timer or the lock to say so. The
+   * caller's next step then comes after the end of that change.
+   */
   async settle(): Promise<void> {
     const { change } = this.#saved.get()
     if (!change) return
-    // Those who watch the lock hold it too, for a moment, but shared.
+    // Contexts that watch the lock also hold it for a moment, in shared mode. Only the changing tab holds it
+    // exclusively.
     const held = (await lockManager()?.query())?.held?.filter(({ mode }) => mode === 'exclusive')
     if (Date.now() > change.until || held?.every(({ name }) => name !== change.id))
       await this.#giveUp(change.id)
@@ -54,7 +58,7 @@ export class ChangesInTurn {
     const partition = this.#saved.get()
     if (partition.change) return partition.change.id === id
     const change = { id, until: Date.now() + LONGEST_CHANGE_MS }
-    // It holds in memory all the same, and a full disk must not keep anybody from signing in.
+    // If saving fails, the change still holds in memory. A full disk must not keep anybody from signing in.
     await this.#saved.share({ ...partition, change }).catch(this.#hooks.onFault)
     return true
   }

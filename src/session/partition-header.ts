@@ -5,11 +5,11 @@ import { parseList, type Token } from '../http/structured-fields.js'
 import { parseSeconds } from '../http/syntax.js'
 import type { HeaderReader } from '../http/types.js'
 
-/** Whose a response says that it is. */
+/** The user that a response's `Carafe-Partition` header says it belongs to. */
 export interface Claim {
   /** The partition: '' for nobody's, and undefined if the header is malformed. */
   id: string | undefined
-  /** Why that says nothing of who the user is now, if it doesn't. */
+  /** If set, the reason why the claim can't be trusted to say who the user is now. */
   flaw?: string | undefined
 }
 
@@ -24,7 +24,10 @@ export function claimOf(headers: HeaderReader): Claim | undefined {
   return { id, flaw: `it is malformed. Send one ASCII id in double quotes, such as "42", or the word none` }
 }
 
-/** A cache on the way may hand out such a response after the user has changed. It obeys only the standard's headers. */
+/**
+ * Says why an HTTP cache on the way could hand out this response after the user has changed, if it could. Such a cache
+ * obeys only the standard headers.
+ */
 function reasonToDoubt(headers: HeaderReader): string | undefined {
   const directives = directivesOf(headers)
   const cure = 'Send Cache-Control: private, no-cache'

@@ -15,7 +15,7 @@ const MAX_VALUES = 200
 export interface Tabs {
   /** Whether a tab has loaded, or has named the partition, since the user last changed. */
   isCurrent(clientId?: string): boolean
-  /** Records under which user a tab has loaded or named the partition, by when that user came. */
+  /** Records under which user a tab loaded or named the partition. `since` is when that user became current. */
   note(clientId: string | undefined, since: number): Promise<void>
   /** Gives a tab one of its own values, to keep for when this context has restarted. */
   lend?(clientId: string, value: HeldValue): Promise<void>
@@ -45,7 +45,7 @@ export class SessionHeaders {
     this.tabs = parts.tabs
   }
 
-  /** Whether a tab's values are known to be the partition's, so that one is as good as another. */
+  /** Whether a tab's header values are known to be the current user's, so that any of them can replace another. */
   areUsersOwn(clientId: string | undefined): boolean {
     const { session } = this.#parts
     return !!session.partition && session.partition !== UNKNOWN_OWNER && this.#speaksForUser(clientId)
@@ -57,7 +57,7 @@ export class SessionHeaders {
     await Promise.all(carried.map((name) => this.#note(originOf(url), name, headers.get(name), clientId)))
   }
 
-  /** For `setSessionHeaders`. Resolves with whether they were taken as the current user's. */
+  /** Implements `setSessionHeaders`. Resolves with whether the values were accepted as the current user's. */
   async set(headers: object, origin: string, clientId: string | undefined): Promise<boolean> {
     const named = this.#parts.settings.allRules.flatMap(namesIn)
     const fields = Object.entries(headers) as [string, string | null][]
@@ -116,7 +116,10 @@ export class SessionHeaders {
     return !this.#parts.session.isChanging && this.tabs.isCurrent(clientId)
   }
 
-  /** A tab that sends an older value again doesn't make it the newest. One that gives it on purpose does. */
+  /**
+   * Records a header's value. An older value doesn't become the newest just because a tab sends it again, unless the
+   * tab sets it on purpose (`isGiven`).
+   */
   async #note(
     origin: string,
     name: string,

@@ -20,10 +20,10 @@ import {
 /** `Date` has whole seconds, and takes time to arrive. */
 const CLOCK_TOLERANCE_MS = 2000
 
-/** How long a sign-out is taken to last where we won't hear of its answer, and at most where we will. */
+/** How long a sign-out is assumed to last: `unheard` if we won't hear its answer, and at most `heard` if we will. */
 export const SIGN_OUT_MS = { unheard: 10_000, heard: 60_000 }
 
-/** The owner of requests while the user is changing. No entry is its own. */
+/** The owner of requests while the user is changing. No entry is ever stored under this owner. */
 export const BETWEEN_USERS = newId()
 
 type StoreParts = Pick<Store, 'name' | 'values' | 'writer' | 'ready'>
@@ -63,7 +63,8 @@ export class Session {
   /** Whose entries may be read and stored now. */
   get owner(): string {
     const { id, change, unconfirmed } = this.#saved.get()
-    // We don't see the page that answers a sign-out itself, so no page may say that the user has left.
+    // We never see the page that answers a sign-out, so no header may come to say that the user has left. Until a page
+    // names the user again, requests belong to no partition.
     return change || (id && unconfirmed === 'sign-out') ? BETWEEN_USERS : this.partition
   }
 
@@ -96,7 +97,7 @@ export class Session {
     this.#saved.onChange(listener, signal)
   }
 
-  /** A change that lies ahead is from before the clock was set back. */
+  /** A change with a time in the future was made before the clock was set back, and doesn't count. */
   hasChangedSince(time: number): boolean {
     return time < this.changedAt && this.changedAt <= Date.now()
   }
@@ -128,7 +129,7 @@ export class Session {
     await this.#changes.settle()
   }
 
-  /** Resolves with whether it is another one. */
+  /** Sets the partition. Resolves with whether it differs from the previous one. */
   async setPartition(id: string): Promise<boolean> {
     await this.#store.ready()
     await this.#changes.settle()
@@ -136,8 +137,9 @@ export class Session {
   }
 
   /**
-   * For a page that says whose it is. `isSessionRequest` says that its own request is to a session address. Undefined
-   * if it may have been made for the last user.
+   * Switches to the partition that a page's header names. `isSessionRequest` says that the page's own request went to a
+   * sign-in or sign-out address. Returns undefined, and changes nothing, if the page may have been made for the
+   * previous user.
    */
   namedByPage(id: string, requestedAt: number, isSessionRequest: boolean): Promise<boolean> | undefined {
     if (this.isChanging || this.hasChangedSince(requestedAt)) return undefined
@@ -151,7 +153,7 @@ export class Session {
     await this.#changes.begin(change)
   }
 
-  /** With no id, the work has failed. */
+  /** Ends a `changePartition`. An undefined `id` means that the app's work has failed. */
   async endChange(change: string, id: string | undefined): Promise<void> {
     await this.#store.ready('last-resort')
     await this.#changes.alone(async () => {
@@ -166,7 +168,10 @@ export class Session {
     })
   }
 
-  /** A request to a sign-in or sign-out address has begun. `ended` settles once it has been answered, where we will know. */
+  /**
+   * Notes that a request to a sign-in or sign-out address has begun. `ended` is given if we will hear the answer, and
+   * settles when it arrives.
+   */
   async noteSessionRequest(
     action: SessionAction,
     ended: Promise<unknown> = Promise.resolve(),
@@ -194,7 +199,10 @@ export class Session {
     this.#reporter.announceNewUser()
   }
 
-  /** A request to a sign-out address has begun. `ended` settles once it has been answered, where we will know. */
+  /**
+   * Notes that a request to a sign-out address has begun. `ended` is given if we will hear the answer, and settles when
+   * it arrives.
+   */
   async noteSignOut(ended?: Promise<unknown>): Promise<void> {
     const signedOutAt = Date.now()
     // Whoever the user turns out to be, what was stored as nobody's may be theirs.
@@ -225,7 +233,7 @@ export class Session {
     if (date !== undefined) this.#originAheadMs = date - Date.now()
   }
 
-  /** Resolves with whether it is another partition. The change itself holds here at once. */
+  /** Resolves with whether the partition has changed. The change holds in this context at once, before it is saved. */
   async #switchTo(id: string, setBy: SetBy): Promise<boolean> {
     const { values } = this.#store
     const previous = this.#saved.get()
@@ -234,7 +242,7 @@ export class Session {
     // Most pages only say again what is known, which is no sign of a sign-in.
     if (id && (setBy !== 'header' || this.isInDoubt || id !== previous.id)) this.#namedAt = Date.now()
     if (this.partition === id) {
-      // An app that says again who the user is doesn't stop its pages from naming them.
+      // If the app only repeats the current partition, `setBy` stays 'header', so that pages go on naming the user.
       const by = previous.setBy === 'header' || setBy === 'setPartition' ? previous.setBy : setBy
       if (previous.unconfirmed || by !== previous.setBy || change !== previous.change)
         await this.#saved.share({ ...previous, unconfirmed: undefined, change, ...(by && { setBy: by }) })
@@ -255,7 +263,7 @@ export class Session {
     return true
   }
 
-  /** Nothing that is owned stays in memory, or is stored if it was on its way. */
+  /** Records a change of user. Entries that have an owner leave memory, and those still being fetched aren't stored. */
   async #changeUser(partition: Omit<Partition, 'since'>, changes: Change[]): Promise<void> {
     const since = Date.now()
     const isSkewed = Math.abs(this.#originAheadMs) > CLOCK_TOLERANCE_MS

@@ -11,7 +11,9 @@ const AFTER_PARTITION_MS = 60_000
 /** A write this shortly before one user's partition gives way to another's may have been the sign-in. */
 const SIGN_IN_MS = 60_000
 
-/** As the time at which a tab's user came: some time before the present user did. */
+/**
+ * Stands for the time at which a tab's user became current, when all we know is that it was before the present user.
+ */
 export const EARLIER = -1
 
 /** How a partition came to be the current one. 'failure' is a `changePartition` whose work didn't end well. */
@@ -31,10 +33,10 @@ export interface Partition {
   deletedAt?: number
   /** When a request last went to a sign-out address. */
   signedOutAt?: number
-  /** When that request was answered or, where we won't hear of that, is taken to have been. */
+  /** When the sign-out request was answered. If we won't hear the answer, when we assume that it arrives. */
   signingOutUntil?: number
   setBy?: SetBy
-  /** Where pages name the user: what a request to a session address has done since one last did. */
+  /** If pages name the user: the sign-in or sign-out that has been requested since a page last named one. */
   unconfirmed?: SessionAction | undefined
   /** The `changePartition` that is under way, and when it runs out. */
   change?: { id: string; until: number } | undefined
@@ -53,7 +55,10 @@ export function isSigningOut(partition: Partition, at: number): boolean {
   return hasJustLeft(partition, at) || (at >= signedOutAt && at < signingOutUntil)
 }
 
-/** From when on a partition that is being left may hold another user's responses, if it may at all. */
+/**
+ * Returns the time from which the partition that is being left may hold another user's responses, or undefined if it
+ * can hold none.
+ */
 export function mixedSince(
   { id, since, deletedAt }: Partition,
   nextId: string,
@@ -90,7 +95,7 @@ export function mayBeLastUsers(
   const isOld = (parseDate(headers.get('date'), Date.now()) ?? 0) <= sinceAtOrigin
   // Back takes any copy, whatever its headers say.
   if (isOld && (hasLifetime || cache === 'force-cache')) return true
-  // A 304 renews the date, and without a tag it may have been about anybody's copy.
+  // A 304 renews the Date, and without an ETag the 304 may have confirmed any user's copy.
   return policy.private && hasOnlyDate(headers) && lastReceivedAt <= since
 }
 

@@ -18,7 +18,10 @@ export class Credentials {
     this.#sessionHeaders = sessionHeaders
   }
 
-  /** With no owner, nothing says whose it is. Returns whether it is a new one. */
+  /**
+   * Remembers an `Authorization` value, and returns whether it is new. With no owner, nothing says whose the value is,
+   * so it is kept under its own hash.
+   */
   async note(owner: string, origin: string, value: string): Promise<boolean> {
     const name = nameOf(owner, origin, owner ? '' : await digestSecret(value))
     const isNew = this.#values.get(name) !== value
@@ -27,8 +30,9 @@ export class Credentials {
   }
 
   /**
-   * A partition's newest values. With no partition, only the same value shows that it is the same user. Undefined if
-   * one that the write had is missing.
+   * Returns the secret headers to send a write with, or undefined if one that the write had is missing. A write with a
+   * partition gets that partition's newest values. A write without one gets only the values that it was made with,
+   * since nothing else shows that the user is the same.
    */
   async for(write: QueuedWrite, rules: Rules): Promise<Fields | undefined> {
     const { origin, url, credential, sessionHeaders = [] } = write

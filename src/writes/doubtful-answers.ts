@@ -4,7 +4,9 @@ import type { HeaderReader } from '../http/types.js'
 import { resolve, withoutQuery } from '../http/url.js'
 import { isForm, type QueuedWrite } from '../store/outbox.js'
 
-/** A whole segment, so that neither /issues/12-login-is-broken nor /admin/auth/user/ is one. */
+/**
+ * Matches whole path segments, so that neither /issues/12-login-is-broken nor /admin/auth/user/ counts as a sign-in.
+ */
 const SIGN_IN_PATH =
   /\/((log|sign)[-_]?[io]n|oauth2?|sso|connexion|anmeld(en|ung)|inloggen|sessions?\/new)([/.]|$)|\/auth(orize|enticate)?\/?$/i
 const PASSWORD_FIELD = /<input[^>]+(type=["']?password|autocomplete=["']?(username|one-time-code))/i
@@ -33,7 +35,7 @@ export function isDoubtful(write: QueuedWrite, { url, redirected, headers, text 
 
   const { origin, pathname, searchParams } = new URL(url)
   const sources = [write.url, write.init.referrer].map(withoutQuery)
-  // Back to the page that sent it, as after most forms.
+  // A redirect back to the page that sent the write is how most forms succeed.
   if (sources.includes(withoutQuery(url))) return false
   // A sign-in page is told where to send the user afterwards.
   const leadsBack = (value: string): boolean =>

@@ -13,7 +13,7 @@ const ifMatchOf = ({ init }: QueuedWrite): string | null => readerOf(init.header
 /** What the end of one write means for the other queued writes to its URL. */
 export class Edits {
   readonly #outbox: Outbox
-  /** The places of a partition's writes, by URL. It is read when it is first needed. */
+  /** The `order` of each of a partition's writes, by URL. The index is read from disk when it is first needed. */
   #index: { owner: string; revision: number; orders: Map<string, number[]> } | undefined
 
   constructor(outbox: Outbox) {

@@ -20,9 +20,9 @@ import type { Sender } from './sender.js'
 import { afterTry, type Outcome } from './verdict.js'
 import { needsSignIn } from './waits.js'
 
-/** How long a new write waits while those that need a sign-in are tried. */
+/** How long a new write waits while earlier writes that need a sign-in are tried again. */
 const EARLIER_TIMEOUT_MS = 10_000
-/** How long a write that has failed waits to hear whether the whole origin has. */
+/** How long a failed write waits for the probe that tells whether the whole origin is down. */
 const PROBE_WAIT_MS = 300
 /** A field's name, in JSON or in either kind of form. */
 const PASSWORD_FIELD = /(^|[&{,]\s*|name=)"?[\w%[\]-]*pass(word|wd)[\w%\]-]*(=|"\s*[:\r])/i
@@ -71,7 +71,9 @@ export class Intake {
     }
   }
 
-  /** A form that hides its source is ours if the page that submits it is. A reload hides that too. */
+  /**
+   * A form that hides its source is ours if the page that submits it is ours. After a reload, that page is unknown too.
+   */
   async #isOwn({ raw, event: { clientId } }: Incoming): Promise<boolean> {
     if (sourceOf(raw) === 'own') return true
     return !isResubmitted(raw) && !!clientId && !!(await this.#parts.isOwnClient?.(clientId))
@@ -113,7 +115,8 @@ export class Intake {
   async #wayFor(origin: string): Promise<Way> {
     const { session, settings, outbox, sender, reporter } = this.#parts
     const owner = session.partition
-    // While the queue is held, this may be the very sign-in that it waits for, or the next user's write.
+    // While the user is in doubt the queue is held, but this write goes past it: the write may be the sign-in that the
+    // queue waits for, or belong to the next user.
     if (session.isInDoubt) return 'past'
     try {
       const [first, sent] = await Promise.all([
@@ -149,7 +152,7 @@ export class Intake {
     if (way !== 'past') return outcome
     try {
       const waiting = sender.stopped.get(write.origin)?.write
-      // This write was no sign-in, so it must not cost the first one its only repeat.
+      // This write was redirected too, so it was no sign-in. It must not make the waiting write use up its only repeat.
       if (outcome.redirectedAt && waiting?.redirectedAt)
         await outbox.update(write.owner, waiting.id, { changes: { redirectedAt: Date.now() } })
       if (outcome.state !== 'sent') return outcome
@@ -163,7 +166,10 @@ export class Intake {
     return outcome
   }
 
-  /** Returns the network's failure where the write is to be queued. */
+  /**
+   * Sends the write for the first time. Returns the NetworkFailure, instead of throwing it, if the write should be
+   * queued.
+   */
   async #try(
     { raw, rules, event }: Incoming,
     write: QueuedWrite,

@@ -10,7 +10,7 @@ import type { QueuedWrite } from '../store/outbox.js'
 import type { QueueBase } from './parts.js'
 
 const NOT_STORED = /^(authorization|user-agent|sec-.*)$/
-/** Stands for the page where a context makes its own writes. */
+/** The `pageId` of writes that this context makes itself, which have no client id. */
 const OWN_PAGE = newId()
 
 export type Body = ArrayBuffer | Blob
@@ -46,7 +46,7 @@ export async function describeWrite(
   // A tab from before a change of user may have the last user's values, unless it shares the present one's.
   const isApart = !!values && !values.tabs.isCurrent(event.clientId) && !(await values.areShared(raw, rules))
   const [body, { headers, credential, sessionHeaders }] = await Promise.all([
-    // A file stays where it is until it has to be kept.
+    // An upload is taken as a Blob, so that its file is read only if the write has to be queued.
     isMessage(method, raw.headers.get('content-type')) ? raw.clone().arrayBuffer() : raw.clone().blob(),
     withoutSecrets([...raw.headers], rules),
   ])

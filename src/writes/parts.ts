@@ -21,7 +21,7 @@ export function eventFor({ id, url, init, status, reason, state }: QueuedWrite):
   return { id, url, method: init.method, state, status, reason }
 }
 
-/** Tells of the writes that another's end has failed. */
+/** Emits `writechange` for each write that has failed because of how another write ended. */
 export function announceEffects(
   { reporter }: Pick<QueueBase, 'reporter'>,
   effects: Effects | undefined,

@@ -44,7 +44,7 @@ export class Places {
   noteQueueing(arrival: Arrival): void {
     if (arrival.isQueueing) return
     this.#queueing.set(arrival.origin, (this.#queueing.get(arrival.origin) ?? 0) + 1)
-    // Each later one was marked along with the first.
+    // If this write is itself behind, the later writes were already marked when the first write began to queue.
     if (!arrival.isBehind)
       for (const other of this.#others(arrival.origin)) other.isBehind ||= other.number > arrival.number
     arrival.isQueueing = true

@@ -23,7 +23,7 @@ const checkId = mustBe("a write's id", (id) => typeof id === 'string' && !!id)
 
 export interface VerbParts extends QueueBase {
   sender: Sender
-  /** Most sites never queue, and are spared the second database. */
+  /** Whether the queue is in use. Most sites never queue a write, and then the queue's database is never opened. */
   isUsed(): Promise<boolean>
 }
 
@@ -127,7 +127,7 @@ async function updateWrite(
           (write, first) => {
             if (write.isSent)
               throw new Error(`Carafe: the write "${id}" has been sent, so it can't be changed.`)
-            // Where the first waits for its own credential, any of the others may have passed it.
+            // If the first write only waits for its own credential, a later write may have passed it and be on its way.
             const blockers = new Blockers()
             if (first && first.id !== id) blockers.add(first)
             if (isSending && write.state === 'waiting' && !blockers.blocks(write))

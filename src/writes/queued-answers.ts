@@ -7,7 +7,10 @@ import type { QueueBase } from './parts.js'
 
 const MAX_FORMS = 20
 
-/** Its script makes the page's place in the history a GET, for the browsers that don't tell a worker of a reload. */
+/**
+ * The default page for a queued form. Its script turns the history entry into a GET in browsers that don't tell a
+ * worker about a reload, so that reloading doesn't submit the form again.
+ */
 const QUEUED_PAGE =
   '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">' +
   '<title>Saved for later</title><h1>Saved for later</h1>' +
@@ -47,7 +50,10 @@ export class QueuedAnswers {
     return { response, outcome: 'fallback', reason: 'queued' }
   }
 
-  /** For a reload of the page that said that a form was saved: that page again, whether the form has been sent or not. */
+  /**
+   * If the user reloads the page that said a form was saved, answers with that page again, whether or not the form has
+   * been sent since.
+   */
   async repeat(incoming: Incoming): Promise<Answer | undefined> {
     if (!isResubmitted(incoming.raw) || !this.#forms.get().length) return undefined
     const hash = await hashOf(incoming.raw)

@@ -21,13 +21,16 @@ export class Reachability {
     this.#seen.set(origin, { isUp: !isTransient(status), at: Date.now() })
   }
 
-  /** Whether the origin answers now. Another origin may hide that, and is then taken not to. */
+  /** Whether the origin answers a probe now. A cross-origin server may block the probe, and then counts as down. */
   async answers(write: QueuedWrite): Promise<boolean> {
     const status = await this.#probe(write)
     return status !== undefined && !isTransient(status)
   }
 
-  /** After a try that got `status`, or no answer. What pages were told counts from `since` on. */
+  /**
+   * Whether the origin answers other requests, after a try that got `status` or no answer. Answers to pages' requests
+   * count as evidence if they came at or after `since`.
+   */
   async answersOthers(write: QueuedWrite, status: number | undefined, since: number): Promise<boolean> {
     const seen = this.#seen.get(write.origin)
     const wasUp = seen && seen.at >= since ? seen.isUp : undefined
@@ -38,7 +41,7 @@ export class Reachability {
     return (!!wasUp && (answers || !!status)) || (answers && !/^50[2-4]$/.test(`${status}`))
   }
 
-  /** Writes that fail together share one. */
+  /** Writes to one origin that fail together share one probe. */
   #probe({ origin, url }: QueuedWrite): Promise<number | undefined> {
     const probing =
       this.#probes.get(origin) ??

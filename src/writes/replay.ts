@@ -13,7 +13,10 @@ import { isForm, type QueuedWrite } from '../store/outbox.js'
 import { eventFor, type QueueBase } from './parts.js'
 import { afterTry, type Answered, isRepeatable, type Outcome } from './verdict.js'
 
-/** Only a worker sees a fragment, and so knows a page's replay from a new write. */
+/**
+ * Marks a replay that a page sends. A fragment never reaches the server, but lets the worker tell the replay from a new
+ * write.
+ */
 export const REPLAY = '#carafe-replay'
 /** A connection that is refused fails sooner than this. */
 export const SLOW_TRY_MS = 1000
@@ -47,7 +50,10 @@ export function answeredBy(settings: Settings, write: QueuedWrite, response: Res
   }
 }
 
-/** Gives a queued write one try. Undefined if the user has changed, or may have. `triedAt` is when it last had one. */
+/**
+ * Tries a queued write once. Returns undefined if the user has changed, or may have. `triedAt` is the time of the
+ * previous try.
+ */
 export async function replay(
   parts: QueueBase,
   write: QueuedWrite,
@@ -116,7 +122,7 @@ export async function replay(
     body: bytes,
     ...(response.redirected && { redirectedTo: response.url }),
   }
-  // The next user's tabs are not to see it.
+  // If the user may have changed, the event leaves out the response, which the next user's tabs must not see.
   const responseParts = !isHeld() && [
     hasNoBody(status) ? null : bytes,
     { status, statusText, headers: [...response.headers] },
@@ -128,14 +134,15 @@ export async function replay(
 function redirectsOf(write: QueuedWrite, secrets: Fields, settings: Settings): RequestInit {
   // On a redirect to another origin, a browser drops `Authorization` but takes any other header along.
   if (secrets.every(([name]) => name === 'authorization')) return {}
-  // Refusing to leave the origin looks like no answer, so the next try finds out whether that is what happened.
+  // In 'same-origin' mode a redirect to another origin looks like a network error. After such an error, the next try
+  // uses manual redirects to find out whether a redirect was the cause.
   const mayHaveBeenRefused = write.reason === 'network-error' && !write.metOutage && write.attempts > 1
   return settings.isSameOrigin(write.url) && !mayHaveBeenRefused
     ? { mode: 'same-origin' }
     : { redirect: 'manual' }
 }
 
-/** Null where it is too large, too slow or cut short. The write has been answered all the same. */
+/** Returns null if the body is too large, too slow or cut short. The write still counts as answered. */
 async function readBody(response: Response): Promise<ArrayBuffer | null> {
   if (Number(response.headers.get('content-length')) > MAX_RESPONSE_BYTES) return null
   const bytes = await within(RESPONSE_TIMEOUT_MS, response.arrayBuffer()).catch((): typeof LATE => LATE)

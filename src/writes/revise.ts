@@ -18,7 +18,8 @@ export function revise(write: QueuedWrite, { url, body, type }: PlainChanges, gi
   // The old type would name the old form's boundary.
   const typed: Fields =
     type && !(type.isDefault && old.get('content-type')) ? [['content-type', type.value]] : []
-  // The origin remembers its answer to a key, and would give that again whatever the write now says.
+  // The origin remembers its answer to an idempotency key and would repeat it for the changed write, so a write that
+  // was answered gets a new key.
   const isRenewed = (write.wasAnswered ?? write.status !== undefined) && !!old.get('idempotency-key')
   const key: Fields = isRenewed ? [['idempotency-key', `"${newKey()}"`]] : []
   const hashed = given.sessionHeaders.map(([name]) => name)

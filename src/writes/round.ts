@@ -42,7 +42,7 @@ export class Round {
     this.#search = { owner: parts.session.partition, origin, skips: this.#blockers.blocks }
   }
 
-  /** Undefined if nothing is left to wait, or the user is no longer the line's. */
+  /** Returns where the line stopped. Undefined if no write is left waiting, or if the user has changed or may have. */
   async run(): Promise<Stop | undefined> {
     const { store, settings, session, outbox, edits, locks, reporter } = this.#parts
     const { owner, origin } = this.#search
@@ -61,7 +61,8 @@ export class Round {
       )
         return { write, retryAt: Date.now() + outagePause(write, Date.now()) }
       else {
-        // An app may change a write as soon as it hears of it, so it hears only once none is on its way.
+        // An app may change a write as soon as it gets the event, so the event is emitted only after the lock is
+        // released.
         const kept = await locks.whileSending(origin, () => this.#sendWhileTaken())
         if (kept) reporter.emit('writechange', { ...eventFor(kept.write), ...kept.details })
         announceEffects(this.#parts, kept?.effects)
@@ -74,7 +75,10 @@ export class Round {
     return order > this.#pausedAt || this.#parts.places.hasOpenBefore(origin, order)
   }
 
-  /** A form gets one try, which an outage must not use up. Any other write is only spared an upload in vain. */
+  /**
+   * Whether to probe the origin before sending. A form gets only one try, which an outage must not use up. For any
+   * other write, the probe only saves a pointless upload.
+   */
   #needsProbe(write: StoredWrite): boolean {
     const { settings, triedAt } = this.#parts
     if (this.#hasAnswered) return false
@@ -90,12 +94,15 @@ export class Round {
     if (!this.#stop || !needsSignIn(write)) this.#stop = { write, retryAt: write.retryAt }
   }
 
-  /** Sends for as long as the origin takes the writes. Returns the one that stays in the queue, if that ends it. */
+  /**
+   * Sends writes for as long as the origin accepts them. If a write stays in the queue after its try, stops and returns
+   * that write.
+   */
   async #sendWhileTaken(): Promise<
     { write: StoredWrite; details: object | undefined; effects: Effects | undefined } | undefined
   > {
     const { store, session, outbox, edits, reporter, triedAt } = this.#parts
-    // It is read again, since it may have been changed before the lock was ours.
+    // The next write is read again, since the app may have changed it before we got the lock.
     for (let next: Next = await outbox.next(this.#search); next && !store.isDestroyed;) {
       const [write, body] = next
       if (this.#isHeld(write) || mustWait(write, this.#trigger, session) || this.#needsProbe(write))

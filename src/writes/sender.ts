@@ -57,7 +57,7 @@ export class Sender {
     const { hold, reporter } = this.#parts
     const { retryAt } = stop
     this.stopped.set(origin, { ...stop, at: Date.now() })
-    // A timer that is set for sooner will set the next.
+    // If an earlier timer is already set, the round that it starts will set the next timer.
     if (!retryAt || (this.#timedFor.get(origin) ?? Infinity) <= retryAt) return
     this.#timedFor.set(origin, retryAt)
     const delayMs = retryAt - Date.now()

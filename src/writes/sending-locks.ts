@@ -3,7 +3,7 @@ import { lockManager, withLock } from '../store/locks.js'
 /** Says, across contexts, for which origins a queued write is on its way. */
 export class SendingLocks {
   readonly #prefix: string
-  /** Where there are no locks, only this context's own are known. */
+  /** The origins that this context is sending to. Without Web Locks, these are the only ones that we know of. */
   readonly #own = new Set<string>()
 
   constructor(storeName: string) {

@@ -44,7 +44,7 @@ export type Outcome = Pick<QueuedWrite, 'state'> & Partial<QueuedWrite>
 export function isRepeatable(write: QueuedWrite, answer: Answered | undefined): boolean {
   if (!answer) return true
   const { status } = answer
-  // The origin may still be working on the try that went unanswered, and says so of its key.
+  // A 409 may mean that the origin is still working on an earlier, unanswered try with the same idempotency key.
   const isInProgress =
     status === 409 && !!write.mayHaveArrived && !!readerOf(write.init.headers).get('idempotency-key')
   return !wasRedirected(write, answer) && (isInProgress || [408, 425, 429].includes(status) || status >= 500)
@@ -62,7 +62,8 @@ export function afterTry(write: QueuedWrite, attempt: Try): Outcome {
   }
   const failed = (reason: WriteReason): Outcome => ({ ...noted, state: 'failed', reason })
   const signIn = { ...noted, state: 'waiting', reason: 'sign-in' } as const
-  // Few servers know a form's key.
+  // Few servers honour a form's idempotency key, so an unanswered replay of a form isn't repeated: it could apply
+  // twice.
   if (!answer && !isFirst && isForm(write)) return failed('unconfirmed')
   if (isRepeatable(write, answer)) return { ...noted, ...repeat(write, attempt) }
 
@@ -70,10 +71,11 @@ export function afterTry(write: QueuedWrite, attempt: Try): Outcome {
   if (type === 'opaqueredirect') return failed('unconfirmed')
   if (wasRedirected(write, answer!)) {
     if (session === 'sign-in') return { ...signIn, redirectedAt: undefined }
-    // The origin may have taken the write all the same, so a sign-in that is known only by its name earns one repeat.
+    // Only the URL's name suggests a sign-in page, and the origin may have accepted the write, so it is repeated only
+    // once.
     if (session === undefined && actionByName(answer!) === 'sign-in')
       return write.redirectedAt ? failed('unconfirmed') : { ...signIn, redirectedAt: now }
-    // A 307 would have passed the write itself on, to be turned away there.
+    // After a 307 the 401 would be about the write, but after other redirects it isn't. We can't tell which happened.
     if (status === 401) return failed('unconfirmed')
   } else if (status === 401) return signIn
   else if (status! >= 400) return failed('status')

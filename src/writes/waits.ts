@@ -3,8 +3,9 @@ import type { QueuedWrite } from '../store/outbox.js'
 import { LONGEST_PAUSE_MS } from './verdict.js'
 
 /**
- * Which waits a round cuts short. Each takes in those before it: none, that for the network, that for a credential, that
- * for a sign-in, and every one.
+ * A round's trigger says which waits it cuts short. Each trigger includes those before it: 'none' ends no wait,
+ * 'network' the wait for the network, 'credential' the wait for a credential, 'sign-in' the wait for a sign-in, and
+ * 'all' every wait.
  */
 export const TRIGGERS = ['none', 'network', 'credential', 'sign-in', 'all'] as const
 export type Trigger = (typeof TRIGGERS)[number]
@@ -24,7 +25,7 @@ export function mustWait(write: QueuedWrite, trigger: Trigger, session: Session)
       : !isAtLeast(trigger, 'credential')
   // A sign that the network is back must not use up the tries of a write that failed by itself.
   if (reason === 'network-error' && trigger !== 'none' && (metOutage || !failures)) return false
-  // Further off than any pause, the clock has been set back.
+  // If `retryAt` is further off than the longest pause, the clock has been set back, and the write doesn't wait.
   return retryAt > Date.now() && retryAt - Date.now() <= LONGEST_PAUSE_MS
 }
 
@@ -48,7 +49,7 @@ export class Blockers {
     this.#blocksAll || this.#credentials.has(credentialOf(write))
 }
 
-/** What a write is tied to, or '' if it can take any value of its partition's. */
+/** The credentials that a write must be sent with, or '' if it can use any of its partition's values. */
 function credentialOf({ owner, isApart, credential = '', sessionHeaders = [] }: QueuedWrite): string {
   return owner && !isApart ? '' : credential + sessionHeaders.join()
 }

@@ -42,7 +42,9 @@ export class WriteQueue implements Plugin {
   readonly #parts: QueueParts & QueueBase
   readonly #sender: Sender
   readonly #intake: Intake
-  /** Whether a write was ever queued, which is then looked for even if no rule queues any more. */
+  /**
+   * Whether a write was ever queued. If so, we keep looking for queued writes even when no rule has `queue` any more.
+   */
   readonly #hasQueued: Value<boolean>
   /** Set when the first write was a form, whose page has no script to ask for persistent storage. */
   readonly #owesPersistence: Value<boolean>
@@ -66,7 +68,7 @@ export class WriteQueue implements Plugin {
     this.verbs = createQueueVerbs({ ...parts, sender, isUsed: () => this.#isUsed() })
   }
 
-  /** For a moment at which sending may work again. Resolves with whether it is worth another try soon. */
+  /** Tries the waiting writes, at a moment when sending may work again. Resolves with whether to try again soon. */
   async wake(trigger: Trigger): Promise<boolean> {
     const { outbox, reporter } = this.#parts
     if (await this.#isUsed()) await this.#sender.sendAll(trigger).catch(reporter.storageFault)
@@ -76,8 +78,8 @@ export class WriteQueue implements Plugin {
   }
 
   /**
-   * The same, for a moment that won't come again soon. It waits out the short pauses of a write that failed by itself,
-   * unless `interruption` settles.
+   * Like `wake`, for when there won't be another chance soon. If a write failed while its origin was up, waits out its
+   * short pauses and tries again, unless `interruption` settles first.
    */
   async wakeAndWait(interruption: Promise<void>): Promise<boolean> {
     while (await this.wake('network')) {
@@ -128,9 +130,11 @@ export class WriteQueue implements Plugin {
     const stop = this.#sender.stopped.size ? this.#sender.stopped.get(originOf(url)) : undefined
     if (!stop || event.isReplay || url.endsWith(REPLAY)) return
     const { origin, reason } = stop.write
-    // A file may come from a server in front of the one that takes the writes.
+    // A subresource may come from a server in front of the one that takes the writes, so it doesn't show that one is
+    // up.
     if (kindOf(destination) !== 'subresource') this.#parts.reachability.note(origin, status)
-    // It may have been the sign-in. One that went past the queue is followed by a round once it has been judged.
+    // A successful write may have been the sign-in that the line waits for. If its route has `queue`, `#afterWrite`
+    // starts the round instead.
     if (!isSafe(method) && status < 400 && !rules.queue) void this.#send(origin, 'sign-in')
     else if (reason === 'network-error' && Math.abs(Date.now() - stop.at) > LEAST_INTERVAL_MS)
       void this.#send(origin, 'network')
