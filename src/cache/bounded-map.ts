@@ -1,7 +1,9 @@
 import { Slots } from './slots.js'
 import { TinyLfu } from './tiny-lfu.js'
 
-/** The engine's policy over a Map, and nothing else, for a worker whose start pays for every byte. */
+/**
+ * A Map with the in-memory cache's eviction policy and none of its other features, to keep the worker's script small.
+ */
 export class BoundedMap<K, V> {
   weight = 0
   readonly #maxWeight: number
@@ -30,7 +32,7 @@ export class BoundedMap<K, V> {
     return [...this.#index.keys()]
   }
 
-  /** A value that can't fit takes the key's old one with it. */
+  /** A value that is too heavy to fit isn't stored, and the key's old value is deleted. */
   set(key: K, value: V, weight: number): void {
     if (weight > this.#maxWeight) return this.delete(key)
     const old = this.#index.get(key)

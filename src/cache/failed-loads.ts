@@ -4,7 +4,10 @@ import type { Table } from './table.js'
 import { backoff } from './task-queue.js'
 
 const MAX_FAILED_LOADS = 10_000
-/** What an error weighs can't be known, so a cache that is bound by weight keeps as many as it has entries, or this. */
+/**
+ * An error's weight can't be known, so a cache that is bounded by weight keeps as many errors as it has entries, or
+ * this many if that is more.
+ */
 const LEAST_ERRORS = 100
 
 /** What is remembered of a key's last load, when it gave no value. */

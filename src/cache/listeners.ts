@@ -1,6 +1,6 @@
 import type { RemovalCause, WeakCacheOptions } from './types.js'
 
-/** Calls a cache's listeners. Their failures are not the caller's, and they may call back in. */
+/** Calls a cache's listeners. A listener's error doesn't reach the cache's caller, and a listener may use the cache. */
 export class Listeners<K, V> {
   readonly #options: WeakCacheOptions<K, V>
   readonly #removals: [V, K, RemovalCause][] = []

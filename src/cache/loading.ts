@@ -19,9 +19,9 @@ class Call<K, V> extends SharedCall {
   /** Makes the call, unless it has been made, and gives its values. */
   declare start: () => Promise<Map<K, V>>
   declare values: Promise<Map<K, V>>
-  /** How many keys it is still the call for. */
+  /** How many keys still have this as their current call. */
   declare keyCount: number
-  /** Is called when that is none. */
+  /** Is called when `keyCount` drops to 0. */
   declare onReleased?: () => void
   /** For a refresh. */
   declare turn?: Turn
@@ -32,7 +32,7 @@ class Call<K, V> extends SharedCall {
 export class Loading<K, V> {
   readonly #table: Table<K, V>
   readonly #calls = new Map<K, Call<K, V>>()
-  /** For a key that had no value to show `deleteWhere`: the predicates that its load has yet to pass. */
+  /** For each loading key that had no value when `deleteWhere` ran: the predicates to test its loaded value against. */
   readonly #doubts = new Map<K, Predicate<K, V>[]>()
   readonly #refreshes: RefreshQueue
   readonly #failedLoads: FailedLoads<K, V>
@@ -95,7 +95,7 @@ export class Loading<K, V> {
         continue
       }
       running.add(call)
-      // Its turn ends when it is no key's call any more, whether or not the loader ever settles.
+      // The refresh's turn ends once no key has this call any more, even if the loader never settles.
       call.turn = () =>
         new Promise((resolve) => {
           call.onReleased = resolve
@@ -153,7 +153,8 @@ export class Loading<K, V> {
       if (call && (call.isOnStack || call.signal === options.signal)) {
         fail('a loader asked for the key that it is loading, and would wait for ever.')
       }
-      // Whoever asks after a deletion must not be given what it may have been about.
+      // A caller who asks after a `deleteWhere` gets a new load, since the running one may bring a value meant to be
+      // deleted.
       return !call || (this.#doubts.has(key) && this.#release(key, call))
     })
     const { load, loadAll } = (options.load ?? options.loadAll) ? options : this.#table.options

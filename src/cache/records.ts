@@ -17,7 +17,9 @@ export class Records {
     return this.#pages[slot >> 10]![offsetOf(slot) + 1]
   }
 
-  /** An entry with no deadline has none, which keeps the clock off its hits. The slot may be from before a `clear`. */
+  /**
+   * An entry with no deadline has no timing, so its hits needn't read the clock. The slot may be from before a `clear`.
+   */
   timing(slot: number): Timing | undefined {
     return this.#pages[slot >> 10]?.[offsetOf(slot) + 2] as Timing | undefined
   }

@@ -1,4 +1,7 @@
-/** For each signal, what to call when it aborts. Adding a listener takes longer the more there are, so it gets only one. */
+/**
+ * For each signal, what to call when it aborts. Adding a listener gets slower the more a signal has, so we add only one
+ * listener to each.
+ */
 const waiters = new WeakMap<AbortSignal, Set<() => void>>()
 
 function tellWaiters(this: AbortSignal): void {

@@ -11,9 +11,9 @@ import { Run, type RunParts } from './run.js'
 import { isUnfinished } from './unfinished-file.js'
 
 const MAX_DOWNLOADS = 10_000
-/** HTTP/1.1 gives an origin six, and the page needs its own. */
+/** HTTP/1.1 allows six connections to an origin, and the page needs some of them. */
 const CONNECTIONS = 4
-/** A run that has yet to get its turn doesn't hear the first time. */
+/** The stop signal is repeated this often, because a run that is still waiting for its turn misses the first one. */
 const REPEAT_STOP_MS = 100
 
 /** What may have changed for a download that has failed. One that was running is always due. */
@@ -28,7 +28,7 @@ function isDue({ state, failures, needsSignIn }: DownloadRecord, occasion: Occas
 export class Downloads implements Plugin {
   readonly #parts: RunParts
   readonly #store: Store
-  /** Whether there ever was one. Most sites are spared looking. */
+  /** Whether a download was ever made. Most sites have none, and then we needn't look for any on disk. */
   readonly #isUsed: Value<boolean>
   readonly #runs = new Map<string, Run>()
   readonly #turns = new Map<string, Promise<unknown>>()
@@ -89,7 +89,7 @@ export class Downloads implements Plugin {
         this.#inTurn(`run ${key}`, async (): Promise<[DownloadRecord | undefined, boolean]> => {
           const found = await records.get(key)
           if (found?.state !== 'running') return [found, true]
-          // It goes on when its user is back.
+          // The download continues when its user is back.
           if (found.owner !== session.owner || this.#store.isDestroyed)
             return [{ ...found, state: 'paused' }, true]
           const ended = await this.#runOnce(key, found)
@@ -216,7 +216,9 @@ export class Downloads implements Plugin {
     return working.finally(() => clearInterval(timer))
   }
 
-  /** One at a time in this context, and where there are locks in all. */
+  /**
+   * Runs one piece of work at a time for each name: across all contexts with Web Locks, or else within this context.
+   */
   #inTurn<T>(name: string, work: () => Promise<T>): Promise<T> {
     const run = (): Promise<T> => withLock(`${this.#store.name} download ${name}`, 'exclusive', work)
     const turn = Promise.resolve(this.#turns.get(name)).then(run, run)

@@ -9,7 +9,10 @@ import { type DownloadRecord, infoOf, type Records } from './records.js'
 import { Transfer } from './transfer.js'
 import { isUnfinished, PIECE_BYTES, type UnfinishedHead } from './unfinished-file.js'
 
-/** More than have a connection, so that the disk takes small files in batches while the next ones arrive. */
+/**
+ * More files are in progress than there are connections, so that small files are written in batches while the next ones
+ * arrive.
+ */
 const LANES = 24
 const MAX_FAILURES = 100
 /** After this many network errors in a row, the rest would fail too. */

@@ -59,7 +59,7 @@ export class Transfer {
       try {
         return await this.#receive()
       } catch (error) {
-        // What can't be continued would only take up room.
+        // A partial file that can't be resumed would only take up room, so it is dropped.
         await (this.#file?.validator && this.#file.received ? this.#file.flush() : this.#drop())
         throw error
       } finally {
@@ -122,7 +122,8 @@ export class Transfer {
     const [parts, request] = [this.#parts, this.#request]
     const { response } = fetched
     const { status, headers, redirected } = response
-    // A page, a script or a style behind a redirect is another address's, but a film is the same wherever it is kept.
+    // A redirected page, script or style needs its final URL, but a file such as a video is the same wherever it is
+    // kept.
     const needsAddress =
       redirected && /document|script|style/.test(destinationOf(headers.get('content-type')))
     if (status < 400) await this.#drop()

@@ -16,7 +16,7 @@ const UNFINISHED = 'unfinished '
 
 /** The record of a file whose pieces are still arriving. No request finds it. This is a stored format. */
 export interface UnfinishedHead extends Head {
-  /** The entry that it will be. */
+  /** The entry that the file will become once it is whole. */
   draft: Entry
   /** The length that its response gave, if it gave one. */
   declared: number | undefined
@@ -69,7 +69,9 @@ export class UnfinishedFile {
     return Math.min(this.received, this.#written + 2 * PIECE_BYTES)
   }
 
-  /** Waits only if the disk has fallen far behind. Gives the reason if it has refused. */
+  /**
+   * Adds a chunk, and waits only if the disk has fallen far behind. Returns the reason if the disk has refused a write.
+   */
   async add(chunk: Chunk): Promise<Reason | undefined> {
     this.#chunks.push(chunk)
     this.received += chunk.length
@@ -121,7 +123,8 @@ export class UnfinishedFile {
       )
     const refusal = await this.flush()
     if (refusal) return refusal
-    // A deletion has taken the pieces too. Any other change in all this time only makes the entry one to revalidate.
+    // If the entry was deleted during the download, its pieces are gone too. Any other change only means that the entry
+    // must be revalidated.
     const mark = log.mark()
     const pieces = (await reader.read(key, 'last-resort')).find(
       (one) => one.id === id && one.pieceBytes === this.received,

@@ -10,7 +10,7 @@ export interface Decision {
   timeoutMs?: number | undefined
 }
 
-/** 'stand-in' is a stale copy that answered for an origin that is up, and so may be at the next deploy. */
+/** 'stand-in' is a stale copy that answered for a slow or failing origin, which may already have the next deploy. */
 export type PageSource = 'network' | 'cache' | 'stand-in'
 
 /** What is known beside the request and the copy. */
@@ -30,7 +30,7 @@ export interface Circumstances {
 const OFTEN_USED = 3
 const LATE_IN_LIFE = 0.8
 const DEFAULT_TIMEOUT_MS = 3000
-/** A page from the network may be of a new deploy, which its old code would break. */
+/** Code waits longer for the network: a page from the network may be of a new deploy, which old code would break. */
 const CODE_TIMEOUT_MS = 30_000
 const CODE = /^(script|style|json)$|work(er|let)$/
 
@@ -38,7 +38,7 @@ const CODE = /^(script|style|json)$|work(er|let)$/
 export function decide(request: RequestFacts, stored: StoredFacts | undefined, now: Circumstances): Decision {
   const { failure } = now
   if (stored && failure && failure !== 'status') {
-    // The gateway has just passed a write on, and the page from before would say that it failed.
+    // The gateway has just passed a write on, and a copy from before the write would suggest that the write failed.
     const isBelied = failure === 'gateway' && now.distrusts.some((why) => /overwritten|after-form/.test(why))
     return (answersOffline(request, stored) && !isBelied) || excusesError(request, stored, now)
       ? { action: 'serve', reason: 'offline' }
@@ -57,7 +57,7 @@ export function decide(request: RequestFacts, stored: StoredFacts | undefined, n
   if (isServed && failure) return { action: 'refuse', reason: 'status' }
   if (isServed || !stored || !answersOffline(request, stored)) return { action, reason }
   const isMerelyStale = reason === 'stale' || reason === 'no-cache'
-  // While a URL wants a pause, such a copy answers without asking. A reload asks all the same.
+  // During a URL's Retry-After, a copy that is merely stale answers without asking the origin. A reload still asks.
   if (now.isPaused && isMerelyStale && !isReload(request)) return { action: 'serve', reason: 'retry-after' }
   const timeoutMs = timeoutFor(request, stored, now)
   // An old page needs the code that was stored with it.

@@ -7,7 +7,7 @@ export function isSafe(method: string): boolean {
   return ['GET', 'HEAD', 'OPTIONS', 'TRACE', 'QUERY'].includes(method)
 }
 
-/** RFC 9111 §4.4: the URLs that a successful write outdates. Another origin's are not its to name. */
+/** RFC 9111 §4.4: the URLs that a successful write outdates. A response can't invalidate another origin's URLs. */
 export function invalidatedUrls(url: string, headers: HeaderReader): string[] {
   const prefix = `${originOf(url)}/`
   const named = ['location', 'content-location'].map((name) => resolve(headers.get(name) ?? '', url))

@@ -95,7 +95,7 @@ export function hasMalformedExpires(headers: HeaderReader): boolean {
   return !!expires && expires.length > 2 && parseDate(expires, Date.now()) === undefined
 }
 
-/** Beside `s-maxage`, a window for stale answers is the CDN's, which is purged at a deploy. We are not. */
+/** With `s-maxage`, the window for stale answers is meant for a CDN. A deploy purges the CDN, but doesn't purge us. */
 export function isForCdn(directives: Directives): boolean {
   return directives.has('s-maxage')
 }

@@ -17,7 +17,10 @@ function hasWindowForReuse({ policy }: StoredFacts): boolean {
   return policy.lifetimeMs + policy.staleIfErrorMs + policy.staleWhileRevalidateMs > 0
 }
 
-/** Whether the server meant a response for reuse, so that asking for it again has no side effect. Many tag every page. */
+/**
+ * Whether the server meant a response for reuse, so that asking for it again has no side effect. An ETag alone doesn't
+ * show that, since many servers put one on every page.
+ */
 export function mayRefreshUnasked({ kind }: RequestFacts, stored: StoredFacts): boolean {
   if (stored.policy.public || (hasWindowForReuse(stored) && !stored.policy.noCache)) return true
   const isWanted = stored.pinned ? kind !== 'page' : kind === 'subresource' && !stored.policy.noCache
@@ -34,7 +37,9 @@ export function isReload({ cache, directives }: RequestFacts): boolean {
   return cache === 'no-cache' || cache === 'reload' || directives.has('no-cache')
 }
 
-/** A visitor's reload should work offline, but code that asks for the origin's word means it. */
+/**
+ * A visitor's reload should work offline, but a script that asks for revalidation must not get a stored copy instead.
+ */
 function demandsOrigin(request: RequestFacts): boolean {
   return request.kind === 'data' && isReload(request)
 }

@@ -35,7 +35,7 @@ export function validatorsOf({ headers, policy, status }: StoredFacts): Fields {
   const etag = stored.get('etag')
   const lastModified = stored.get('last-modified')
   const validators: Fields = etag ? [['if-none-match', etag]] : []
-  // Two people's variants can share a date, but not a tag.
+  // Two users' variants can share a Last-Modified date, but not an ETag.
   if (lastModified && !policy.variesByCookie) validators.push(['if-modified-since', lastModified])
   // RFC 9110 §13.2.1: conditions don't apply to errors, so a 304 would speak of a resource that now exists.
   return status < 300 ? validators : []

@@ -3,13 +3,16 @@ import { withoutQuery } from '../http/url.js'
 let obedience: Promise<boolean> | undefined
 
 function ask(url: string, init?: RequestInit): Promise<Response | undefined> {
-  // A miss there is a network error.
+  // With 'only-if-cached', a miss in the browser's cache is a network error.
   return fetch(new Request(url, { ...init, cache: 'only-if-cached', mode: 'same-origin' })).catch(
     () => undefined,
   )
 }
 
-/** With no cache of its own, as in a private window, WebKit sends such a request to the origin. A harmless URL tells. */
+/**
+ * When WebKit has no HTTP cache, as in a private window, it sends an 'only-if-cached' request to the origin. We detect
+ * that by asking for a harmless URL that can't be cached: any response must have come from the network.
+ */
 function obeysOnlyIfCached(): Promise<boolean> {
   return (obedience ??= ask(`${withoutQuery(location.href)}?${Math.random()}`).then((response) => {
     void response?.body?.cancel()

@@ -17,7 +17,7 @@ export interface DownloadOptions {
   /** Already taken with `reserve`. */
   reservedBytes: number
   reserve(bytes: number): boolean
-  /** What a reader is given of a chunk that the download holds too. */
+  /** Returns what to hand to a reader for a chunk that the download also holds. */
   lend(chunk: Chunk): Chunk
   /** Whether to go on when every reader has cancelled. */
   isWanted(): boolean
@@ -136,7 +136,7 @@ export class Download {
     this.#resumeIdleReaders()
   }
 
-  /** A stream pulls again by itself only after it was given a chunk, which these have read already. */
+  /** A stream calls `pull` again only after it gets a chunk. Idle readers have read all theirs, so we pull for them. */
   #resumeIdleReaders(): void {
     for (const reader of this.#readers) {
       if (reader.controller.desiredSize! > 0) {

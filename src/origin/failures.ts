@@ -9,7 +9,7 @@ export function asNetworkFailure(error: unknown): never {
   throw error instanceof NetworkFailure ? error : new NetworkFailure(error)
 }
 
-/** Why a fetch failed or was aborted, where the browser would do better by itself. No copy answers for this. */
+/** The error for a fetch that the browser would handle better without us. No copy is served in its place. */
 export class HandedBack extends TypeError {
   override message = 'Failed to fetch'
 }

@@ -3,7 +3,9 @@ import type { Fetch } from './send.js'
 export const PROBE = 'carafe-probe'
 const TIMEOUT_MS = 10_000
 
-/** Asks for an address that is beside a URL, and so is the same server's, but that can have no effect. Undefined is no answer. */
+/**
+ * Checks whether a server answers, by requesting a harmless URL next to `beside`. Undefined means that no answer came.
+ */
 export function probe(fetch: Fetch, beside: string, isSameOrigin: boolean): Promise<Response | undefined> {
   const init: RequestInit = isSameOrigin ? { redirect: 'manual' } : { mode: 'no-cors' }
   const signal = AbortSignal.timeout(TIMEOUT_MS)

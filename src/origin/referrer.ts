@@ -1,4 +1,4 @@
-/** Any option resets the referrer to our own address, unless it is given again. */
+/** Passing any option to fetch() resets the referrer to our own URL, unless the referrer is passed too. */
 export function withReferrer({ referrer, referrerPolicy }: Request, init: RequestInit): RequestInit {
   return { referrer, referrerPolicy, ...init }
 }

@@ -36,9 +36,12 @@ export interface HeldCopy extends StoredFacts {
 /** How a request is to pass the browser's own cache, which lies underneath. */
 export interface Passage {
   cache: RequestCache
-  /** What may be wrong with a copy that that cache holds. It is then passed if it holds anything for the URL. */
+  /**
+   * What may be wrong with a copy in the browser's cache. If set, that cache is bypassed when it holds anything for the
+   * URL.
+   */
   doubt: 'stale' | 'other-user' | undefined
-  /** Whether our own copy is known to be outdated, as that cache's then is too. */
+  /** Whether our own copy is known to be outdated, in which case the browser's copy is too. */
   isOutdated: boolean
 }
 
@@ -122,12 +125,14 @@ async function sendOnce(fetch: Fetch, request: CacheRequest, options: SendOption
 /** For another origin, a validator of ours would cause a preflight. Under 'no-cache' the browser adds its own. */
 function canValidate(request: CacheRequest, stored: HeldCopy): boolean {
   const isPlainGet = request.method === 'GET' && !request.integrity && !isConditional(request.headers)
-  // It would go in another mode, and get that mode's variant.
+  // A no-cors request is revalidated in 'same-origin' mode, and so would get that mode's variant.
   if (request.mode === 'no-cors' && stored.vary.some(([name]) => name === 'sec-fetch-mode')) return false
   return isPlainGet && request.isSameOrigin && stored.native !== 'redirected' && stored.native !== 'opaque'
 }
 
-/** Passing the browser's cache makes every cache on the way revalidate, so it is done only where there is a copy. */
+/**
+ * Bypassing the browser's cache makes every cache on the way revalidate, so we do it only if the browser has a copy.
+ */
 async function modeInDoubt(
   { url, headers, raw, isSameOrigin }: CacheRequest,
   { cache: usual, doubt, peek }: SendOptions,

@@ -6,7 +6,7 @@ import type { Mark } from '../store/changes.js'
 /** The response to a navigation that the browser has already sent. Only one fetch can have it. */
 export interface Preload {
   readonly response: Promise<Response | undefined>
-  /** The response, for the first who asks. */
+  /** Gives the response to the first caller only. */
   take(): Promise<Response | undefined> | undefined
 }
 
@@ -34,7 +34,9 @@ export interface Incoming {
   readonly event: RequestEvent
 }
 
-/** One read, with all that its way through the cache needs to know. A step that needs another makes a new one. */
+/**
+ * One read, with everything that the pipeline needs to know about it. A step that needs different values makes a copy.
+ */
 export interface CacheRequest extends Readonly<Omit<RequestFacts, 'rules'>>, Incoming {
   readonly key: string
   readonly audience: string
@@ -75,7 +77,9 @@ export function preloadOf(response: Promise<Response | undefined>): Preload {
   }
 }
 
-/** For a navigation that the browser sent for nothing. Left unread, it would warn, and hold its connection. */
+/**
+ * Cancels a navigation preload that nobody used. Left unread, it would cause a browser warning and hold its connection.
+ */
 export function cancelUnusedPreload({ preload, waitUntil }: RequestEvent): void {
   const cancelling = preload?.take()?.then((response) => response?.body?.cancel())
   // Nobody needs the response, so nobody needs to hear that it failed.

@@ -10,7 +10,10 @@ export async function digest(data: string | Blob): Promise<string> {
 
 const recent = new Map<string, Promise<string>>()
 
-/** The same few tokens come with every request, and hashing is a trip to another thread. */
+/**
+ * Like `digest`, but remembers recent results: the same few tokens come with every request, and each hash is a trip to
+ * another thread.
+ */
 export function digestSecret(text: string): Promise<string> {
   const digesting = recent.get(text) ?? digest(text)
   setRecent(recent, text, digesting, MAX_RECENT)

@@ -77,16 +77,19 @@ export function triage(request: Request, circumstances: Circumstances): Triage {
     if (uncached && interception?.isCrowded) return { action: 'leave-write', reason: 'crowded' }
     if (uncached) return { action: 'write', reason: uncached }
   }
-  // The browser's cache ignores no-store as a header, so that alone needs us.
+  // The browser's cache ignores a no-store request header, so we must send such a request ourselves.
   const needsUs = uncached === 'no-store' && cache !== 'no-store'
   if (canLeave && uncached && !needsUs) return { action: 'leave', reason: uncached }
-  // Most are pings, which should outlast their page and which no copy could answer.
+  // Most keepalive requests are pings, which should outlast their page and which no copy could answer.
   const mayBePing = keepalive && !isPrecached && !isRouted && !circumstances.isInMemory
   if (canLeave && mayBePing && !circumstances.hasNamedUser) return { action: 'leave', reason: 'keepalive' }
   return uncached ? { action: 'forward', reason: uncached } : { action: 'read', reason: 'cacheable' }
 }
 
-/** A replay has our cookies, so another site's form is never queued. One that hides its source is looked into later. */
+/**
+ * A replay carries our site's cookies, so another site's form is never queued. If a form hides its source, the queue
+ * later checks which page submitted it.
+ */
 export function isQueueable(request: Request, rules: Rules): boolean {
   return !!rules.queue && /^(POST|PUT|PATCH|DELETE)$/.test(request.method) && sourceOf(request) !== 'other'
 }
@@ -110,7 +113,7 @@ function reasonNotToCache(
   return integrity && !isIntegrityChecked ? 'integrity' : undefined
 }
 
-/** Answering an upload would cost it its progress events, and a beacon its life beyond the page. */
+/** If the worker answered them, an upload would lose its progress events and a beacon wouldn't outlive its page. */
 function isUpload(request: Request): boolean {
   const type = request.headers.get('content-type')
   // Where the browser has no request streams, a body without a type can't be told from none.

@@ -24,7 +24,7 @@ export interface WriteListener {
   onFault(error: unknown): void
 }
 
-/** What an entry has yet to bring to the disk. Pieces are there already. */
+/** How many of an entry's bytes still have to be written. Its pieces are on disk already, so they don't count. */
 const loadOf = (entry: Entry): number => weigh(entry) - (entry.pieceBytes ?? 0)
 
 /** Holds what is on its way to the disk, and writes it in order, in batches. */
@@ -90,13 +90,13 @@ export class BatchQueue {
     })
   }
 
-  /** Notes a use, if given one. Resolves once that and the counts are written. */
+  /** Counts a use of the entry `usedId`, if one is given. Resolves once the uses and the counters are written. */
   note(usedId?: string): Promise<void> {
     if (usedId !== undefined) this.#uses.set(usedId, (this.#uses.get(usedId) ?? 0) + 1)
     return this.#schedule(USE_DELAY_MS)
   }
 
-  /** Applies a change to what is waiting here. */
+  /** Applies a change to the entries that are still waiting to be written. */
   revise(change: Change): void {
     if (change.action === 'outdate') return
     const { selection } = change
@@ -163,7 +163,8 @@ export class BatchQueue {
   }
 
   async #writeAll(): Promise<void> {
-    // Only what waits now, so that steady traffic can't keep a caller of `flush` waiting for ever.
+    // Only the writes that are waiting now count, so that steady traffic can't keep a caller of `flush` waiting for
+    // ever.
     let left = this.#waiting.size
     for (let isDone = false; !isDone;) {
       let writes: Pending[] | undefined

@@ -10,7 +10,7 @@ const MAX_RECORDS_PER_KEY = 64
 
 export interface Write {
   entry: Entry
-  /** Default: as the record that it replaces. */
+  /** Whether to pin the entry. By default it is pinned if the record that it replaces was. */
   pin?: boolean | undefined
   /** Named pins to add to those of the record that it replaces. */
   holders?: string[] | undefined
@@ -102,7 +102,8 @@ function pinsAfter({ entry, pin, holders: added = [] }: Write, gone: HeadRecord[
 
 /** Whether the record fits beside the pins, which nothing can evict for it. */
 export function fits(ledger: Ledger, budgets: Budgets, record: HeadRecord, gone: HeadRecord[]): boolean {
-  // Pins must not lock out a deploy, nor a deploy keep a pin from being renewed.
+  // Two kinds of record always fit: a precached file, so that pins can't block a deploy, and a renewed pinned entry, so
+  // that a deploy can't block the renewal.
   if (
     record.precached ||
     gone.some((old) => old.pinned && old.bodyId === record.bodyId && old.length >= record.length)

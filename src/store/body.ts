@@ -28,7 +28,7 @@ export function join(chunks: Uint8Array<ArrayBuffer>[]): Body {
 /** Reading a Blob whose file has been wiped can hang for ever, in place of failing. */
 export async function readBody(body: Body): Promise<ArrayBuffer> {
   if (!(body instanceof Blob)) return body
-  // At the least a megabyte a second.
+  // The timeout allows for a disk as slow as one megabyte a second.
   const buffer = await within(READ_TIMEOUT_MS + body.size / 1000, body.arrayBuffer())
   if (buffer === LATE) throw new DOMException('A stored body could not be read in time.', 'TimeoutError')
   return buffer

@@ -75,7 +75,7 @@ interface Link {
   next?: Link & { change: Change; sourceOrder: number }
 }
 
-/** A point in the log. What no mark precedes is garbage, so the log needs no trimming. */
+/** A point in the log. Changes older than every live mark are garbage-collected, so the log needs no trimming. */
 export interface Mark {
   readonly order: number
   readonly link: Link
@@ -90,13 +90,19 @@ export class ChangeLog {
     return { order: ++this.#marks, link: this.#last }
   }
 
-  /** `source` is the mark of the request that caused the change, which overtakes only those that began earlier. */
+  /**
+   * `source` is the mark of the request that caused the change. The change overtakes only requests that began before
+   * it.
+   */
   add(change: Change, source?: Mark): void {
     const link: NonNullable<Link['next']> = { change, sourceOrder: source?.order ?? Infinity }
     this.#last = this.#last.next = link
   }
 
-  /** With `by: 'purges'`, a newer response for the same entry doesn't count. With `'any'`, an older one does. */
+  /**
+   * Whether a change since `mark` affects the entry. With 'purges', another response for the same entry never counts as
+   * such a change. With 'newer', it counts if its request began later, and with 'any' it always counts.
+   */
   overtook(mark: Mark, head: Head, by: 'purges' | 'newer' | 'any'): boolean {
     const least = { purges: Infinity, newer: mark.order + 1, any: 0 }[by]
     for (let link = mark.link.next; link; link = link.next) {

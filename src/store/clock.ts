@@ -2,7 +2,7 @@ import { currentAge } from '../http/age.js'
 import type { StoredFacts } from '../http/types.js'
 import type { Value, Values } from './values.js'
 
-/** Smaller steps back are a clock being corrected, and contexts disagreeing. */
+/** A smaller step back is ignored: it is only the clock being corrected, or two contexts disagreeing. */
 const TOLERANCE_MS = 2000
 const SAVE_EVERY_MS = 10_000
 

@@ -133,7 +133,8 @@ export class Database<S = Schema> {
       this.#opening = undefined
       this.#retryAt = 0
     }
-    // One deadline for all, or queued writes would each wait it out in turn. An open that ends later still counts.
+    // All callers share one deadline, or each queued write would wait out its own in turn. If the database opens after
+    // the deadline, the connection is still used.
     const db = await (this.#opening ??= within(OPEN_TIMEOUT_MS, this.#openNow()))
     if (db === LATE) throw new Unavailable('The database did not open in time.')
     return db

@@ -50,7 +50,7 @@ export class DiskWriter {
   async write(batch: Batch): Promise<Applied> {
     const isBound = batch.writes.length > 0 || !this.#options.isGuest || this.#isOverBudget
     const budgets = isBound ? await this.budgets() : { total: Infinity, regions: new Map<string, number>() }
-    // A pin is a promise, so it has to outlast a power cut.
+    // The app relies on a pinned entry being there, so its write has to survive a power cut.
     const durability = batch.writes.some(
       ({ pin, holders, entry }) => (pin || holders?.length) && !entry.precached,
     )
@@ -120,7 +120,7 @@ export class DiskWriter {
       try {
         await this.makingRoom(batch.length * 1000, () => this.remove('strict', work(change.action)))
       } catch (error) {
-        // With no room for the mark, a copy must go rather than pass for valid.
+        // If the quota leaves no room to mark the copies invalid, they are deleted, so that they can't pass for valid.
         if (!isQuotaError(error)) throw error
         await this.remove('strict', work('delete'))
       }

@@ -22,7 +22,7 @@ export interface Head extends StoredFacts {
   check?: 'exact' | 'rewritten' | 'dynamic'
   /** For a precached page: the version under which its headers were last confirmed. */
   confirmedIn?: string
-  /** For a precached page that came from another of its addresses, such as its folder's, and has that one's headers. */
+  /** Set if a precached page was fetched from another of its URLs, such as its folder's. Its headers are that URL's. */
   address?: string
   deleteAt?: number
   /** Changes whenever the body does. */
@@ -38,7 +38,7 @@ export interface Head extends StoredFacts {
   pieceBytes?: number
   /** The named pins that hold it. */
   holders?: string[]
-  /** Whether it is pinned by those alone, and so goes with the last of them. */
+  /** Whether only its `holders` pin the entry, so that it is deleted when the last of them lets go. */
   isOnlyHeld?: boolean
   /** How long the response took to fetch. */
   fetchMs: number
@@ -122,7 +122,7 @@ export function newId(): string {
   return [...crypto.getRandomValues(new Uint32Array(3))].map((n) => n.toString(36)).join('-')
 }
 
-/** The owner while the disk has not said which partition is the current one. Nothing of its is written. */
+/** The owner until the current partition has been read from disk. Entries with this owner are never written to disk. */
 export const UNKNOWN_OWNER = newId()
 
 /** An entry for everybody that holds nothing, and that nothing may reuse. */

@@ -7,7 +7,10 @@ export function withLock<T>(name: string, mode: LockMode, work: () => Promise<T>
   return (lockManager()?.request(name, { mode }, work) as Promise<T> | undefined) ?? work()
 }
 
-/** Does the work only if nobody holds the lock, and says whether it did. Without locks, nothing proves that. */
+/**
+ * Does the work only if nobody holds the lock, and says whether it did. Without Web Locks we can't know that, so the
+ * work isn't done.
+ */
 export async function ifUnlocked(name: string, work: () => Promise<void>): Promise<boolean> {
   const attempt = async (lock: Lock | null): Promise<boolean> => {
     if (lock) await work()

@@ -43,7 +43,10 @@ export class Meta {
     return this.#tiers.database.run((db) => db.delete('meta', name))
   }
 
-  /** Each partition has one value that is deleted with its entries. Like them it may be lost, so a fault gives none. */
+  /**
+   * Reads the one value that each partition keeps, which is deleted with its entries. Like an entry, the value may be
+   * lost, so a storage fault gives undefined.
+   */
   getOwned(owner: string | null): Promise<unknown> {
     const name = ownedMeta(owner)
     const read = (): Promise<unknown> => this.get(name).catch(() => undefined)
@@ -51,7 +54,7 @@ export class Meta {
     return this.#owned.get(name) ?? Promise.resolve()
   }
 
-  /** It isn't kept if the owner's entries have been deleted since `mark`. */
+  /** Stores a partition's value, unless the partition's entries have been deleted since `mark`. */
   async setOwned(owner: string | null, value: unknown, mark: Mark): Promise<void> {
     const { log, database, isWritable, options } = this.#tiers
     if (log.overtook(mark, standInHead('', owner), 'purges')) return

@@ -1,7 +1,7 @@
 import { LATE, within } from '../cache/wait.js'
 
 const TIMEOUT_MS = 5000
-/** Put last, so that a mirror that was cut short or deleted shows it. */
+/** The seal is stored last, so a mirror without it was cut short or deleted. */
 const SEAL = 'carafe-sealed'
 
 /** After a wipe, Chromium's Cache Storage can stop answering. */

@@ -27,7 +27,10 @@ export class NamedPins {
     return this.#tiers.diskReader.idsTagged(tag.holder(holder))
   }
 
-  /** Lets go of entries, by default of all that it holds. Those that nothing else pins are deleted. */
+  /**
+   * Releases a holder's pins on the given entries, by default on all of them. Entries that nothing else pins are
+   * deleted.
+   */
   async release(holder: string, ids?: string[]): Promise<void> {
     const { queue, diskWriter } = this.#tiers
     await queue.flush()
@@ -48,8 +51,8 @@ export class NamedPins {
   }
 
   /**
-   * Adds bytes to the end of a body in pieces, and takes room for all of its `length`. At 0 it replaces whatever has the
-   * head's id. Later it is refused if that has been deleted.
+   * Appends bytes to a body that is stored in pieces, and takes room for its whole `length`. When `at` is 0, the head
+   * replaces any record with the same id. A later append is refused if the record has been deleted.
    */
   async append(head: Head, at: number, chunks: Uint8Array<ArrayBuffer>[]): Promise<Refusal | undefined> {
     const { diskWriter, options, hasDisk, isDestroyed } = this.#tiers

@@ -3,7 +3,7 @@ import { ifUnlocked, withLock } from './locks.js'
 import { deleteMirrors } from './mirror.js'
 
 const TIMEOUT_MS = 10_000
-/** After a call went unanswered, the others fail at once for this long. */
+/** After a call to Cache Storage goes unanswered, further calls fail at once for this long. */
 const REST_MS = 60_000
 const MAX_MEASUREMENTS = 4
 
@@ -26,8 +26,8 @@ export class NativeBodies {
   }
 
   /**
-   * Puts the body in place, and keeps the sweep away until `record` has written its record. That is told how much the
-   * origin's storage has grown for an opaque response, whose size shows in no other way.
+   * Stores the body, and keeps the sweep from deleting it until `record` has written its record. For an opaque
+   * response, `record` is told how much the origin's storage grew, since nothing else shows the body's size.
    */
   put<T>(bodyId: string, response: Response, record: (hiddenBytes: number) => Promise<T>): Promise<T> {
     return withLock(`${this.#name} bodies`, 'shared', async () => {
@@ -38,7 +38,8 @@ export class NativeBodies {
         while ((await within(TIMEOUT_MS, putting)) === LATE) await this.#exists()
       }
       if (response.type !== 'opaque') return write().then(() => record(0))
-      // One at a time, or each would be charged for the others. The last one's own caller hears of its failure.
+      // Opaque bodies are measured one at a time, or each would be charged for the others' bytes. If the previous one
+      // failed, its own caller gets the error.
       const growth = within(TIMEOUT_MS, this.#lastOpaque).then(() => this.#measure(bodyId, write))
       this.#lastOpaque = growth.catch(() => {})
       return record(await growth)
@@ -107,7 +108,7 @@ export class NativeBodies {
       const result = await within(TIMEOUT_MS, calling)
       if (result !== LATE) return result
       this.#isResting = true
-      // Its failure, if it comes after all, has been reported as this one.
+      // If the call fails later, the error is ignored, since we report the timeout instead.
       void within(
         REST_MS,
         calling.catch(() => {}),

@@ -11,7 +11,7 @@ interface Addition {
   reject(error: unknown): void
 }
 
-/** Adds writes to the queue, many to a transaction. One that is said to have failed doesn't stay. */
+/** Adds writes to the queue, many in one transaction. A write that is reported as failed doesn't stay in the queue. */
 export class Adder {
   /** Writes whose transaction failed, but may have committed all the same. They are being deleted. */
   readonly refused = new Set<string>()
@@ -61,7 +61,7 @@ export class Adder {
       try {
         abort?.()
       } catch {
-        // It has ended, or is committing. If that was not by failing, the writes are there.
+        // The transaction has ended or is committing. Unless it failed, the writes are stored and must be withdrawn.
         if ((error as Error | null)?.name !== 'QuotaExceededError')
           this.#withdraw(batch.map(({ write }) => write.id))
       }
@@ -80,7 +80,7 @@ export class Adder {
       }
       await Promise.all([...ids.map(remove), transaction.done])
     })
-    // If that fails too, the sender deletes them when it comes to them.
+    // If the deletion fails too, the sender deletes these writes when it reaches them.
     deleting.then(() => ids.forEach((id) => this.refused.delete(id))).catch(() => {})
   }
 }

@@ -4,10 +4,13 @@ import type { StoredWrite } from './queued-write.js'
 
 const MAX_WRITES = 100_000
 const MAX_BYTES = 1e9
-/** In `bodies`, the key of what the running totals leave out. No write has this place. */
+/** The key in `bodies` of the size that the writes' running totals leave out. No write has 0 as its `order`. */
 const EXTRA = 0
 
-/** What lies beside a write. One that was sent has its body here, where no earlier release finds it to send it again. */
+/**
+ * What is stored beside a write. A sent write's body moves here, where an earlier release can't find it and send it
+ * again.
+ */
 export interface Kept {
   answer?: KeptAnswer | undefined
   body?: ArrayBuffer | undefined
@@ -29,8 +32,8 @@ export type Stores<M extends IDBTransactionMode = 'readwrite'> = {
 }
 
 /**
- * Keeps the queue within its limits, during one transaction. It works with a size that is never too small, and adds up
- * the writes only when that says that the queue is full.
+ * Keeps the queue within its limits during one transaction. It uses an estimate of the queue's size that is never too
+ * small, and adds up the writes exactly only when the estimate says that the queue is full.
  */
 export class Room {
   readonly #stores: Stores

@@ -57,7 +57,7 @@ export class Outbox {
     this.#adder = new Adder(this.#database)
   }
 
-  /** Resolves, once it would outlast a power cut, with whether there was room. */
+  /** Adds a write. Resolves with whether there was room, once the write would survive a power cut. */
   add(write: QueuedWrite, body: ArrayBuffer | undefined): Promise<boolean> {
     return this.#adder.add(write, body).finally(() => this.revision++)
   }
@@ -86,7 +86,10 @@ export class Outbox {
     })
   }
 
-  /** The first of a line, once the one that was `sent` has left it. If that is undone by a crash, it is sent again. */
+  /**
+   * Removes the write `sent`, if given, and returns the line's next write. If a crash undoes the removal, that write is
+   * sent again.
+   */
   next({ owner, origin, skips }: Search, sent?: StoredWrite, effects?: Effects): Promise<Next> {
     return this.#change('relaxed', async (stores) => {
       const { writes, bodies } = stores

@@ -42,7 +42,7 @@ export class Peers<M> {
       if (data.ticket) this.#post({ ticket: data.ticket })
     }
     const left = new Promise<void>((resolve) => (this.#leave = resolve))
-    // Where locks are denied, messages still arrive: only nobody waits for them to.
+    // If locks are denied, messages still arrive, but senders don't wait for this context to confirm them.
     lockManager()
       ?.request(this.#id, () => left)
       .catch(() => {})

@@ -11,7 +11,8 @@ export const piecesOf = (bodyId: string): IDBKeyRange =>
   IDBKeyRange.bound(pieceKey(bodyId, 0), pieceKey(bodyId, Number.MAX_SAFE_INTEGER))
 
 /**
- * A large body is written in pieces as it arrives, and read as one Blob. To an earlier release, which knows no pieces, its
- * record is a part that holds no bytes: that answers no request, and isn't taken for damaged.
+ * A large body is written in pieces as it arrives, and read as one Blob. An earlier release knows nothing of pieces, so
+ * the record is made to look like a partial response with no bytes. That release then neither serves the record nor
+ * takes it for damaged.
  */
 export const AS_EMPTY_PART = { spans: [], bodyBytes: 0 } satisfies Partial<Head>

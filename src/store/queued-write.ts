@@ -19,19 +19,22 @@ export interface QueuedWrite {
   credential: string | undefined
   /** The session headers that it had, each with a hash of its value. */
   sessionHeaders?: [name: string, hash: string][]
-  /** Whether those may be another user's than its partition's, so that it can only be sent with the same values. */
+  /**
+   * Whether its session headers may be another user's than its partition's. If so, it is sent only with the same
+   * values.
+   */
   isApart?: boolean
   /** Whether it was a navigation. An earlier release didn't say. */
   isForm?: boolean
   /** The page that made it. */
   pageId?: string
-  /** Of its body. */
+  /** The size of its body. */
   bytes: number
-  /** Of what is kept beside it, if anything is. */
+  /** The size of what is kept beside the write, if anything is. */
   keptBytes?: number
   queuedAt: number
   state: 'waiting' | 'failed' | 'sent'
-  /** Outlasts whatever an earlier release makes of the state `sent`. */
+  /** Says that the write was sent, even if an earlier release, which doesn't know the state `sent`, changes `state`. */
   isSent?: boolean
   attempts: number
   status?: number | undefined
@@ -44,21 +47,24 @@ export interface QueuedWrite {
   failures?: { count: number; since: number } | undefined
   /** Whether its last try failed while the origin answered nothing else. */
   metOutage?: boolean
-  /** Whether a try under its present key went unanswered, and may have reached the origin all the same. */
+  /** Whether a try with its current idempotency key went unanswered, and may have reached the origin all the same. */
   mayHaveArrived?: boolean
-  /** Whether the origin has answered it under its present key. */
+  /** Whether the origin has answered a try with the write's current idempotency key. */
   wasAnswered?: boolean
   /** Set on a form while it is being sent, so that a crash can't make it look unsent. */
   isOnItsWay?: boolean
 }
 
 export interface StoredWrite extends QueuedWrite {
-  /** Running totals up to and including it. Their differences bound the queue, so that a deletion writes nothing. */
+  /**
+   * Running totals up to and including this write. The difference between two writes' totals is an upper bound on what
+   * lies between them, so a deletion needn't update any total.
+   */
   countSoFar: number
   bytesSoFar: number
 }
 
-/** Only a navigation carries this header, and an earlier release kept it. */
+/** An earlier release didn't store `isForm`, but did store this header, which only a navigation carries. */
 export function isForm({ isForm, init }: QueuedWrite): boolean {
   return isForm ?? init.headers.some(([name]) => name === 'upgrade-insecure-requests')
 }

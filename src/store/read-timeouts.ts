@@ -1,6 +1,6 @@
 import { LATE, within } from '../cache/wait.js'
 
-/** 'brief' while there is hope of the network, and 'last-resort' when the disk is all there is. */
+/** How long to wait for the disk: 'brief' while the network may still answer, 'last-resort' when only the disk can. */
 export type ReadTimeout = 'brief' | 'last-resort'
 
 const TIMEOUT_MS: Record<ReadTimeout, number> = { brief: 1000, 'last-resort': 6000 }

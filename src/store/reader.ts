@@ -40,7 +40,7 @@ export class Reader {
       const mark = log.mark()
       const found = (await this.#tiers.inTime(() => diskReader.read(key), timeout)) ?? []
       const current = found.filter((entry) => !log.overtook(mark, entry, 'any') && queue.amend(entry))
-      // What changed during the read may still be there in a new form, and be needed offline.
+      // An entry that changed during the read may still exist in a new form and be needed offline, so we read again.
       if (current.length === found.length || attempt === 2) return newest(this.peek(key), current)
     }
   }
@@ -61,7 +61,7 @@ export class Reader {
     return entry
   }
 
-  /** For an entry that is about to be served, or likely to be served again. */
+  /** Gets an entry's body ready, because the entry is about to be served or is likely to be served again. */
   prepare(entry: Entry): void {
     if (entry.body) void this.#ready.makeBlob(entry)
     else this.#ready.matchNative(entry)

@@ -20,7 +20,7 @@ export class ReadyBodies {
   matchNative({ bodyId }: Entry): void {
     const { natives, database } = this.#tiers
     if (this.#natives.has(bodyId)) return
-    // The request then asks for itself, and reports the fault.
+    // If this fails, the request reads Cache Storage itself, and reports the fault.
     const matching = natives.get(bodyId).catch(() => undefined)
     this.#natives.set(bodyId, { matching, generation: database.generation })
     setTimeout(() => this.#natives.delete(bodyId), HELD_MS)
@@ -33,7 +33,10 @@ export class ReadyBodies {
     return held?.generation === this.#tiers.database.generation ? held.matching : undefined
   }
 
-  /** Has memory hold a large body as a Blob of its own, which leaves a worker without being copied or read from disk. */
+  /**
+   * Turns a large body in memory into an in-memory Blob, which a worker can hand to a page without a copy or a disk
+   * read.
+   */
   async makeBlob({ key, body }: Entry): Promise<void> {
     const { memory, diskReader, options } = this.#tiers
     const isSlow = body instanceof ArrayBuffer ? sizeOf(body) > MAX_SMALL_BYTES : diskReader.isHandle(body)

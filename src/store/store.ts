@@ -46,7 +46,7 @@ export class Store {
     return this.#tiers.isWritable
   }
 
-  /** Waits for the values, but not for long. */
+  /** Waits until the stored values are loaded, or until the timeout. */
   readonly ready = async (timeout: ReadTimeout = 'brief'): Promise<void> => {
     if (!this.values.isLoaded) await this.#tiers.inTime(() => this.values.load(), timeout)
   }

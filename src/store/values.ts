@@ -7,7 +7,7 @@ export interface Value<T> {
   isKnown(): boolean
   /** Sets it here. It goes to disk with whatever is written next. */
   stage(value: T): void
-  /** The same, and resolves once a batch has written it. */
+  /** Sets the value in this context, and resolves once a batch has written it. */
   set(value: T): Promise<void>
   /** Sets it in every context, and writes it now. */
   share(value: T): Promise<void>
@@ -86,12 +86,12 @@ export class Values {
     queueMicrotask(() => this.#changes.dispatchEvent(new Event(name)))
   }
 
-  /** After the database was lost, it has to be told everything again. */
+  /** After the database was lost, marks every known value to be written again. */
   markUnsaved(): void {
     for (const name of this.#known) this.#unsaved.add(name)
   }
 
-  /** After this context slept, and may have missed changes. */
+  /** Has the values read from disk again, because this context slept and may have missed changes. */
   forget(): void {
     this.#known.clear()
     this.#loading = undefined

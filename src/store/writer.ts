@@ -84,13 +84,16 @@ export class Writer {
     return this.#tiers.queue.flush()
   }
 
-  /** For a caller who waits on a write, and shouldn't wait for the batch's timer too. */
+  /** Starts the batch now, so that a caller who waits for `written` doesn't also wait for the batch's timer. */
   flushed<T>(written: Promise<T>): Promise<T> {
     if (this.#tiers.queue.length) void this.flush()
     return written
   }
 
-  /** Adds to the counters, and to an entry's uses. The first to count in a batch gets its write, to keep the worker alive for. */
+  /**
+   * Adds to the counters and to an entry's uses. The first caller in each batch gets the promise of the batch's write,
+   * and should keep the worker alive until it settles.
+   */
   count(counts: Partial<Counts>, used?: Entry): Promise<void> | undefined {
     const { queue, database } = this.#tiers
     for (const name of Object.keys(counts) as (keyof Counts)[]) queue.counts[name] += counts[name]!
