@@ -5,8 +5,8 @@ import { backoff } from './task-queue.js'
 
 const MAX_FAILED_LOADS = 10_000
 /**
- * An error's weight can't be known, so a cache that is bounded by weight keeps as many errors as it has entries, or
- * this many if that is more.
+ * An error's weight can't be known, so a cache that is bounded by weight keeps at most as many errors as it has
+ * entries, plus this many.
  */
 const LEAST_ERRORS = 100
 

@@ -11,7 +11,7 @@ function ask(url: string, init?: RequestInit): Promise<Response | undefined> {
 
 /**
  * When WebKit has no HTTP cache, as in a private window, it sends an 'only-if-cached' request to the origin. We detect
- * that by asking for a harmless URL that can't be cached: any response must have come from the network.
+ * that by asking for a harmless random URL: any response must have come from the network.
  */
 function obeysOnlyIfCached(): Promise<boolean> {
   return (obedience ??= ask(`${withoutQuery(location.href)}?${Math.random()}`).then((response) => {

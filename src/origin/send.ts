@@ -131,7 +131,8 @@ function canValidate(request: CacheRequest, stored: HeldCopy): boolean {
 }
 
 /**
- * Bypassing the browser's cache makes every cache on the way revalidate, so we do it only if the browser has a copy.
+ * Bypassing the browser's cache makes every cache on the way revalidate. So where we can look into the browser's cache,
+ * we bypass it only if it has a copy.
  */
 async function modeInDoubt(
   { url, headers, raw, isSameOrigin }: CacheRequest,

@@ -34,9 +34,7 @@ export interface Incoming {
   readonly event: RequestEvent
 }
 
-/**
- * One read, with everything that the pipeline needs to know about it. A step that needs different values makes a copy.
- */
+/** One read, with all that the pipeline needs to know about it. A step that needs other values makes a new object. */
 export interface CacheRequest extends Readonly<Omit<RequestFacts, 'rules'>>, Incoming {
   readonly key: string
   readonly audience: string

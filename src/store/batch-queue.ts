@@ -163,8 +163,7 @@ export class BatchQueue {
   }
 
   async #writeAll(): Promise<void> {
-    // Only the writes that are waiting now count, so that steady traffic can't keep a caller of `flush` waiting for
-    // ever.
+    // Only the writes waiting now count, so that steady traffic can't keep a caller of `flush` waiting for ever.
     let left = this.#waiting.size
     for (let isDone = false; !isDone;) {
       let writes: Pending[] | undefined
