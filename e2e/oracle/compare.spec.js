@@ -248,9 +248,24 @@ test('every exemption has a finite bound, and a test of it', () => {
   )
 })
 
-test('every exemption has its row in the manual', () => {
+test('every exemption is named in its section of the manual', () => {
   expect(missingRows()).toEqual([])
-  expect(missingRows('## What remains\n\n| Slow read | … |')).toContain('Handed back')
+  const missing = missingRows(
+    [
+      '## What remains',
+      '#### Slow read',
+      '`redirected-slow-read`, `aborted-read`',
+      '#### Handed back',
+      '`forbidden-redirect`',
+      '## Another topic',
+      '#### Worker script',
+      '`worker-script`',
+    ].join('\n\n'),
+  )
+  expect(missing).not.toContain('Slow read: redirected-slow-read')
+  expect(missing).toContain('Handed back: handed-back-at-wipe')
+  expect(missing).toContain('Aborted request: aborted-read')
+  expect(missing).toContain('Worker script: worker-script')
 })
 
 test('a write excuses no request for another resource', () => {

@@ -3,11 +3,12 @@ import { EXEMPTIONS } from './exemptions.js'
 
 const MANUAL = new URL('../../docs/differences.md', import.meta.url)
 
-/** The rows that exemptions stand for, and that the manual's table lacks. */
+/** The exemptions that the manual doesn't name in the section whose heading is their `row`. */
 export function missingRows(manual = readFileSync(MANUAL, 'utf8')) {
-  const section = manual.split(/^## /m).find((text) => text.startsWith('What remains')) ?? ''
-  const rows = [...section.matchAll(/^\|(.+?)\|/gm)].map(([, name]) => name.trim())
-  return [...new Set(EXEMPTIONS.map(({ row }) => row))].filter((row) => !rows.includes(row))
+  const remains = manual.split(/^## /m).find((text) => text.startsWith('What remains')) ?? ''
+  const sections = new Map(remains.split(/^#+ /m).map((text) => [text.split('\n')[0].trim(), text]))
+  const isDocumented = ({ name, row }) => sections.get(row)?.includes(`\`${name}\``)
+  return EXEMPTIONS.filter((exemption) => !isDocumented(exemption)).map(({ name, row }) => `${row}: ${name}`)
 }
 
 /** How often each exemption was used, and in how many cases. One that no long run uses should be removed. */

@@ -20,7 +20,7 @@ const seeds = Array.from({ length: Number(values.cases) }, (_, i) => Number(valu
 const missing = missingRows()
 if (missing.length)
   throw new Error(
-    `"What remains" in docs/differences.md needs a row for each exemption. Add: ${missing.join(', ')}.`,
+    `"What remains" in docs/differences.md must name each exemption in its section. Add (heading: id): ${missing.join(', ')}.`,
   )
 
 const player = new Player()
