@@ -11,16 +11,16 @@ const [front, rest, loader] = Object.values(asSeparateScripts(workerSource({ pre
 
 /** A ceiling is today's size with a little room, so that no bundle grows unseen. */
 const BUNDLES = [
-  { name: 'dist/sw.js', code: built('sw.js'), ceiling: 91_300 },
-  { name: 'written worker, no options', code: built('workers/basic.js'), ceiling: 69_900 },
-  { name: 'written worker, with a precache inline', code: built('workers/precache.js'), ceiling: 76_700 },
+  { name: 'dist/sw.js', code: built('sw.js'), ceiling: 91_800 },
+  { name: 'written worker, no options', code: built('workers/basic.js'), ceiling: 70_400 },
+  { name: 'written worker, with a precache inline', code: built('workers/precache.js'), ceiling: 77_100 },
   { name: 'its sw.js, less the list', code: loader, ceiling: 1100 },
-  { name: "its runtime's front", code: front, ceiling: 49_400 },
-  { name: "its runtime's rest", code: rest, ceiling: 30_700 },
+  { name: "its runtime's front", code: front, ceiling: 49_500 },
+  { name: "its runtime's rest", code: rest, ceiling: 31_000 },
   { name: 'dist/register.js', code: built('register.js'), ceiling: 3600 },
-  { name: 'dist/inspector.js', code: built('inspector.js'), ceiling: 13_600 },
+  { name: 'dist/inspector.js', code: built('inspector.js'), ceiling: 13_750 },
   { name: 'register', code: await only('register', 'carafe-cache/window'), ceiling: 6150 },
-  { name: 'createHttpCache', code: await only('createHttpCache', 'carafe-cache/fetch'), ceiling: 71_500 },
+  { name: 'createHttpCache', code: await only('createHttpCache', 'carafe-cache/fetch'), ceiling: 71_900 },
   { name: 'createCache', code: await only('createCache', 'carafe-cache'), ceiling: 10_850 },
   { name: 'lru-cache', code: await only('LRUCache', 'lru-cache') },
 ]

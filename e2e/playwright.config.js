@@ -8,6 +8,7 @@ const SLOW = [
   'development',
   'try',
   'demo',
+  'guides',
   'real-hosts',
   'deploys',
   'slow-reads',

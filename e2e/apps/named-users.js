@@ -5,7 +5,7 @@ import { SECRET } from './content.js'
 import { test } from './plays.js'
 import { OUTAGES, visiting } from './script.js'
 
-const MANUAL = readFileSync(`${ROOT}docs/users-and-privacy.md`, 'utf8')
+const MANUAL = readFileSync(`${ROOT}docs/server-rendered.md`, 'utf8')
 
 /** The manual's first block of code after these words. */
 const blockAfter = (words) => /```\w+\n([^]*?)```/.exec(MANUAL.slice(MANUAL.indexOf(words)))[1]

@@ -149,6 +149,17 @@ test('a page that was never visited takes the files that the others share', asyn
   ).toBe(4)
 })
 
+test("a frame's files are not guessed for a page that was never visited", async ({ site, shop }) => {
+  await shop.open()
+  for (const name of ['a', 'b']) {
+    shop.page(`/${name}/`, MARKUP)
+    await site.load('iframe', { src: `/${name}/` })
+  }
+  await eventually(async () => JSON.stringify((await site.dump()).meta).match(/part\.js/g)).toHaveLength(2)
+  shop.page('/new/', '')
+  expect(await shop.early([], '/new/')).toBe(0)
+})
+
 for (const [name, options, count] of [
   ['at the top level', { lookAhead: false }, 0],
   ["on the page's route", { routes: [{ match: '/shop/', lookAhead: false }] }, 0],

@@ -210,10 +210,10 @@ test("a refused entry shows the server's message, at once or from the queue", as
   demo: { page, add, entries, press, setServer },
 }) => {
   await add('   ')
-  await expect(page.getByRole('alert')).toHaveText('Write 1 to 200 characters.')
+  await expect(page.locator('#log-error')).toHaveText('Write 1 to 200 characters.')
   await setServer('failing')
   await add('Saw a marmot')
-  await expect(page.getByRole('alert')).toHaveText('The server is failing.')
+  await expect(page.locator('#log-error')).toHaveText('The server is failing.')
   await expect(page.getByLabel('New entry')).toHaveValue('Saw a marmot')
   await setServer('unreachable')
   await add(' ')

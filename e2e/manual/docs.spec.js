@@ -45,3 +45,10 @@ test("the docs' links lead somewhere", () => {
     }
   }
 })
+
+test("no cell of the docs' tables is longer than a sentence or two", () => {
+  const cells = pages.flatMap(({ text }) => text.match(/^\|.*/gm) ?? []).flatMap((row) => row.split(' | '))
+  const asRead = cells.map((cell) => cell.replace(/\]\([^)]*\)|[`[|]/g, '').trim())
+  expect(asRead.length).toBeGreaterThan(500)
+  expect(asRead.filter((cell) => cell.length > 240 && !/^-+$/.test(cell))).toEqual([])
+})

@@ -23,7 +23,7 @@ const eachStep = (_, { index }) => index
 const eachUrlAndStep = ({ request }, { index }) => [request.path, index]
 
 /**
- * All that Carafe may do differently from no worker without being better. Each stands for a `row` of "What remains" in
+ * All that Carafe may do differently from no worker without being better. Each `row` is a heading under "What remains" in
  * docs/differences.md, and `excuses` some kinds of difference where it `applies`. It is good for `limit` differences
  * of each kind on one `occasion`, which `per` puts in words. The first that fits is used.
  */

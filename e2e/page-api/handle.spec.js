@@ -226,6 +226,16 @@ test('prefetch reports progress and a result per URL, and its pins outlast evict
   expect([(await site.call('stats')).disk.pinnedBytes, (await site.get('/p/data')).status]).toEqual([0, 504])
 })
 
+test('a URL that was not saved has a message that names the status or the cause', async ({ site }) => {
+  site.handle('/busy', () => ({ status: 503 }))
+  site.serve('/varied', { ...HOUR, vary: '*' })
+  await site.open()
+  expect(await site.call('prefetch', ['/busy', '/varied'])).toMatchObject([
+    { reason: 'status', message: expect.stringContaining('answered with 503') },
+    { reason: 'vary-star', message: expect.stringContaining('Vary: *') },
+  ])
+})
+
 test('cancelling a prefetch stops its requests', async ({ site }) => {
   const paths = Array.from({ length: 10 }, (_, i) => `/p/${i}`)
   for (const path of paths) site.handle(path, () => {})

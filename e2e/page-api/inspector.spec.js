@@ -145,3 +145,15 @@ test('it shows the partition and how it was set, and advises on signed-in pages 
   await expect(partition).toHaveText('Partition: "<b>bob</b>", set by a Carafe-Partition header.')
   expect(await seriousViolations(inspector.page)).toEqual([])
 })
+
+test('its list of entries follows what another tab puts and deletes', async ({ site }) => {
+  const { show, rows } = await inspect(site)
+  await show('Entries')
+  const row = rows.filter({ hasText: '/put-by-hand' })
+  await site.page.evaluate(() =>
+    carafe.put('/put-by-hand', new Response('a', { headers: { 'cache-control': 'max-age=60' } })),
+  )
+  await expect(row).toHaveCount(1)
+  await site.call('delete', '/put-by-hand')
+  await expect(row).toHaveCount(0)
+})
