@@ -9,16 +9,15 @@ export function startLogbook(carafe) {
   let session
   let saved = []
   let queued = []
-  /** The entries whose first try is on its way. */
+  /** The entries whose first try is on its way, or has been refused. */
   const sending = new Set()
+  /** The ids of the writes that are known to have been sent or deleted. */
+  const ended = new Set()
 
   function draw() {
-    const row = ({ text, state, id }) => {
-      const item = make('li', {}, make('span', {}, text), make('em', {}, state))
-      if (state.startsWith('failed'))
-        item.append(make('button', { className: 'chip', onclick: () => carafe.deleteWrite(id) }, 'Discard'))
-      return item
-    }
+    const button = ([label, onclick]) => make('button', { className: 'chip', onclick }, label)
+    const row = ({ text, state, actions = {} }) =>
+      make('li', {}, make('span', {}, text), make('em', {}, state), ...Object.entries(actions).map(button))
     // A slow server may have saved an entry whose answer is still on its way.
     const entries = new Map([...saved, ...queued, ...sending].reverse().map((entry) => [entry.key, entry]))
     byId('logbook').replaceChildren(...[...entries.values()].sort((a, b) => a.at - b.at).map(row))
@@ -41,7 +40,8 @@ export function startLogbook(carafe) {
   async function describe({ id, state }) {
     const { request, response } = await carafe.readWrite(id)
     const why = state === 'failed' ? `: ${(await response?.text()) ?? 'The server did not answer.'}` : ''
-    return { ...(await request.json()), id, state: state + why }
+    const actions = state === 'failed' ? { Discard: () => carafe.deleteWrite(id) } : {}
+    return { ...(await request.json()), id, state: state + why, actions }
   }
 
   const queue = card(
@@ -51,7 +51,9 @@ export function startLogbook(carafe) {
       return { value: results.flatMap(({ value }) => value ?? []) }
     },
     ({ value }) => {
-      queued = value
+      // A write leaves the queue a moment before its answer gets here, so it is shown until then.
+      const leaving = queued.filter(({ id }) => !value.some((write) => write.id === id))
+      queued = [...leaving, ...value].filter(({ id }) => !ended.has(id))
       draw()
     },
   )
@@ -77,15 +79,35 @@ export function startLogbook(carafe) {
       body: JSON.stringify(entry),
     }
     const response = await fetch(URL, init).catch(() => undefined)
-    if (response?.headers.has('carafe-queued')) await queue.load()
-    else if (response?.ok) await takeAnswer(response, writer)
+    const id = response?.headers.get('carafe-queued')
+    if (id) {
+      if (writer !== session) return
+      queued.push({ ...entry, id, state: 'waiting' })
+      await queue.load()
+    } else if (response?.ok) await takeAnswer(response, writer)
     else {
       const message = (await response?.text()) ?? 'The entry could not be sent or queued.'
       if (writer !== session) return
       byId('log-error').textContent = message
-      byId('entry').value ||= text
+      // The text goes back into the box. If something else is there by now, it stays in the list.
+      if (byId('entry').value) return keepRefused(shown, message)
+      byId('entry').value = text
     }
+    forget(shown)
+  }
+
+  function forget(shown) {
     sending.delete(shown)
+    draw()
+  }
+
+  function keepRefused(shown, message) {
+    function tryAgain() {
+      forget(shown)
+      void add(shown.text)
+    }
+    shown.state = `failed: ${message}`
+    shown.actions = { 'Try again': tryAgain, Discard: () => forget(shown) }
     draw()
   }
 
@@ -94,8 +116,9 @@ export function startLogbook(carafe) {
     void add(byId('entry').value)
     event.target.reset()
   })
-  carafe.addEventListener('writechange', async ({ state, response }) => {
+  carafe.addEventListener('writechange', async ({ id, state, response }) => {
     if (state === 'sent' && response && session) await takeAnswer(response, session)
+    if (state === 'sent' || state === 'deleted') ended.add(id)
     if (session) await queue.load()
   })
 
@@ -105,7 +128,8 @@ export function startLogbook(carafe) {
       byId('add').disabled = false
       return Promise.all([list.load(), queue.load()])
     },
-    reset() {
+    reset(isOtherUser) {
+      if (isOtherUser) byId('log').reset()
       session = undefined
       list.reset()
       queue.reset()

@@ -22,9 +22,16 @@ async function askServer(mode) {
   const now = (await response?.text()) ?? 'unreachable'
   if (turn === latest) showSwitch('server', now)
 }
-bindSwitch('server', undefined, (mode) => askServer(mode).then(retryAll))
+const otherTabs = new BroadcastChannel('server-switch')
+bindSwitch('server', undefined, (mode) =>
+  askServer(mode).then(() => {
+    otherTabs.postMessage('switched')
+    retryAll()
+  }),
+)
+otherTabs.onmessage = () => askServer().then(retryAll)
 await askServer()
-// Another tab may have changed it.
+// Another browser may have changed it.
 document.addEventListener('visibilitychange', () => document.hidden || askServer())
 carafe.addEventListener('online', retryAll)
 

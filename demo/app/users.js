@@ -6,20 +6,24 @@ const signedIn = () => /demo-user=(\w+)/.exec(document.cookie)?.[1] ?? 'hiker'
 export async function startUsers(carafe, cards) {
   /** How many of this tab's sign-ins are under way. */
   let signIns = 0
+  let shown = signedIn()
+
+  function resetFor(user) {
+    for (const card of cards) card.reset(user !== shown)
+    shown = user
+  }
 
   function follow() {
     if (signIns) return
     showSwitch('user', signedIn())
-    for (const card of cards) {
-      card.reset()
-      void card.load()
-    }
+    resetFor(signedIn())
+    for (const card of cards) void card.load()
   }
 
   async function signIn(user) {
     signIns++
     // The switch shows the new name already, so the last user's data goes at once.
-    for (const card of cards) card.reset()
+    resetFor(user)
     try {
       // A real app would send the password here. Carafe holds every tab's cache and queue until that is done.
       await carafe.changePartition(() => {

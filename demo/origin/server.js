@@ -39,7 +39,8 @@ export async function startOrigin(folder, port) {
         'public, max-age=5, stale-while-revalidate=600, stale-if-error=86400',
       )
     if (path === '/api/plan') return data(PLANS[user], 'private, max-age=60')
-    if (path === '/api/logbook') return data(logbook.entriesOf(user), 'private, no-cache')
+    if (path === '/api/logbook')
+      return data(logbook.entriesOf(user), 'private, max-age=0, stale-if-error=86400')
     const sample = path.startsWith('/sample/') && sampleFile(...path.split('/').slice(2))
     if (sample)
       return { body: sample[0], type: TYPES[sample[1]], control: 'public, max-age=0, must-revalidate' }
@@ -75,7 +76,7 @@ export async function startOrigin(folder, port) {
       const headers = {
         'content-type': 'application/json',
         'content-location': path,
-        'cache-control': 'private, max-age=1',
+        'cache-control': 'private, max-age=1, stale-if-error=86400',
       }
       return response.writeHead(200, headers).end(JSON.stringify(logbook.entriesOf(user)))
     }

@@ -206,6 +206,42 @@ test('an entry that is added while the server is slow never leaves the list, nor
   await expect(entries).toHaveText(['Saw a marmotsaved'])
 })
 
+test('while the server is failing, the logbook shows its copy, and no refused entry is lost', async ({
+  demo: { page, add, entries, press, setServer },
+}) => {
+  await add('Set out')
+  await expect(entries).toHaveText(['Set outsaved'])
+  await setServer('failing')
+  await page.reload()
+  await expect(entries).toHaveText(['Set outsaved'])
+  await page.locator('#log').evaluate((form) => {
+    for (const text of ['One', 'Two']) {
+      form.querySelector('input').value = text
+      form.requestSubmit()
+    }
+  })
+  await expect(entries).toContainText(['Set out', 'failed: The server is failing.'])
+  await setServer('normal')
+  await press('Try again')
+  await press('Add')
+  await expect
+    .poll(async () => (await entries.allTextContents()).sort())
+    .toEqual(['Onesaved', 'Set outsaved', 'Twosaved'])
+})
+
+test("another tab follows the server's switch, and no tab keeps a draft for the next user", async ({
+  demo: { page, setServer },
+}) => {
+  const other = await page.context().newPage()
+  await other.goto(page.url())
+  await expect(other.locator('#add')).toBeEnabled()
+  for (const tab of [page, other]) await tab.getByLabel('New entry').fill('A draft')
+  await page.getByLabel('Ranger').check()
+  for (const tab of [page, other]) await expect(tab.getByLabel('New entry')).toHaveValue('')
+  await setServer('failing')
+  await expect(other.getByLabel('failing')).toBeChecked()
+})
+
 test("a refused entry shows the server's message, at once or from the queue", async ({
   demo: { page, add, entries, press, setServer },
 }) => {

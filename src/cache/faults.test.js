@@ -1,6 +1,6 @@
 // The engine under listeners that call back in, loaders that hang, and thenables.
 import { getEventListeners } from 'node:events'
-import { setFlagsFromString } from 'node:v8'
+import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8'
 import { runInNewContext } from 'node:vm'
 import { beforeEach, expect, test, vi } from 'vitest'
 import { deferred, fakeClock, settle } from '../../e2e/harness/fake-clock.js'
@@ -215,19 +215,29 @@ test.each([
 
 test("memoize's memory doesn't grow with the symbols that it has been given, however their calls end", async () => {
   setFlagsFromString('--expose-gc')
-  const held = () => (runInNewContext('gc')(), process.memoryUsage().heapUsed)
+  const collect = runInNewContext('gc')
+  // The compiler works on another thread, and what it adds to the heap, and when, has nothing to do with the symbols.
+  function held() {
+    collect()
+    collect()
+    const data = getHeapSpaceStatistics().filter(({ space_name: name }) => !/code|trusted/.test(name))
+    return data.reduce((sum, space) => sum + space.space_used_size, 0)
+  }
   const ends = [() => 1, async () => 1, () => Promise.reject(new Error()), () => JSON.parse('')]
-  const fn = memoize((_, i) => ends[i % 4](), { maxCount: 5 })
-  async function feed(count) {
+  const [warmUp, measured] = [0, 1].map(() => memoize((_, i) => ends[i % 4](), { maxCount: 5 }))
+  async function feed(fn, count) {
     for (let i = 0; i < count; i++) {
       await (async () => fn(Symbol(), i))().catch(() => {})
       fn.delete(Symbol())
     }
   }
-  await feed(1000)
+  await feed(warmUp, 30_000)
+  await feed(measured, 1000)
   const before = held()
-  await feed(60_000)
+  await feed(measured, 60_000)
   expect((held() - before) / 120_000).toBeLessThan(3)
+  // Both are still in use, so neither was collected with what it holds.
+  expect([warmUp, measured].map((fn) => fn(Symbol(), 0))).toEqual([1, 1])
   const [a, b] = [Symbol('a'), Symbol('a')]
   const counted = memoize(vi.fn(Math.random))
   const first = [counted(a, a), counted(a, b), counted(b)]

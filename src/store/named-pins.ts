@@ -1,21 +1,33 @@
 import { fits } from './batch.js'
-import type { Refusal } from './batch-queue.js'
-import { Unavailable } from './database.js'
-import { isQuotaError } from './disk-writer.js'
+import type { BatchQueue, Refusal } from './batch-queue.js'
+import type { Change } from './changes.js'
+import { BATCH, type Database, Unavailable } from './database.js'
+import type { DiskReader } from './disk-reader.js'
+import { type DiskOptions, type DiskWriter, isQuotaError } from './disk-writer.js'
 import { type Head, type HeadRecord, tag } from './entry.js'
-import { BATCH } from './database.js'
 import { evict, toRecord } from './eviction.js'
 import type { Ledger } from './ledger.js'
 import { PIECES, piecesOf } from './pieces.js'
 import { startingWith } from './queries.js'
-import type { Tiers } from './tiers.js'
+
+/** What named pins need of the store. */
+interface PinnedStore {
+  readonly options: DiskOptions & { onFault: (error: unknown) => void }
+  readonly database: Database
+  readonly diskReader: DiskReader
+  readonly diskWriter: DiskWriter
+  readonly queue: BatchQueue
+  readonly hasDisk: boolean
+  readonly isDestroyed: boolean
+  change(changes: Change[]): Promise<void>
+}
 
 /** Pins that have a holder, so that an entry stays until its last holder lets go, and the large bodies that they hold. */
 export class NamedPins {
-  readonly #tiers: Tiers
+  readonly #tiers: PinnedStore
   #refusesBlobs = false
 
-  constructor(tiers: Tiers) {
+  constructor(tiers: PinnedStore) {
     this.#tiers = tiers
   }
 
