@@ -81,7 +81,11 @@ export class GeneratedSite {
     }
     if (!name) {
       const script = path.startsWith('/scripted') ? '<script src="/script"></script>' : ''
-      return send(200, { 'cache-control': 'public, no-cache' }, page({ name: path }, script))
+      // With or without a worker, Chromium asks again for a script that has failed before the parser got to it. So one
+      // that will fail doesn't stand behind /app.js, whose speed would decide how often it is asked for.
+      const fails = this.#scenario.resources.script.status >= 400
+      const markup = fails ? page({ name: path }, '', script) : page({ name: path }, script)
+      return send(200, { 'cache-control': 'public, no-cache' }, markup)
     }
     if ('body' in record) {
       // A write names the status that it is to get.

@@ -38,8 +38,8 @@ export const redirectsAway = (scenario, name) =>
 export const isPersonal = ({ control, vary }) => /private|no-store/.test(control) || vary === 'Cookie'
 
 // For a page with no icon, the browser would ask for /favicon.ico whenever it liked.
-export const page = (label, more = '') =>
-  `<!doctype html><title>${JSON.stringify(label)}</title><link rel="icon" href="data:,"><script src="/app.js"></script>${more}<body>`
+export const page = (label, more = '', first = '') =>
+  `<!doctype html><title>${JSON.stringify(label)}</title><link rel="icon" href="data:,">${first}<script src="/app.js"></script>${more}<body>`
 
 /** A body from which the page can read what it was made for. */
 export function bodyOf(label) {
